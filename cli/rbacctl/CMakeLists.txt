@@ -1,0 +1,10 @@
+add_executable(rbacctl
+  main.cpp
+)
+target_link_libraries(rbacctl PRIVATE
+  fmt::fmt
+  nlohmann_json::nlohmann_json
+  rbac_cmdline
+)
+set_target_properties(rbacctl PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+install(TARGETS rbacctl)

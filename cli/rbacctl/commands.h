@@ -1,0 +1,11 @@
+#pragma once
+
+#include "common/cmdline/command_line.h"
+
+namespace rbac::ctl {
+
+// Subcommands that ask the running daemon.
+
+// Subcommands that need no daemon and no root.
+
+}  // namespace rbac::ctl

@@ -1,0 +1,6 @@
+add_subdirectory(base)
+add_subdirectory(cmdline)
+add_subdirectory(engine)
+add_subdirectory(loader)
+add_subdirectory(os)
+add_subdirectory(policy)

@@ -1,0 +1,1 @@
+add_library(rbac_base STATIC text.cpp)

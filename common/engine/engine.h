@@ -1,0 +1,151 @@
+#pragma once
+
+// Which requested roles are active. Pure: an event in, changes out; no I/O and no clock.
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "common/policy/policy.h"
+
+namespace rbac {
+
+using SessionId = uint64_t;
+
+// One role, as requested by one session.
+struct Request {
+  SessionId session = 0;
+  RoleId role = 0;
+  auto operator<=>(const Request&) const = default;
+};
+
+// What the world outside the engine says of a user at the moment of a request.
+struct Standing {
+  std::vector<RoleId> assigned;
+  std::vector<ConstraintId> broken;  // static constraints that bar the user from their roles
+};
+
+struct Refusal {
+  enum class Cause : uint8_t {
+    kNotAuthorized,
+    kStatic,      // the roles are, or reach, roles of a constraint in Standing::broken
+    kSeparation,  // dsd
+    kIncomplete,  // per-session `alone` dcd
+  } cause = Cause::kNotAuthorized;
+  std::optional<ConstraintId> constraint;
+  std::vector<RoleId> roles;         // those of the request that are at fault; never empty
+  std::vector<Request> conflicting;  // kSeparation: earlier requests that count too
+  std::vector<RoleId> missing;       // kIncomplete: `still_needed` of these would complete it
+  uint32_t still_needed = 0;
+};
+
+enum class State : uint8_t { kAbsent, kWaiting, kActive };
+
+// The net effect of one event on one request; `before` and `after` differ.
+struct Change {
+  Request request;
+  State before = State::kAbsent;
+  State after = State::kAbsent;
+};
+
+struct Outcome {
+  std::optional<Refusal> refusal;  // when set, nothing changed
+  std::vector<Change> changes;
+};
+
+// Sorted, as requested, without juniors.
+struct SessionRoles {
+  std::vector<RoleId> active;
+  std::vector<RoleId> waiting;
+};
+
+// One reason why a role waits.
+struct Shortfall {
+  ConstraintId constraint = 0;
+  // Any `still_needed` of `missing` would complete the constraint. With none needed, it has
+  // enough on its own, but a partner is held back by another constraint.
+  std::vector<RoleId> missing;
+  uint32_t still_needed = 0;
+  std::vector<Request> waiting_with;  // a few waiting requests of others that were counted
+};
+
+// Those whose active roles let a request be active under one dcd.
+struct Partnership {
+  ConstraintId constraint = 0;
+  std::vector<Request> partners;
+};
+
+// The whole state, by name, so that it outlives the policy and the process.
+struct Snapshot {
+  struct Session {
+    SessionId id = 0;
+    std::string user;
+  };
+  struct Entry {
+    SessionId session = 0;
+    std::string role;
+    bool active = false;
+  };
+  struct Team {
+    std::string constraint;
+    std::vector<SessionId> members;  // under `per = "user"`, one session stands for each user
+  };
+  std::vector<Session> sessions;
+  std::vector<Entry> requests;  // oldest first
+  std::vector<Team> teams;
+};
+
+// A request of a snapshot that the policy no longer admits.
+struct Casualty {
+  Snapshot::Entry entry;
+  std::optional<ConstraintId> constraint;  // the dsd that it breaks; none: the role is gone
+};
+
+class Engine {
+ public:
+  explicit Engine(std::shared_ptr<const Policy> policy);
+  Engine(Engine&&) noexcept;
+  Engine& operator=(Engine&&) noexcept;
+  ~Engine();
+
+  const Policy& policy() const;
+
+  // Events. A session must be open before any other call names it.
+  void open(SessionId session, const std::string& user);
+  Outcome request(SessionId session, std::span<const RoleId> roles, const Standing& standing);
+  std::vector<Change> drop(std::span<const Request> requests);
+  std::vector<Change> close(SessionId session);
+
+  // What request() would refuse, without changing anything.
+  std::optional<Refusal> judge(SessionId session, std::span<const RoleId> roles,
+                               const Standing& standing) const;
+
+  State state(Request request) const;
+  SessionRoles roles(SessionId session) const;
+  bool holds(SessionId session, RoleId role) const;  // active itself, or through a senior
+  bool permits(SessionId session, PermissionId permission) const;
+  std::vector<Shortfall> shortfalls(Request waiting) const;
+  std::vector<Partnership> partnerships(Request active) const;
+
+  // Some role may be waiting needlessly, because a search met its work limit.
+  bool search_cut_short() const;
+
+  Snapshot snapshot() const;
+  // Fills an empty engine in one step, under the three promises: the snapshot's active roles and
+  // teams stand as far as they are legal under this engine's policy. Of requests that now break a
+  // dsd together, the newer ones go. Whether users are still authorized is the caller's question.
+  std::vector<Casualty> restore(const Snapshot& snapshot);
+
+ private:
+  struct Impl;
+  std::unique_ptr<Impl> impl_;
+};
+
+// The part of Engine::judge that needs no session: authorization and static constraints.
+std::optional<Refusal> judge_standing(const Policy& policy, std::span<const RoleId> roles,
+                                      const Standing& standing);
+
+}  // namespace rbac

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+#include <vector>
+
+#include "common/policy/definitions.h"
+
+namespace rbac {
+
+// What holding one role adds to one constraint.
+struct Contribution {
+  ConstraintId constraint = 0;
+  RoleMask mask = 0;
+};
+
+// Well-formed definitions, indexed. Immutable, so threads may share it.
+class Policy {
+ public:
+  explicit Policy(Definitions definitions);
+  Policy(const Policy&) = delete;  // the indexes point into the definitions
+  Policy& operator=(const Policy&) = delete;
+
+  const std::vector<Role>& roles() const { return definitions_.roles; }
+  const std::vector<Constraint>& constraints() const { return definitions_.constraints; }
+  const std::vector<std::string>& permissions() const { return definitions_.permissions; }
+  const Role& role(RoleId id) const { return roles()[id]; }
+  const Constraint& constraint(ConstraintId id) const { return constraints()[id]; }
+
+  std::optional<RoleId> find_role(std::string_view name) const;
+  std::optional<PermissionId> find_permission(std::string_view name) const;
+  std::vector<std::string> names(std::span<const RoleId> roles) const;
+  std::string describe(Location where) const;  // "file:line"
+
+  // The role and all its juniors, sorted.
+  std::span<const RoleId> reach(RoleId id) const { return reach_[id]; }
+  bool reaches(RoleId senior, RoleId junior) const;
+  bool grants(RoleId id, PermissionId permission) const;
+
+  // One entry for each constraint that the role counts towards, by its `hierarchy` setting.
+  std::span<const Contribution> contributions(RoleId id) const { return contributions_[id]; }
+  std::vector<RoleId> roles_in(ConstraintId id, RoleMask mask) const;
+
+  // Sorted. `groups` are the names of the user's NSS groups.
+  std::vector<RoleId> assigned_roles(std::string_view user,
+                                     std::span<const std::string> groups) const;
+  bool names_groups() const { return !roles_of_group_.empty(); }
+
+ private:
+  using MemberIndex = std::unordered_multimap<std::string_view, RoleId>;
+
+  void index_hierarchy();
+  void index_contributions();
+
+  Definitions definitions_;
+  std::vector<std::vector<RoleId>> reach_;
+  std::vector<std::vector<Contribution>> contributions_;
+  MemberIndex roles_of_user_;
+  MemberIndex roles_of_group_;
+};
+
+}  // namespace rbac

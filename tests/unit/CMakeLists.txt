@@ -1,0 +1,1 @@
+rbac_test(base_test SOURCES text_test.cpp LIBRARIES rbac_base)
