@@ -1,0 +1,80 @@
+"""Fixtures of the system tests. Each test starts from the same host and leaves nothing running."""
+
+import shutil
+
+import pytest
+
+pytest.register_assert_rewrite("harness")
+
+from harness.accounts import create_accounts
+from harness.daemon import Daemon
+from harness.files import Files
+from harness.login import Login, prepare_shells
+from harness.processes import end_all_but, live_pids
+from harness.sshd import start_sshd
+
+
+@pytest.fixture(scope="session")
+def host():
+    create_accounts()
+    prepare_shells()
+    sshd = start_sshd()
+    yield
+    sshd.terminate()
+    sshd.wait()
+
+
+@pytest.fixture(autouse=True)
+def files(host):
+    """Edits that are undone after the test, as are all changes to accounts and groups."""
+    edits = Files()
+    for name in ("passwd", "shadow", "group", "gshadow"):
+        edits.preserve(f"/etc/{name}")
+    edits.register_logins()
+    running_before = live_pids()
+    yield edits
+    end_all_but(running_before)
+    edits.restore()
+    shutil.rmtree("/run/sudo", ignore_errors=True)  # sudo's cached passwords
+
+
+@pytest.fixture
+def rbacd(files):
+    """The daemon, not yet started. A failing test shows its log."""
+    daemon = Daemon()
+    yield daemon
+    print(daemon.log_text())
+    daemon.clean_up()
+
+
+@pytest.fixture
+def terminals(files):
+    """Keeps logins open to the end of the test, even those that it holds in no variable."""
+    logins = []
+
+    def keep(login):
+        logins.append(login)
+        return login
+
+    yield keep
+    for login in logins:
+        print(f"--- {login.user}'s terminal\n{login.screen}")
+        login.hang_up()
+
+
+@pytest.fixture
+def ssh(terminals):
+    """ssh("alice") is a Login through sshd."""
+    return lambda *arguments, **options: terminals(Login.over_ssh(*arguments, **options))
+
+
+@pytest.fixture
+def console(terminals):
+    """console("alice") is a Login through /bin/login."""
+    return lambda user: terminals(Login.on_console(user))
+
+
+@pytest.fixture(params=["ssh", "console"])
+def log_in(request):
+    """Runs the test once with each of the two."""
+    return request.getfixturevalue(request.param)

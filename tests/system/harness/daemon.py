@@ -1,0 +1,87 @@
+"""rbacd as a process."""
+
+import json
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+import textwrap
+from pathlib import Path
+from typing import Any
+
+from .processes import run, state_of
+from .wait import PATIENCE, wait_until
+
+POLICY = Path("/etc/rbacd/policy.toml")
+SOCKET = Path("/run/rbacd/rbacd.sock")
+
+
+def _accepts() -> bool:
+    with socket.socket(socket.AF_UNIX) as probe:
+        return probe.connect_ex(str(SOCKET)) == 0
+
+
+class Daemon:
+    process: subprocess.Popen[bytes]
+
+    def __init__(self) -> None:
+        self._log = Path(tempfile.mkdtemp(prefix="rbacd-")) / "log"
+        self._log.touch()
+
+    def write_policy(self, text: str, path: Path = POLICY) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(textwrap.dedent(text))
+
+    def start(self, policy: str | None = None, *arguments: str) -> None:
+        """Returns once the socket accepts. With no policy, the one on disk stays."""
+        if policy is not None:
+            self.write_policy(policy)
+        with self._log.open("ab") as log:
+            self.process = subprocess.Popen(
+                ["/usr/sbin/rbacd", *arguments],
+                stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd="/", start_new_session=True,
+            )
+        wait_until(lambda: self.process.poll() is not None or _accepts(), "rbacd to listen")
+        assert self.process.poll() is None, f"rbacd did not start:\n{self.log_text()}"
+
+    def stop(self) -> int:
+        """Sends SIGTERM and returns the exit code."""
+        self.process.terminate()
+        self.resume()
+        return self.process.wait(PATIENCE)
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.process.wait(PATIENCE)
+
+    def pause(self) -> None:
+        self.process.send_signal(signal.SIGSTOP)
+        wait_until(lambda: state_of(self.process.pid) == "T", "rbacd to stop")
+
+    def resume(self) -> None:
+        self.process.send_signal(signal.SIGCONT)
+
+    def log_text(self) -> str:
+        return self._log.read_text(errors="replace")
+
+    def log(self, **fields: object) -> list[dict[str, Any]]:
+        """The log's entries that have these values, over all of this object's starts."""
+        entries = [json.loads(line) for line in self.log_text().split("\n")[:-1]]
+        return [e for e in entries if all(e.get(key) == fields[key] for key in fields)]
+
+    def sessions(self, user: str | None = None) -> list[dict[str, Any]]:
+        """The sessions as root sees them."""
+        sessions = run("rbacctl status --json").json()["sessions"]
+        return [session for session in sessions if user in (None, session["user"])]
+
+    def clean_up(self) -> None:
+        """Stops the daemon if it should still run, and removes its policy and state."""
+        try:
+            # returncode is set only once a test has waited for the process, so this catches a crash.
+            if hasattr(self, "process") and self.process.returncode is None:
+                code = self.stop()
+                assert code == 0, f"rbacd ended with {code}:\n{self.log_text()}"
+        finally:
+            for folder in (POLICY.parent, SOCKET.parent):
+                shutil.rmtree(folder, ignore_errors=True)
