@@ -1,1 +1,1 @@
-add_library(rbac_base STATIC text.cpp)
+add_library(rbac_base STATIC suggest.cpp text.cpp text_file.cpp)

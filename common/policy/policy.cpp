@@ -1,7 +1,6 @@
 #include "common/policy/policy.h"
 
 #include <algorithm>
-#include <map>
 
 namespace rbac {
 namespace {
@@ -13,59 +12,15 @@ void sort_unique(std::vector<RoleId>& roles) {
 
 }  // namespace
 
-Policy::Policy(Definitions definitions) : definitions_(std::move(definitions)) {
-  for (RoleId id = 0; id < roles().size(); ++id) {
-    for (const auto& user : role(id).users) roles_of_user_.emplace(user, id);
-    for (const auto& group : role(id).groups) roles_of_group_.emplace(group, id);
-  }
-  index_hierarchy();
-  index_contributions();
+Policy::Policy(Definitions definitions) : Policy(std::move(definitions), {}) {
+  hierarchy_ = std::move(*close_hierarchy(definitions_));
 }
 
-void Policy::index_hierarchy() {
-  reach_.resize(roles().size());
-  for (RoleId root = 0; root < roles().size(); ++root) {
-    std::vector<RoleId> pending{root};
-    while (!pending.empty()) {
-      const RoleId id = pending.back();
-      const size_t depth = pending.size();
-      for (const RoleId junior : role(id).inherits) {
-        if (reach_[junior].empty()) pending.push_back(junior);
-      }
-      if (pending.size() > depth) continue;
-      pending.pop_back();
-      if (!reach_[id].empty()) continue;
-      reach_[id].push_back(id);
-      for (const RoleId junior : role(id).inherits) {
-        reach_[id].insert(reach_[id].end(), reach_[junior].begin(), reach_[junior].end());
-      }
-      sort_unique(reach_[id]);
-    }
-  }
-}
-
-void Policy::index_contributions() {
-  std::vector<std::vector<Contribution>> named_in(roles().size());
-  for (ConstraintId id = 0; id < constraints().size(); ++id) {
-    RoleMask bit = 1;
-    for (const RoleId member : constraint(id).roles) {
-      named_in[member].push_back({id, bit});
-      bit <<= 1;
-    }
-  }
-  contributions_.resize(roles().size());
-  for (RoleId id = 0; id < roles().size(); ++id) {
-    std::map<ConstraintId, RoleMask> masks;
-    for (const RoleId reached : reach(id)) {
-      for (const Contribution& entry : named_in[reached]) {
-        if (reached == id || constraint(entry.constraint).hierarchy) {
-          masks[entry.constraint] |= entry.mask;
-        }
-      }
-    }
-    for (const auto& [counted, mask] : masks) contributions_[id].push_back({counted, mask});
-  }
-}
+Policy::Policy(Definitions definitions, Hierarchy hierarchy)
+    : definitions_(std::move(definitions)),
+      hierarchy_(std::move(hierarchy)),
+      roles_of_user_(definitions_.roles, &Role::users),
+      roles_of_group_(definitions_.roles, &Role::groups) {}
 
 std::optional<RoleId> Policy::find_role(std::string_view name) const {
   const auto found = std::ranges::lower_bound(roles(), name, std::less<>(), &Role::name);
@@ -112,13 +67,8 @@ std::vector<RoleId> Policy::roles_in(ConstraintId id, RoleMask mask) const {
 std::vector<RoleId> Policy::assigned_roles(std::string_view user,
                                            std::span<const std::string> groups) const {
   std::vector<RoleId> assigned;
-  const auto collect = [&](const MemberIndex& index, std::string_view member) {
-    for (auto [entry, end] = index.equal_range(member); entry != end; ++entry) {
-      assigned.push_back(entry->second);
-    }
-  };
-  collect(roles_of_user_, user);
-  for (const auto& group : groups) collect(roles_of_group_, group);
+  roles_of_user_.append_roles_of(user, assigned);
+  for (const auto& group : groups) roles_of_group_.append_roles_of(group, assigned);
   sort_unique(assigned);
   return assigned;
 }

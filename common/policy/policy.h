@@ -4,23 +4,19 @@
 #include <span>
 #include <string>
 #include <string_view>
-#include <unordered_map>
 #include <vector>
 
 #include "common/policy/definitions.h"
+#include "common/policy/hierarchy.h"
+#include "common/policy/member_index.h"
 
 namespace rbac {
-
-// What holding one role adds to one constraint.
-struct Contribution {
-  ConstraintId constraint = 0;
-  RoleMask mask = 0;
-};
 
 // Well-formed definitions, indexed. Immutable, so threads may share it.
 class Policy {
  public:
   explicit Policy(Definitions definitions);
+  Policy(Definitions definitions, Hierarchy hierarchy);
   Policy(const Policy&) = delete;  // the indexes point into the definitions
   Policy& operator=(const Policy&) = delete;
 
@@ -36,12 +32,14 @@ class Policy {
   std::string describe(Location where) const;  // "file:line"
 
   // The role and all its juniors, sorted.
-  std::span<const RoleId> reach(RoleId id) const { return reach_[id]; }
+  std::span<const RoleId> reach(RoleId id) const { return hierarchy_.reach[id]; }
   bool reaches(RoleId senior, RoleId junior) const;
   bool grants(RoleId id, PermissionId permission) const;
 
   // One entry for each constraint that the role counts towards, by its `hierarchy` setting.
-  std::span<const Contribution> contributions(RoleId id) const { return contributions_[id]; }
+  std::span<const Contribution> contributions(RoleId id) const {
+    return hierarchy_.contributions[id];
+  }
   std::vector<RoleId> roles_in(ConstraintId id, RoleMask mask) const;
 
   // Sorted. `groups` are the names of the user's NSS groups.
@@ -50,14 +48,8 @@ class Policy {
   bool names_groups() const { return !roles_of_group_.empty(); }
 
  private:
-  using MemberIndex = std::unordered_multimap<std::string_view, RoleId>;
-
-  void index_hierarchy();
-  void index_contributions();
-
   Definitions definitions_;
-  std::vector<std::vector<RoleId>> reach_;
-  std::vector<std::vector<Contribution>> contributions_;
+  Hierarchy hierarchy_;
   MemberIndex roles_of_user_;
   MemberIndex roles_of_group_;
 };

@@ -1,0 +1,48 @@
+#pragma once
+
+// Definitions as one file gives them, with other roles and permissions still named, not numbered.
+
+#include <algorithm>
+#include <string>
+#include <vector>
+
+#include "common/loader/document.h"
+#include "common/policy/definitions.h"
+
+namespace rbac::loader {
+
+struct RoleReference {
+  std::string name;
+  uint32_t line = 0;
+};
+
+struct RoleDraft {
+  Role defined;
+  std::vector<RoleReference> inherits;
+  std::vector<std::string> permissions;
+};
+
+struct ConstraintDraft {
+  Constraint defined;
+  std::vector<RoleReference> roles;
+};
+
+struct Drafts {
+  std::vector<RoleDraft> roles;
+  std::vector<ConstraintDraft> constraints;
+};
+
+RoleDraft read_role(const Field& table);
+ConstraintDraft read_constraint(const Field& table);
+
+// Sorts by name and turns names into ids. A name defined twice, an unknown role and a cycle are
+// faults.
+Definitions link(Drafts drafts, Faults& faults);
+
+template <typename T>
+void sort_unique(std::vector<T>& values) {
+  if (!std::is_sorted(values.begin(), values.end())) std::sort(values.begin(), values.end());
+  values.erase(std::unique(values.begin(), values.end()), values.end());
+}
+
+}  // namespace rbac::loader
