@@ -15,7 +15,7 @@ die() {
 }
 
 # Prints the comment at the top of the calling script.
-usage() { sed -n '2,/^[^#]/s/^# \?//p' "$0"; }
+usage() { sed -n '/^# shellcheck/q; 2,$s/^# \?//p' "$0"; }
 
 as_root() {
   if ((EUID == 0)); then

@@ -1,0 +1,173 @@
+"""The part of scripts/demo that runs on the throwaway host."""
+
+import os
+import subprocess
+import sys
+import textwrap
+
+from harness.accounts import create_accounts, password_of
+from harness.daemon import POLICY, Daemon
+from harness.files import Files
+from harness.login import Command, Login, prepare_shells
+from harness.processes import run
+from harness.sshd import start_sshd
+
+FOUR_EYES = """\
+[roles.operator]
+members = ["alice"]
+
+[roles.witness]
+members = ["alice", "bob"]
+
+[constraints.four-eyes]             # operator and witness work only together...
+kind = "dcd"
+roles = ["operator", "witness"]
+per = "user"
+held = "in-teams"
+
+[constraints.not-your-own-witness]  # ...and never in one person
+kind = "dsd"
+roles = ["operator", "witness"]
+per = "user"
+"""
+SUDO_RULE = "%:operator ALL=(postgres) NOPASSWD: /usr/bin/whoami"
+PRIVILEGED = "sudo -n -u postgres whoami"
+
+HOW_TO = f"""
+You are root on a throwaway host, with sshd and rbacd running. All is gone when you exit.
+The passwords are {password_of("alice")} and {password_of("bob")}. Run tmux for two terminals
+(Ctrl-B % splits the window, Ctrl-B o changes sides), then:
+
+  ssh alice@localhost                  ssh bob@localhost
+  rbac-activate operator
+                                       rbac-activate witness
+  {PRIVILEGED}
+                                       exit
+  {PRIVILEGED}
+
+As root, rbacctl status shows everyone's roles.
+The policy is {POLICY} and the sudo rule is in /etc/sudoers.d/rbacd."""
+
+
+def narrate(text: str) -> None:
+    bold = sys.stdout.isatty() and not os.environ.get("NO_COLOR")
+    print(f"\n\033[1m{text}\033[0m" if bold else f"\n{text}")
+
+
+def show(who: str, text: str) -> None:
+    for line in text.rstrip().splitlines():
+        print(f"  {who:>5} | {line}".rstrip())
+
+
+def insist(holds: bool, expectation: str) -> None:
+    if not holds:
+        sys.exit(f"\nThe demo failed: {expectation}.")
+
+
+class Actor:
+    """Someone logged in over ssh, whose terminal is shown."""
+
+    def __init__(self, user: str) -> None:
+        self.user = user
+        show(user, f"$ ssh {user}@localhost")
+        self.login = Login.over_ssh(user)
+
+    def start(self, line: str) -> None:
+        show(self.user, f"$ {line}")
+        self.command: Command = self.login.start(line)
+        self._shown = 0
+
+    def show_news(self) -> None:
+        output = self.command.text.partition("\n")[2]  # after the echo of what the harness typed
+        show(self.user, output[self._shown:])
+        self._shown = len(output)
+
+    def finish(self, expected: int) -> None:
+        code = self.command.wait()
+        self.show_news()
+        insist(code == expected, f"that should have exited {expected}, not {code}")
+
+    def run(self, line: str, expected: int) -> None:
+        self.start(line)
+        self.finish(expected)
+
+
+def set_up_host() -> Daemon:
+    create_accounts()
+    files = Files()
+    files.register_logins()
+    files.sudoers(SUDO_RULE)
+    start_sshd()
+    daemon = Daemon()
+    daemon.start(FOUR_EYES)
+    return daemon
+
+
+def show_file(path: str) -> None:
+    show("root", f"# cat {path}\n{run(f'cat {path}').ok().out}")
+
+
+def show_status() -> None:
+    show("root", f"# rbacctl status\n{run('rbacctl status').ok().out}")
+
+
+def play() -> None:
+    narrate("A throwaway host runs sshd, sudo and rbacd. Its policy says that it takes two people:")
+    show_file(str(POLICY))
+    narrate("An ordinary sudoers rule names the role:")
+    show_file("/etc/sudoers.d/rbacd")
+
+    narrate("alice logs in. She may become operator, but is not one yet, so sudo refuses her.")
+    alice = Actor("alice")
+    alice.run(PRIVILEGED, expected=1)
+
+    narrate("She asks for the role, and waits for a witness.")
+    alice.start("rbac-activate operator")
+    alice.command.give_password().expect(r"four-eyes(?s:.*)rbac-activate witness[^\n]*\n")
+    alice.show_news()
+
+    narrate("She cannot be her own witness, even from a second login.")
+    second = Actor("alice")
+    second.run("rbac-activate witness", expected=1)
+    insist("not-your-own-witness" in second.command.text, "the refusal should name its constraint")
+    second.login.logout()
+
+    narrate("bob logs in and becomes her witness.")
+    bob = Actor("bob")
+    bob.start("rbac-activate witness")
+    bob.command.give_password()
+    bob.finish(expected=0)
+
+    narrate("That ends her wait, and now sudo lets her through.")
+    alice.finish(expected=0)
+    alice.run(PRIVILEGED, expected=0)
+    insist("postgres" in alice.command.text.split(), "the command should have run as postgres")
+    show_status()
+
+    narrate("bob logs out. Her role goes back to waiting, and sudo refuses her again.")
+    show("bob", "$ exit")
+    bob.login.logout()
+    alice.run(PRIVILEGED, expected=1)
+    insist(alice.login.waiting() == ["operator"], "operator should be waiting")
+    show_status()
+
+    narrate("That is all, and the host is thrown away. Try it yourself: scripts/demo --shell")
+
+
+def main() -> None:
+    daemon = set_up_host()
+    if sys.argv[1:] == ["--shell"]:
+        print(f"{HOW_TO}\nThe daemon's log is {daemon.log_path}.\n")
+        # script(1) makes a terminal that belongs to the host.
+        shell = ["script", "--quiet", "--command", "bash --login", "/dev/null"]
+        subprocess.run(shell, cwd="/root", check=False)
+        return
+    prepare_shells()
+    try:
+        play()
+    except (AssertionError, EOFError) as error:
+        insist(False, f"{error}\n{textwrap.indent(daemon.log_text(), '  ')}")
+
+
+if __name__ == "__main__":
+    main()
