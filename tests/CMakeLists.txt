@@ -10,3 +10,4 @@ function(rbac_test name)
 endfunction()
 
 add_subdirectory(unit)
+add_subdirectory(system/modules)

@@ -78,3 +78,16 @@ def console(terminals):
 def log_in(request):
     """Runs the test once with each of the two."""
     return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def can_sudo(files):
+    """Gives operator a sudoers rule. can_sudo(login) tries it."""
+    files.sudoers("%:operator ALL=(postgres) NOPASSWD: /usr/bin/whoami")
+
+    def attempt(login):
+        result = login.run("sudo -n -u postgres whoami")
+        assert (result.code, result.out) in ((0, "postgres\n"), (1, "")), result
+        return result.code == 0
+
+    return attempt

@@ -26,8 +26,10 @@ class Daemon:
     process: subprocess.Popen[bytes]
 
     def __init__(self) -> None:
-        self._log = Path(tempfile.mkdtemp(prefix="rbacd-")) / "log"
-        self._log.touch()
+        folder = Path(tempfile.mkdtemp(prefix="rbacd-"))
+        self.log_path = folder / "log"
+        self.log_path.touch()
+        self._installed_settings = shutil.copytree(POLICY.parent, folder / "settings")
 
     def write_policy(self, text: str, path: Path = POLICY) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -37,7 +39,7 @@ class Daemon:
         """Returns once the socket accepts. With no policy, the one on disk stays."""
         if policy is not None:
             self.write_policy(policy)
-        with self._log.open("ab") as log:
+        with self.log_path.open("ab") as log:
             self.process = subprocess.Popen(
                 ["/usr/sbin/rbacd", *arguments],
                 stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd="/", start_new_session=True,
@@ -63,7 +65,7 @@ class Daemon:
         self.process.send_signal(signal.SIGCONT)
 
     def log_text(self) -> str:
-        return self._log.read_text(errors="replace")
+        return self.log_path.read_text(errors="replace")
 
     def log(self, **fields: object) -> list[dict[str, Any]]:
         """The log's entries that have these values, over all of this object's starts."""
@@ -76,7 +78,7 @@ class Daemon:
         return [session for session in sessions if user in (None, session["user"])]
 
     def clean_up(self) -> None:
-        """Stops the daemon if it should still run, and removes its policy and state."""
+        """Stops the daemon if it should still run, and undoes its settings and state."""
         try:
             # returncode is set only once a test has waited for the process, so this catches a crash.
             if hasattr(self, "process") and self.process.returncode is None:
@@ -85,3 +87,4 @@ class Daemon:
         finally:
             for folder in (POLICY.parent, SOCKET.parent):
                 shutil.rmtree(folder, ignore_errors=True)
+            shutil.copytree(self._installed_settings, POLICY.parent)

@@ -52,6 +52,12 @@ class Files:
         self.append(path, *rules)
         run("visudo --check").ok()
 
+    def install_test_module(self, name: str) -> Path:
+        """Puts a library from tests/system/modules where the dynamic linker finds it."""
+        built = Path("/build/tests/system/modules") / name
+        assert built.exists(), f"{built} is missing: configure with -DRBACD_TESTS=ON and build"
+        return self.write(Path("/usr/lib") / name, built.read_bytes())
+
     def register_logins(self) -> None:
         self.append("/etc/pam.d/common-session", "session optional pam_rbac.so")
 

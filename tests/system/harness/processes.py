@@ -3,8 +3,10 @@
 import contextlib
 import json
 import os
+import shlex
 import signal
 import subprocess
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -40,6 +42,18 @@ def run(command: str, user: str = "root", stdin: str = "") -> Result:
         timeout=PATIENCE, start_new_session=True, check=False,
     )
     return Result(done.returncode, done.stdout, done.stderr)
+
+
+def run_in_tmux(user: str, command: str) -> Result:
+    """Runs a command as a child of the user's running tmux server."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        folder.chmod(0o777)
+        line = f"cd {folder}; ({command}) >out 2>err; echo $? >ending; mv ending code"
+        run(f"tmux new-window -d {shlex.quote(line)}", user).ok()
+        wait_until((folder / "code").exists, f"{command!r} to end")
+        code, out, err = ((folder / part).read_text() for part in ("code", "out", "err"))
+        return Result(int(code), out, err)
 
 
 def _stat(pid: int) -> list[str]:

@@ -1,0 +1,34 @@
+"""The policies that many tests start from."""
+
+# operator and witness work only together, and never in one person.
+FOUR_EYES = """
+[roles.operator]
+members = ["alice"]
+permissions = ["write:ledger"]
+
+[roles.witness]
+members = ["alice", "bob", "carol"]
+
+[constraints.four-eyes]
+kind = "dcd"
+roles = ["operator", "witness"]
+per = "user"
+held = "in-teams"
+
+[constraints.not-your-own-witness]
+kind = "dsd"
+roles = ["operator", "witness"]
+per = "user"
+"""
+
+# No constraints: operator asks for the password, and reader does not.
+PLAIN = """
+[roles.operator]
+members = ["alice", "bob"]
+permissions = ["write:ledger"]
+
+[roles.reader]
+members = ["alice", "bob"]
+permissions = ["read:ledger"]
+authenticate = false
+"""

@@ -1,0 +1,10 @@
+# Stand-ins that the system tests load into real PAM stacks and real NSS.
+add_library(pam_second_factor MODULE pam_second_factor.cpp)
+target_link_libraries(pam_second_factor PRIVATE pam)
+set_target_properties(pam_second_factor PROPERTIES PREFIX "")
+
+add_library(nss_slow MODULE nss_slow.cpp)
+set_target_properties(nss_slow PROPERTIES SUFFIX ".so.2")
+
+set_target_properties(pam_second_factor nss_slow PROPERTIES
+  LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
