@@ -1,0 +1,202 @@
+#include "common/engine/board.h"
+
+#include <algorithm>
+#include <limits>
+#include <unordered_set>
+#include <utility>
+
+namespace rbac {
+namespace {
+
+// In a larger circle each claim is a kin of its own, which is always correct, only slower.
+constexpr size_t kLargestCircle = 16;
+constexpr uint64_t kUnique = std::numeric_limits<uint64_t>::max();
+
+void recount(Holder& holder) {
+  RoleMask active = 0;
+  RoleMask requested = 0;
+  for (const Claim* claim : holder.claims) {
+    const RoleMask mask = std::ranges::find(claim->seats, &holder, &Seat::holder)->mask;
+    requested |= mask;
+    if (claim->active) active |= mask;
+  }
+  holder.ledger->set_masks(holder, active, requested);
+}
+
+std::vector<Claim*> connected(Claim& start, size_t limit) {
+  std::vector<Claim*> claims{&start};
+  std::unordered_set<const void*> seen;
+  for (size_t i = 0; i < claims.size(); ++i) {
+    for (const Seat& seat : claims[i]->seats) {
+      if (seat.holder->claims.size() == 1 || !seen.insert(seat.holder).second) continue;
+      for (Claim* other : seat.holder->claims) {
+        if (other->active || other == &start || !seen.insert(other).second) continue;
+        claims.push_back(other);
+        if (claims.size() > limit) return claims;
+      }
+    }
+  }
+  return claims;
+}
+
+// Circles with equal signatures look the same to every dcd.
+std::vector<uint64_t> signature_of(const std::vector<Claim*>& circle) {
+  std::vector<uint64_t> signature;
+  std::vector<const Holder*> holders;
+  for (const Claim* claim : circle) {
+    signature.push_back(claim->key.first);
+    for (const Seat& seat : claim->seats) {
+      const auto number = std::ranges::find(holders, seat.holder) - holders.begin();
+      if (number == std::ssize(holders)) holders.push_back(seat.holder);
+      signature.push_back(number);
+      signature.push_back(seat.holder->active);
+    }
+  }
+  return signature;
+}
+
+}  // namespace
+
+Board::Board(const Policy& policy)
+    : policy_(policy), footprints_(1), ledgers_(policy.constraints().size()) {
+  std::map<std::vector<std::pair<ConstraintId, RoleMask>>, uint32_t> known;
+  known[{}] = 0;
+  for (RoleId role = 0; role < policy.roles().size(); ++role) {
+    Footprint footprint;
+    std::vector<std::pair<ConstraintId, RoleMask>> key;
+    for (const Contribution& entry : policy.contributions(role)) {
+      const Constraint& constraint = policy.constraint(entry.constraint);
+      if (constraint.kind != Kind::kDcd) continue;
+      footprint.contributions.push_back(entry);
+      footprint.per_session |= constraint.per == Per::kSession;
+      key.emplace_back(entry.constraint, entry.mask);
+    }
+    const auto [entry, is_new] = known.try_emplace(std::move(key), footprints_.size());
+    if (is_new) footprints_.push_back(std::move(footprint));
+    footprint_of_role_.push_back(entry->second);
+  }
+}
+
+Claim* Board::add(Request request, uint64_t user, Age age) {
+  const uint32_t number = footprint_of_role_[request.role];
+  const Footprint& footprint = footprints_[number];
+  if (footprint.contributions.empty()) return nullptr;
+  const auto [entry, is_new] =
+      claims_.try_emplace({number, footprint.per_session ? request.session : user});
+  Claim& claim = entry->second;
+  claim.requests.emplace(age, request);
+  if (!is_new) return &claim;
+
+  claim.key = entry->first;
+  for (const auto& [id, mask] : footprint.contributions) {
+    auto& ledger = ledgers_[id];
+    if (!ledger) ledger = std::make_unique<Ledger>(id, policy_.constraint(id));
+    Holder& holder = ledger->holder(ledger->per() == Per::kSession ? request.session : user);
+    claim.seats.push_back({&holder, mask});
+    holder.claims.push_back(&claim);
+    ledger->set_masks(holder, holder.active, holder.requested | mask);
+    touched_.insert(ledger.get());
+  }
+  mark_stale(claim);
+  return &claim;
+}
+
+void Board::remove(Claim& claim, Age age) {
+  unfile(claim);
+  mark_stale(claim);
+  claim.requests.erase(age);
+  if (!claim.requests.empty()) return;
+  for (const Seat& seat : claim.seats) {
+    std::erase(seat.holder->claims, &claim);
+    recount(*seat.holder);
+    touched_.insert(seat.holder->ledger);
+  }
+  claims_.erase(Claim::Key{claim.key});
+}
+
+void Board::set_active(Claim& claim, bool active) {
+  claim.active = active;
+  for (const auto& [holder, mask] : claim.seats) {
+    if (active) {
+      holder->ledger->set_masks(*holder, holder->active | mask, holder->requested);
+    } else {
+      recount(*holder);
+    }
+  }
+}
+
+void Board::keep(Claim& claim) {
+  unfile(claim);
+  mark_stale(claim);
+  kept_.push_back(&claim);
+}
+
+std::vector<Claim*> Board::circle(Claim& claim) {
+  if (claim.kin->signature->front() == kUnique) return {&claim};
+  return connected(claim, kLargestCircle);
+}
+
+void Board::mark_stale(const Claim& claim) {
+  for (const Seat& seat : claim.seats) stale_.emplace_back(seat.holder->ledger, seat.holder->owner);
+}
+
+void Board::refile() {
+  std::unordered_set<const void*> done;
+  for (const auto& [ledger, owner] : std::exchange(stale_, {})) {
+    const Holder* holder = ledger->find(owner);
+    if (holder == nullptr || !done.insert(holder).second) continue;
+    const auto waiting = std::ranges::find(holder->claims, false, &Claim::active);
+    if (waiting == holder->claims.end() || done.contains(*waiting)) continue;
+
+    std::vector<Claim*> circle = connected(**waiting, claims_.size());
+    done.insert(circle.begin(), circle.end());
+    if (circle.size() > kLargestCircle) {
+      for (Claim* claim : circle) file(*claim, {kUnique, claim->key.first, claim->key.second});
+      continue;
+    }
+    std::ranges::sort(circle, {}, &Claim::key);
+    std::vector<uint64_t> signature = signature_of(circle);
+    signature.push_back(0);  // the claim's place in its circle
+    for (Claim* claim : circle) {
+      file(*claim, signature);
+      ++signature.back();
+    }
+  }
+}
+
+void Board::file(Claim& claim, std::vector<uint64_t> signature) {
+  if (claim.kin != nullptr && *claim.kin->signature == signature) return;
+  unfile(claim);
+  const auto [entry, is_new] = kins_.try_emplace(std::move(signature));
+  Kin& kin = entry->second;
+  if (is_new) {
+    kin.signature = &entry->first;
+    kin.serial = ++serial_;
+    for (const Seat& seat : claim.seats) seat.holder->ledger->waiting.insert(&kin);
+  }
+  kin.claims.insert(&claim);
+  claim.kin = &kin;
+}
+
+void Board::unfile(Claim& claim) {
+  Kin* kin = std::exchange(claim.kin, nullptr);
+  if (kin == nullptr) return;
+  kin->claims.erase(&claim);
+  if (!kin->claims.empty()) return;
+  for (const Seat& seat : claim.seats) seat.holder->ledger->waiting.erase(kin);
+  kins_.erase(kins_.find(*kin->signature));
+}
+
+Ledgers Board::take_touched() {
+  return std::exchange(touched_, {});
+}
+
+std::vector<Claim*> Board::take_flipped() {
+  std::vector<Claim*> flipped;
+  for (Claim* claim : std::exchange(kept_, {})) {
+    if (std::exchange(claim->reported, claim->active) != claim->active) flipped.push_back(claim);
+  }
+  return flipped;
+}
+
+}  // namespace rbac

@@ -1,0 +1,35 @@
+#pragma once
+
+// Type III on counts: holders with equal masks are interchangeable, so only their number matters.
+
+#include <array>
+#include <map>
+#include <vector>
+
+#include "common/engine/rule.h"
+
+namespace rbac {
+
+using Shape = std::vector<RoleMask>;  // a team's masks, sorted
+using ShapeCounts = std::map<Shape, int64_t>;
+using MaskCounts = std::map<RoleMask, int64_t>;
+
+// For each of a constraint's roles, how many holders have it.
+class Supply {
+ public:
+  void add(RoleMask mask, int64_t holders);
+
+  // False proves that there cannot be this many teams. A role counts once in each.
+  bool could_fill(const Rule& rule, int64_t teams) const;
+
+ private:
+  std::array<int64_t, 64> holders_{};
+};
+
+// Finds a team for each `loose` holder, breaking up few of the `standing` teams. On kYes, `change`
+// says how many teams of each shape to form (positive) or break up (negative). Up to three roles
+// the answer is arithmetic, and spends nothing.
+Answer regroup(const Rule& rule, const MaskCounts& loose, const ShapeCounts& standing,
+               Budget& budget, ShapeCounts& change);
+
+}  // namespace rbac

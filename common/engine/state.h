@@ -1,0 +1,57 @@
+#pragma once
+
+// What stands behind Engine. Private to this folder.
+
+#include <map>
+#include <set>
+#include <unordered_map>
+
+#include "common/engine/board.h"
+#include "common/engine/engine.h"
+
+namespace rbac {
+
+struct Engine::Impl {
+  struct User {
+    std::string name;
+    uint64_t serial = 0;
+    size_t sessions = 0;
+    std::set<std::pair<RoleId, SessionId>> requests;
+  };
+
+  struct Entry {
+    RoleId role = 0;
+    Age age = 0;
+    Claim* claim = nullptr;  // none if no dcd counts the role
+
+    bool active() const { return claim == nullptr || claim->active; }
+    State state() const { return active() ? State::kActive : State::kWaiting; }
+  };
+
+  struct Session {
+    User* user = nullptr;
+    std::vector<Entry> entries;  // sorted by role
+  };
+
+  explicit Impl(std::shared_ptr<const Policy> shared) : policy(std::move(shared)), board(*policy) {}
+
+  const Entry* find(Request request) const;
+  Entry add(Request request);
+
+  // The constraint of this kind, if any, that refuses the roles on top of what is requested.
+  std::optional<Refusal> judge(SessionId session, std::span<const RoleId> roles, Kind kind) const;
+  std::vector<Request> requested(SessionId session, Per per, ConstraintId constraint) const;
+
+  // Ends an event: settles the board and reports on requests older than `event`.
+  void finish(std::span<Claim* const> fresh, Age event, std::vector<Change>& changes);
+
+  std::shared_ptr<const Policy> policy;
+  Board board;
+  std::unordered_map<std::string, User> users;
+  std::unordered_map<SessionId, Session> sessions;
+  std::set<ConstraintId> cut_short;
+  Age next_age = 0;
+  uint64_t next_user = 0;
+};
+
+}  // namespace rbac
