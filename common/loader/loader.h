@@ -21,7 +21,7 @@ enum class Trust : uint8_t {
   kRootOnly,  // refuse a file or folder that anyone but root can write
 };
 
-// An error has one "file:line: cause" a line.
+// Takes the files' bytes as they were saved. An error has one "file:line: cause" a line.
 Result<std::shared_ptr<const Policy>> parse_policy(std::span<const PolicySource> sources);
 
 // Reads NAME.toml and the drop-ins NAME.d/*.toml.

@@ -54,18 +54,18 @@ std::string object_flaw(std::string_view name) {
 std::vector<std::string> read_names(const Field& list, NameRule flaw_of) {
   const auto texts = list.texts();
   if (!texts) return {};
-  std::vector<std::string_view> names;
+  std::vector<std::string> names;
   names.reserve(texts->size());
   for (const Text& text : *texts) {
     if (const std::string flaw = flaw_of(text.value); flaw.empty()) {
-      names.push_back(text.value);
+      names.emplace_back(text.value);
     } else {
       list.fault(text.line, fmt::format("{} in {} {}", quote(text.value), quote(list.key()), flaw));
       if (list.faults().full()) return {};
     }
   }
   sort_unique(names);
-  return {names.begin(), names.end()};
+  return names;
 }
 
 }  // namespace rbac::loader

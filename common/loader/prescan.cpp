@@ -8,6 +8,17 @@
 namespace rbac::loader {
 namespace {
 
+bool is_digit(char c) {
+  return c >= '0' && c <= '9';
+}
+
+// What begins a key, and what is refused elsewhere in better words.
+bool may_begin_header(char c) {
+  return is_digit(c) || (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') ||
+         static_cast<uint8_t>(c) >= 0x80 ||
+         std::string_view("_-\"' \t[]").find(c) != std::string_view::npos;
+}
+
 // Knows just enough TOML to tell strings and comments from the rest. Where the text is malformed
 // it may lose its way, but only past the point at which the parser stops.
 class Scanner {
@@ -26,6 +37,10 @@ class Scanner {
 
  private:
   void step(char c) {
+    if (in_header_ && previous_ == '[' && !may_begin_header(c)) {
+      cause_ = "expected a name after '['";
+      return;
+    }
     switch (c) {
       case ' ':
       case '\t':
@@ -60,6 +75,7 @@ class Scanner {
         break;
       default:
         if (static_cast<uint8_t>(c) >= 0x80) refuse_unquoted();
+        if (is_digit(c) && value_begins()) refuse_date();
     }
     previous_ = c;
   }
@@ -112,6 +128,18 @@ class Scanner {
         return;
       }
     }
+  }
+
+  bool value_begins() const {
+    const bool in_list = !in_header_ && depth_ > 0 && open_[depth_ - 1] == '[';
+    return previous_ == '=' ||
+           (in_list && (previous_ == '[' || previous_ == ',' || previous_ == '\n'));
+  }
+
+  void refuse_date() {
+    const size_t after = text_.find_first_not_of("0123456789_", at_);
+    if (after < text_.size() && text_[after] == '-')
+      cause_ = "no key takes a date; text needs quotes";
   }
 
   void refuse_unquoted() {

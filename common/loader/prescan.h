@@ -14,8 +14,8 @@ struct SyntaxCounts {
 };
 
 // Whether toml++ may be given this text; if not, adds a fault. toml++ 3.3 recurses on each part
-// of a key, searches a list for each dotted key, and takes for granted that a key or value does
-// not begin with certain characters.
+// of a key, searches a list for each dotted key, and has assertions that a malformed header, list
+// or date can trip.
 bool prescan(std::string_view text, uint32_t file, SyntaxCounts& counts, Faults& faults);
 
 }  // namespace rbac::loader

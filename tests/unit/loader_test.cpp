@@ -216,6 +216,25 @@ TEST(Loader, NamesTheEncodingOrCharacterAtFault) {
                   });
 }
 
+TEST(Loader, KeepsFromTheParserWhatTripsItsAssertions) {
+  expect_refusals("", {
+                          {"[ .a]", "p:1: expected a name after '['"},
+                          {"a = [}", "expected ']', saw '}'"},
+                          {"a = 1979-05-27Tx:", "no key takes a date"},
+                          {"a = [\n1979-05-27 1 ]", "p:2: no key takes a date"},
+                      });
+  EXPECT_EQ(outcome(parse("[roles]\n2024-q1 = {}\n[ roles . 2024-q2 ]")),
+            "loaded: 2024-q1 2024-q2");
+}
+
+TEST(Loader, KeepsAnyScriptAfterAContinuedLine) {
+  for (const std::string word : {"é", "Ж", "あ", "ﻼ"}) {
+    const auto loaded = parse("[roles.a]\ndescription = \"\"\"\\\n  " + word + R"(""")");
+    ASSERT_TRUE(loaded) << outcome(loaded);
+    EXPECT_EQ((*loaded)->role(0).description, word);
+  }
+}
+
 TEST(Loader, RefusesWhatIsPastALimit) {
   const std::string deep = repeat("a.", 100'000) + "a";
   expect_refusals(
