@@ -2,7 +2,6 @@
 
 // Definitions as one file gives them, with other roles and permissions still named, not numbered.
 
-#include <algorithm>
 #include <string>
 #include <vector>
 
@@ -38,11 +37,5 @@ ConstraintDraft read_constraint(const Field& table);
 // Sorts by name and turns names into ids. A name defined twice, an unknown role and a cycle are
 // faults.
 Definitions link(Drafts drafts, Faults& faults);
-
-template <typename T>
-void sort_unique(std::vector<T>& values) {
-  if (!std::is_sorted(values.begin(), values.end())) std::sort(values.begin(), values.end());
-  values.erase(std::unique(values.begin(), values.end()), values.end());
-}
 
 }  // namespace rbac::loader

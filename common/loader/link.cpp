@@ -1,7 +1,9 @@
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <unordered_map>
 
+#include "common/base/sort_unique.h"
 #include "common/base/suggest.h"
 #include "common/loader/drafts.h"
 #include "common/policy/hierarchy.h"

@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
+#include "common/base/sort_unique.h"
 #include "common/base/text.h"
-#include "common/loader/drafts.h"
 
 namespace rbac::loader {
 namespace {

@@ -2,15 +2,9 @@
 
 #include <algorithm>
 
+#include "common/base/sort_unique.h"
+
 namespace rbac {
-namespace {
-
-void sort_unique(std::vector<RoleId>& roles) {
-  std::ranges::sort(roles);
-  roles.erase(std::unique(roles.begin(), roles.end()), roles.end());
-}
-
-}  // namespace
 
 Policy::Policy(Definitions definitions) : Policy(std::move(definitions), {}) {
   hierarchy_ = std::move(*close_hierarchy(definitions_));
