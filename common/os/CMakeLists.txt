@@ -1,2 +1,4 @@
-add_library(rbac_os STATIC fd.cpp nss.cpp)
+add_library(rbac_os STATIC fd.cpp nss.cpp process.cpp)
 target_link_libraries(rbac_os PUBLIC rbac_base)
+
+add_library(rbac_wipe OBJECT wipe.cpp)

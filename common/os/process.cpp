@@ -1,0 +1,126 @@
+#include "common/os/process.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <charconv>
+#include <memory>
+
+namespace rbac {
+namespace {
+
+template <typename Number>
+std::optional<Number> leading_number(std::string_view text) {
+  Number value{};
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+  if (error != std::errc()) return std::nullopt;
+  return value;
+}
+
+// Field `number` of /proc/PID/stat, as proc(5) counts. The second is a name that may hold anything.
+std::string_view stat_field(std::string_view stat, int number) {
+  size_t at = stat.rfind(')');
+  for (int field = 2; field < number && at != std::string::npos; ++field) {
+    at = stat.find(' ', at + 1);
+  }
+  return at == std::string::npos ? "" : stat.substr(at + 1);
+}
+
+}  // namespace
+
+std::optional<Process> Process::find(pid_t pid) {
+  const std::string path = "/proc/" + std::to_string(pid);
+  Fd folder(open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  if (!folder) return std::nullopt;
+  return Process(pid, std::move(folder));
+}
+
+std::optional<Process> Process::find(ProcessId id) {
+  auto process = find(id.pid);
+  const auto lineage = process ? process->lineage() : std::nullopt;
+  if (!lineage || lineage->id != id) return std::nullopt;
+  return process;
+}
+
+std::string Process::read_start(const char* name, size_t size) const {
+  const Fd file(openat(folder_.get(), name, O_RDONLY | O_CLOEXEC));
+  std::string text(size, '\0');
+  const ssize_t count = file ? read(file.get(), text.data(), size) : 0;
+  text.resize(static_cast<size_t>(std::max<ssize_t>(count, 0)));
+  return text;
+}
+
+std::optional<uid_t> Process::real_uid() const {
+  // The kernel escapes newlines in the process's name, so the name cannot forge this line.
+  constexpr std::string_view kLabel = "\nUid:\t";
+  const std::string status = read_start("status", 512);
+  const size_t at = status.find(kLabel);
+  if (at == std::string::npos) return std::nullopt;
+  return leading_number<uid_t>(std::string_view(status).substr(at + kLabel.size()));
+}
+
+std::optional<Lineage> Process::lineage() const {
+  const std::string stat = read_start("stat", 1024);
+  const auto parent = leading_number<pid_t>(stat_field(stat, 4));
+  const auto terminal = leading_number<int>(stat_field(stat, 7));
+  const auto started = leading_number<uint64_t>(stat_field(stat, 22));
+  if (!parent || !terminal || !started) return std::nullopt;
+  return Lineage{{pid_, *started}, *parent, static_cast<uint32_t>(*terminal)};
+}
+
+std::optional<Process> Process::parent() const {
+  const auto before = lineage();
+  if (!before) return std::nullopt;
+  auto found = find(before->parent);
+  // Had the parent died and its pid been reused meanwhile, we would have a new parent by now.
+  const auto after = lineage();
+  if (!after || after->parent != before->parent) return std::nullopt;
+  return found;
+}
+
+std::string Process::command_line() const {
+  std::string text = read_start("cmdline", 2048);
+  while (!text.empty() && text.back() == '\0') text.pop_back();
+  std::ranges::replace(text, '\0', ' ');
+  return text;
+}
+
+std::string Process::control_groups() const {
+  return read_start("cgroup", 4096);
+}
+
+uint32_t Process::audit_number(const char* name) const {
+  return leading_number<uint32_t>(read_start(name, 15)).value_or(kUnset);
+}
+
+bool Process::send_signal(int number) const {
+  return syscall(SYS_pidfd_send_signal, folder_.get(), number, nullptr, 0) == 0;
+}
+
+Fd open_pidfd(ProcessId id) {
+  Fd pidfd(static_cast<int>(syscall(SYS_pidfd_open, id.pid, 0)));
+  if (!pidfd) return pidfd;
+  pollfd ended{pidfd.get(), POLLIN, 0};
+  if (!Process::find(id) || poll(&ended, 1, 0) != 0) {
+    errno = ESRCH;
+    return {};
+  }
+  return pidfd;
+}
+
+std::vector<pid_t> all_pids() {
+  std::vector<pid_t> pids;
+  const std::unique_ptr<DIR, int (*)(DIR*)> folder(opendir("/proc"), closedir);
+  if (!folder) return pids;
+  while (const dirent* entry = readdir(folder.get())) {
+    if (const auto pid = leading_number<pid_t>(entry->d_name)) pids.push_back(*pid);
+  }
+  return pids;
+}
+
+}  // namespace rbac

@@ -1,0 +1,34 @@
+#pragma once
+
+// The names in io.rbacd.varlink that more than one program spells.
+
+namespace rbac {
+
+inline constexpr const char* kRuntimeFolder = "/run/rbacd";
+inline constexpr const char* kSocketPath = "/run/rbacd/rbacd.sock";
+
+namespace method {
+inline constexpr const char* kGetInfo = "org.varlink.service.GetInfo";
+inline constexpr const char* kOpenSession = "io.rbacd.OpenSession";
+inline constexpr const char* kCloseSession = "io.rbacd.CloseSession";
+inline constexpr const char* kActivate = "io.rbacd.Activate";
+inline constexpr const char* kAnswer = "io.rbacd.Answer";
+inline constexpr const char* kCheckActivation = "io.rbacd.CheckActivation";
+inline constexpr const char* kAwait = "io.rbacd.Await";
+inline constexpr const char* kDrop = "io.rbacd.Drop";
+inline constexpr const char* kList = "io.rbacd.List";
+inline constexpr const char* kAccess = "io.rbacd.Access";
+inline constexpr const char* kGate = "io.rbacd.Gate";
+inline constexpr const char* kStatus = "io.rbacd.Status";
+}  // namespace method
+
+namespace error {
+inline constexpr const char* kRefused = "io.rbacd.Refused";
+inline constexpr const char* kNoSession = "io.rbacd.NoSession";
+inline constexpr const char* kBusy = "io.rbacd.Busy";
+inline constexpr const char* kBadInput = "io.rbacd.BadInput";
+inline constexpr const char* kInvalidParameter = "org.varlink.service.InvalidParameter";
+inline constexpr const char* kPermissionDenied = "org.varlink.service.PermissionDenied";
+}  // namespace error
+
+}  // namespace rbac
