@@ -1,10 +1,12 @@
 add_executable(rbacctl
+  access.cpp
   main.cpp
+  status.cpp
 )
 target_link_libraries(rbacctl PRIVATE
   fmt::fmt
   nlohmann_json::nlohmann_json
-  rbac_cmdline
+  rbac_cli
 )
 set_target_properties(rbacctl PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 install(TARGETS rbacctl)

@@ -5,6 +5,8 @@
 namespace rbac::ctl {
 
 // Subcommands that ask the running daemon.
+void add_status(Command& root);
+void add_access(Command& root);
 
 // Subcommands that need no daemon and no root.
 

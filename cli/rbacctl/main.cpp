@@ -3,6 +3,8 @@
 int main(int argc, char** argv) {
   rbac::CommandLine command_line("rbacctl", "Inspect and administer role-based access control.");
   rbac::Command root = command_line.root();
+  rbac::ctl::add_status(root);
+  rbac::ctl::add_access(root);
   root.footer("Exit codes: 0 yes or done, 1 no, 2 bad input, 3 not yet, 4 rbacd is out of reach.");
   return command_line.run(argc, argv);
 }

@@ -1,0 +1,26 @@
+#pragma once
+
+// What both commands do with the daemon's replies.
+
+#include <string>
+
+#include "common/cmdline/command_line.h"
+#include "common/protocol/client.h"
+
+namespace rbac::cli {
+
+inline constexpr std::chrono::seconds kPatience{5};
+
+// The parameters of a successful reply. Any failure has been reported.
+using Answer = Result<Json, ExitCode>;
+Answer unwrap(Result<Reply> reply);
+Answer ask(MethodCall call, std::chrono::milliseconds patience = kPatience);
+
+// On standard output, made printable line by line.
+void say(const std::string& text);
+void say_json(const Json& value);
+
+// A JSON list of names as "a, b", or "-" if it is empty.
+std::string listed(const Json& names);
+
+}  // namespace rbac::cli

@@ -1,0 +1,131 @@
+#include "cli/rbac_activate/activate.h"
+
+#include <sys/prctl.h>
+
+#include <algorithm>
+#include <cstdio>
+#include <set>
+
+#include "cli/ask.h"
+#include "cli/rbac_activate/prompt.h"
+#include "common/base/text.h"
+#include "common/os/wipe.h"
+
+namespace rbac::activate {
+namespace {
+
+using Names = std::vector<std::string>;
+
+// Longer than the daemon lets a PAM stack run: a second factor may wait for a phone.
+constexpr std::chrono::minutes kStackPatience{6};
+constexpr int kReconnectPauseMilliseconds = 200;
+constexpr int kReconnectTries = 150;
+
+Result<Json> answer_to(const Json& prompt, const Wish& wish, const Interrupts& interrupts) {
+  const std::string style = prompt.at("style");
+  const std::string text = prompt.at("text");
+  if (style != "secret" && style != "visible") {
+    for (const auto& line : split(text, '\n'))
+      std::fprintf(stderr, "%s\n", printable(line).c_str());
+    return Json::object();
+  }
+  const auto answer = put_question({text, style == "secret", wish.password_on_stdin}, interrupts);
+  if (!answer) return answer.error();
+  // A password need not be UTF-8, which a JSON string must be.
+  if (printable(*answer) == *answer) return Json{{"text", *answer}};
+  return Json{{"bytes", std::vector<uint8_t>(answer->begin(), answer->end())}};
+}
+
+// Sends the request and carries the PAM conversation to its end. Returns the Progress.
+cli::Answer request(const Wish& wish, const Interrupts& interrupts) {
+  auto client = Client::connect(within(cli::kPatience));
+  if (!client) return fail(ExitCode::kUnreachable, client.error().message);
+  client->give_up_on(interrupts.fd());
+  // From here on a hung daemon looks like a slow PAM module, so find out first.
+  auto reply = client->call({method::kGetInfo}, within(cli::kPatience));
+  MethodCall call{method::kActivate,
+                  {{"roles", wish.roles},
+                   {"never_prompt", wish.never_prompt},
+                   {"for_process", wish.for_this_process}}};
+  while (reply && reply->error.empty() && !reply->parameters.contains("progress")) {
+    if (reply->parameters.contains("prompt")) {
+      auto answer = answer_to(reply->parameters["prompt"], wish, interrupts);
+      if (!answer)
+        return interrupts.came() ? ExitCode::kNo : fail(ExitCode::kNo, answer.error().message);
+      call = {method::kAnswer, std::move(*answer)};
+    }
+    reply = client->call(std::exchange(call, {}), within(kStackPatience));
+  }
+  if (!reply && interrupts.came()) return ExitCode::kNo;
+  auto last = cli::unwrap(std::move(reply));
+  return last ? cli::Answer(last->at("progress")) : last;
+}
+
+// Follows the request, through a restart of the daemon too, until none of its roles waits.
+cli::Answer await(const Wish& wish, Json progress, const Interrupts& interrupts) {
+  Result<Reply> reply = Error{};
+  for (int tries = 0; tries < kReconnectTries; ++tries) {
+    auto client = Client::connect(within(cli::kPatience));
+    if (client) client->give_up_on(interrupts.fd());
+    reply = client ? client->call({method::kAwait, {{"roles", wish.roles}}, /*more=*/true}, kNever)
+                   : client.error();
+    for (; reply && reply->error.empty(); reply = client->next_reply(kNever)) {
+      tries = 0;
+      Json& latest = reply->parameters.at("progress");
+      if (!reply->continues) return latest;
+      if (latest.at("message") != progress.at("message")) complain(latest["message"]);
+      progress = latest;
+    }
+    if (reply) break;
+    if (interrupts.came(kReconnectPauseMilliseconds)) return ExitCode::kNo;
+  }
+  return cli::unwrap(std::move(reply));
+}
+
+// Takes back what the request added and what of it still waited, but no role held before it.
+void withdraw(const Json& first_progress) {
+  auto roles = first_progress.at("added").get<std::set<std::string>>();
+  roles.merge(first_progress.at("waiting").get<std::set<std::string>>());
+  if (!roles.empty() && cli::ask({method::kDrop, {{"roles", roles}}}))
+    complain("request withdrawn");
+}
+
+ExitCode report(const Wish& wish, const Json& progress) {
+  const Names active = progress.at("active");
+  Names gone = wish.roles;
+  std::erase_if(gone, [&](const auto& role) { return std::ranges::count(active, role) != 0; });
+  if (!gone.empty()) {
+    return fail(ExitCode::kNo, "the request for " + prose_list(gone) +
+                                   " ended before it became active.\nTo ask again: rbac-activate " +
+                                   shell_words(gone));
+  }
+  // With a command, standard output is the command's.
+  const std::string news = prose_list(active) + (active.size() == 1 ? " is active" : " are active");
+  wish.for_this_process ? complain(news) : cli::say(news);
+  return ExitCode::kYes;
+}
+
+}  // namespace
+
+ExitCode activate(const Wish& wish) {
+  prctl(PR_SET_DUMPABLE, 0);  // no core file or debugger gets the password
+  const Interrupts interrupts;
+  const auto first = request(wish, interrupts);
+  wipe_stack();
+  if (!first) return first.error();
+  if (first->at("waiting").empty()) return report(wish, *first);
+
+  complain(first->at("message"));
+  if (wish.no_wait) {
+    if (wish.for_this_process) return fail(ExitCode::kNotYet, "the command was not run");
+    return fail(ExitCode::kNotYet, "the request stands. To withdraw it: rbac-activate --drop " +
+                                       shell_words(first->at("waiting").get<Names>()));
+  }
+  complain("waiting; Ctrl-C withdraws the request");
+  const auto last = await(wish, *first, interrupts);
+  if (last) return report(wish, *last);
+  if (interrupts.came()) withdraw(*first);
+  return last.error();
+}
+
+}  // namespace rbac::activate

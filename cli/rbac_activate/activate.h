@@ -1,0 +1,21 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "common/cmdline/command_line.h"
+
+namespace rbac::activate {
+
+struct Wish {
+  std::vector<std::string> roles;
+  bool no_wait = false;
+  bool never_prompt = false;
+  bool password_on_stdin = false;
+  bool for_this_process = false;
+};
+
+// Requests the roles and, unless told not to, waits until all are active.
+ExitCode activate(const Wish& wish);
+
+}  // namespace rbac::activate

@@ -1,0 +1,122 @@
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstdlib>
+
+#include "cli/ask.h"
+#include "cli/rbac_activate/activate.h"
+#include "cli/table.h"
+#include "common/base/text.h"
+#include "common/os/nss.h"
+
+namespace rbac::activate {
+namespace {
+
+struct Options {
+  Wish wish;
+  bool drop = false;
+  bool list = false;
+  bool json = false;
+  bool shell = false;
+  char** command = nullptr;  // what follows "--"
+};
+
+Result<> check_usage(const Options& options) {
+  const Wish& wish = options.wish;
+  const bool shapes_a_request = wish.no_wait || wish.never_prompt || wish.password_on_stdin ||
+                                options.shell || options.command != nullptr;
+  if (options.list && (options.drop || shapes_a_request || !wish.roles.empty())) {
+    return Error{"--list goes only with --json"};
+  }
+  if (options.drop && shapes_a_request) return Error{"--drop takes only roles"};
+  if (options.json && !options.list) return Error{"--json goes with --list"};
+  if (!options.list && !options.drop && wish.roles.empty()) {
+    return Error{"name a role to activate.\nTo see yours: rbac-activate --list"};
+  }
+  if (wish.never_prompt && wish.password_on_stdin) return Error{"use -n or -S, not both"};
+  if (options.shell && options.command != nullptr)
+    return Error{"use --shell or a command, not both"};
+  if (options.command != nullptr && *options.command == nullptr)
+    return Error{"no command after --"};
+  return {};
+}
+
+ExitCode list_roles(bool json) {
+  const auto roles = cli::ask({method::kList});
+  if (!roles) return roles.error();
+  if (json) {
+    cli::say_json(*roles);
+    return ExitCode::kYes;
+  }
+  cli::print_table({{"active", cli::listed(roles->at("active"))},
+                    {"waiting", cli::listed(roles->at("waiting"))},
+                    {"available", cli::listed(roles->at("available"))}});
+  if (roles->at("message") != "") cli::say("\n" + roles->at("message").get<std::string>());
+  return ExitCode::kYes;
+}
+
+ExitCode drop_roles(const std::vector<std::string>& roles) {
+  const auto reply = cli::ask({method::kDrop, {{"roles", roles}}});
+  if (!reply) return reply.error();
+  const std::vector<std::string> dropped = reply->at("dropped");
+  cli::say(dropped.empty() ? "nothing to drop" : "dropped " + prose_list(dropped));
+  return ExitCode::kYes;
+}
+
+std::string users_shell() {
+  if (const char* chosen = std::getenv("SHELL"); chosen != nullptr && *chosen != '\0')
+    return chosen;
+  const auto account = find_account(getuid());
+  return account && *account && !(*account)->shell.empty() ? (*account)->shell : "/bin/sh";
+}
+
+// The daemon ties the roles to this process, so becoming the command makes them end with it,
+// however it ends, and passes on its signals and exit code.
+[[noreturn]] void become(char** command) {
+  execvp(command[0], command);
+  const int as_a_shell_would = errno == ENOENT ? 127 : 126;
+  complain(os_error(command[0]).message);
+  std::exit(as_a_shell_would);
+}
+
+ExitCode run(Options& options) {
+  if (const auto usage = check_usage(options); !usage) {
+    return fail(ExitCode::kBadInput, usage.error().message);
+  }
+  if (options.list) return list_roles(options.json);
+  if (options.drop) return drop_roles(options.wish.roles);
+  options.wish.for_this_process = options.shell || options.command != nullptr;
+  const ExitCode code = activate(options.wish);
+  if (code != ExitCode::kYes || !options.wish.for_this_process) return code;
+  if (options.command != nullptr) become(options.command);
+  std::string shell = users_shell();
+  std::array<char*, 2> command{shell.data(), nullptr};
+  become(command.data());
+}
+
+}  // namespace
+}  // namespace rbac::activate
+
+int main(int argc, char** argv) {
+  rbac::activate::Options options;
+  char** dashes = std::find(argv, argv + argc, std::string_view("--"));
+  if (dashes != argv + argc) options.command = dashes + 1;
+
+  rbac::CommandLine command_line("rbac-activate", "Activate roles in this login.");
+  command_line.root()
+      .arguments("ROLE", options.wish.roles, "The roles to activate, or to drop")
+      .flag("--no-wait", options.wish.no_wait, "If a role must wait, leave it waiting and exit 3")
+      .flag("-n,--non-interactive", options.wish.never_prompt, "Fail rather than prompt")
+      .flag("-S,--stdin", options.wish.password_on_stdin, "Read the password from standard input")
+      .flag("--shell", options.shell, "Run a shell, and drop the added roles when it ends")
+      .flag("--drop", options.drop, "Drop the roles; all of them if none is named")
+      .flag("--list", options.list, "List your active, waiting and available roles")
+      .flag("--json", options.json, "With --list, print JSON")
+      .footer(
+          "rbac-activate ROLE... -- COMMAND... runs a command, and drops the added roles when it "
+          "ends.\nExit codes: 0 active, 1 refused, 2 bad usage, 3 waiting, 4 rbacd is out of "
+          "reach.")
+      .action([&] { return rbac::activate::run(options); });
+  return command_line.run(static_cast<int>(dashes - argv), argv);
+}

@@ -1,0 +1,41 @@
+#include "cli/ask.h"
+#include "cli/rbacctl/commands.h"
+#include "cli/table.h"
+
+namespace rbac::ctl {
+namespace {
+
+std::string or_dash(const Json& text) {
+  return text.is_null() || text == "" ? "-" : text.get<std::string>();
+}
+
+ExitCode show_status(bool json) {
+  const auto status = cli::ask({method::kStatus});
+  if (!status) return status.error();
+  if (json) {
+    cli::say_json(*status);
+    return ExitCode::kYes;
+  }
+  std::vector<cli::Row> rows{{"SESSION", "USER", "SERVICE", "TTY", "FROM", "ACTIVE", "WAITING"}};
+  for (const Json& session : status->at("sessions")) {
+    rows.push_back({session.at("id").dump(), session.at("user"), or_dash(session.at("service")),
+                    or_dash(session.at("tty")), or_dash(session.at("remote_host")),
+                    cli::listed(session.at("active")), cli::listed(session.at("waiting"))});
+  }
+  cli::print_table(rows);
+  if (status->at("search_cut_short")) {
+    cli::say("The search for teams was cut short, so a role may be waiting needlessly.");
+  }
+  return ExitCode::kYes;
+}
+
+}  // namespace
+
+void add_status(Command& root) {
+  static bool json = false;
+  root.subcommand("status", "List sessions and their roles: all for root, otherwise your own")
+      .flag("--json", json, "Print JSON")
+      .action([] { return show_status(json); });
+}
+
+}  // namespace rbac::ctl

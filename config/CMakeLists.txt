@@ -1,0 +1,12 @@
+# An administrator's file is never replaced.
+function(install_unless_present file folder)
+  get_filename_component(name ${file} NAME)
+  install(CODE "
+    if(NOT EXISTS \"\$ENV{DESTDIR}${folder}/${name}\")
+      file(INSTALL \"${CMAKE_CURRENT_SOURCE_DIR}/${file}\" DESTINATION \"${folder}\"
+           FILE_PERMISSIONS OWNER_READ OWNER_WRITE GROUP_READ WORLD_READ)
+    endif()")
+endfunction()
+
+install_unless_present(pam.d/rbac-activate ${RBACD_PAM_SERVICE_DIR})
+install_unless_present(policy.toml /etc/rbacd)

@@ -1,0 +1,49 @@
+set(interface_file ${PROJECT_SOURCE_DIR}/common/protocol/io.rbacd.varlink)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${interface_file})
+file(READ ${interface_file} own_interface)
+configure_file(interface.h.in ${PROJECT_BINARY_DIR}/generated/daemon/interface.h @ONLY)
+
+# The build folder mirrors the installed layout, since the daemon finds its worker from its own path.
+set(worker_folder ${CMAKE_INSTALL_LIBEXECDIR}/rbacd)
+file(RELATIVE_PATH worker_from_daemon
+  ${CMAKE_INSTALL_FULL_SBINDIR} ${CMAKE_INSTALL_FULL_LIBEXECDIR}/rbacd/rbacd-auth)
+set_property(SOURCE auth/authenticator.cpp
+  PROPERTY COMPILE_DEFINITIONS RBACD_WORKER_FROM_DAEMON="${worker_from_daemon}")
+set_property(SOURCE calls/methods.cpp
+  PROPERTY COMPILE_DEFINITIONS RBACD_VERSION="${PROJECT_VERSION}")
+
+add_library(rbac_daemon STATIC
+  auth/authenticator.cpp
+  calls/activate.cpp
+  calls/call.cpp
+  calls/checks.cpp
+  calls/login.cpp
+  calls/methods.cpp
+  calls/own_roles.cpp
+  calls/status.cpp
+  directory.cpp
+  io/background.cpp
+  io/connection.cpp
+  io/event_loop.cpp
+  io/exit_watch.cpp
+  io/listener.cpp
+  io/server.cpp
+  log.cpp
+  sessions/registry.cpp
+  sessions/tracker.cpp
+  waiters.cpp
+)
+target_include_directories(rbac_daemon PRIVATE ${PROJECT_BINARY_DIR}/generated)
+target_link_libraries(rbac_daemon PUBLIC
+  PkgConfig::systemd Threads::Threads fmt::fmt rbac_engine rbac_loader rbac_protocol)
+
+add_executable(rbacd main.cpp)
+target_link_libraries(rbacd PRIVATE rbac_cmdline rbac_daemon)
+set_target_properties(rbacd PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/sbin)
+install(TARGETS rbacd DESTINATION ${CMAKE_INSTALL_SBINDIR})
+
+add_executable(rbacd-auth auth/worker.cpp)
+target_link_libraries(rbacd-auth PRIVATE pam rbac_protocol rbac_wipe)
+set_target_properties(rbacd-auth PROPERTIES
+  RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/libexec/rbacd)
+install(TARGETS rbacd-auth DESTINATION ${worker_folder})

@@ -1,0 +1,134 @@
+#include "daemon/auth/authenticator.h"
+
+#include <fcntl.h>
+#include <spawn.h>
+#include <sys/epoll.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <csignal>
+#include <filesystem>
+
+#include "daemon/limits.h"
+
+namespace rbac::daemon {
+namespace {
+
+Result<pid_t> spawn_worker(std::array<std::string, 5> words, int client) {
+  std::array<char*, 6> arguments{};
+  std::ranges::transform(words, arguments.begin(), [](std::string& word) { return word.data(); });
+  std::string path = "PATH=/usr/sbin:/usr/bin:/sbin:/bin";
+  std::array<char*, 2> environment{path.data(), nullptr};
+
+  posix_spawn_file_actions_t files;
+  posix_spawn_file_actions_init(&files);
+  posix_spawn_file_actions_adddup2(&files, client, kClientDescriptor);
+  for (const int standard : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+    posix_spawn_file_actions_addopen(&files, standard, "/dev/null", O_RDWR, 0);
+  }
+  posix_spawn_file_actions_addclosefrom_np(&files, kClientDescriptor + 1);
+  posix_spawn_file_actions_addchdir_np(&files, "/");
+
+  posix_spawnattr_t attributes;
+  posix_spawnattr_init(&attributes);
+  sigset_t signals;
+  sigemptyset(&signals);
+  posix_spawnattr_setsigmask(&attributes, &signals);
+  sigfillset(&signals);
+  posix_spawnattr_setsigdefault(&attributes, &signals);
+  posix_spawnattr_setflags(&attributes,
+                           POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
+
+  pid_t pid = 0;
+  const int failure =
+      posix_spawn(&pid, arguments[0], &files, &attributes, arguments.data(), environment.data());
+  posix_spawnattr_destroy(&attributes);
+  posix_spawn_file_actions_destroy(&files);
+  if (failure != 0) return os_error("cannot run " + words[0], failure);
+  return pid;
+}
+
+Result<> interpret(Verdict verdict, const std::optional<Result<>>& checked) {
+  if (checked && !*checked) return *checked;
+  switch (verdict) {
+    case Verdict::kPassed:
+      if (checked) return {};
+      return Error{
+          "the PAM service rbac-activate did not ask rbacd.\nAn administrator must put this before "
+          "its other account lines: account requisite pam_rbac.so activation"};
+    case Verdict::kWrongCredentials:
+      return Error{"authentication failed"};
+    case Verdict::kAccountRefused:
+      return Error{"your account may not activate roles now: it is expired, locked or restricted"};
+    case Verdict::kPasswordExpired:
+      return Error{"your password has expired.\nChange it first: passwd"};
+    case Verdict::kPromptNeeded:
+      return Error{"a password is required.\nRun it again without -n"};
+    case Verdict::kAbandoned:
+      return Error{"authentication was abandoned"};
+    default:
+      return Error{"the PAM service rbac-activate failed to run"};
+  }
+}
+
+// Relative to the daemon, so that a build folder and any prefix work alike.
+std::string worker_program() {
+  std::error_code ignored;
+  const auto daemon = std::filesystem::read_symlink("/proc/self/exe", ignored);
+  return (daemon.parent_path() / RBACD_WORKER_FROM_DAEMON).lexically_normal();
+}
+
+}  // namespace
+
+Authenticator::Authenticator(EventLoop& loop) : loop_(loop), program_(worker_program()) {}
+
+Result<> Authenticator::start(const Session& session, Task task) {
+  const auto own = std::ranges::count_if(
+      workers_, [&](const auto& entry) { return entry.second.uid == session.uid; });
+  if (static_cast<size_t>(own) >= limits::kWorkersPerUser || workers_.size() >= limits::kWorkers) {
+    return Error{"too many activations are under way; finish or cancel one, and try again"};
+  }
+  const int client = task.client->lend();
+  if (client < 0) return Error{"Activate needs its reply read, and nothing sent before it"};
+
+  const std::string mode = std::string(task.authenticate ? "a" : "") + (task.may_prompt ? "p" : "");
+  const auto spawned =
+      spawn_worker({program_, session.user, session.tty, session.remote_host, mode}, client);
+  if (!spawned) return spawned.error();
+  const pid_t pid = *spawned;
+
+  Worker& worker = workers_[pid];
+  worker.uid = session.uid;
+  worker.task = std::move(task);
+  worker.pidfd = Fd(static_cast<int>(syscall(SYS_pidfd_open, pid, 0)));
+  worker.on_exit = loop_.watch(worker.pidfd.get(), EPOLLIN, [this, pid](uint32_t) { finish(pid); });
+  // Its pid is ours until we reap it. A client that hangs up does not end it: see relay().
+  worker.on_timeout = loop_.timer([pid] { kill(pid, SIGKILL); });
+  worker.on_timeout.fire_in(limits::kWorkerLifetime);
+  if (!worker.on_exit) {
+    kill(pid, SIGKILL);
+    finish(pid);
+  }
+  return {};
+}
+
+Result<> Authenticator::check(pid_t worker) {
+  Worker& asking = workers_.at(worker);
+  asking.checked = asking.task.check();
+  return *asking.checked;
+}
+
+void Authenticator::finish(pid_t pid) {
+  int status = 0;
+  const bool exited = waitpid(pid, &status, 0) == pid && WIFEXITED(status);
+  const auto verdict = exited ? static_cast<Verdict>(WEXITSTATUS(status)) : Verdict::kFailed;
+  const auto node = workers_.extract(pid);
+  const Worker& worker = node.mapped();
+  if (verdict == Verdict::kAbandoned) worker.task.client->close();
+  worker.task.done(interpret(verdict, worker.checked));
+}
+
+}  // namespace rbac::daemon

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <functional>
+#include <map>
+
+#include "daemon/auth/verdict.h"
+#include "daemon/io/connection.h"
+#include "daemon/sessions/session.h"
+
+namespace rbac::daemon {
+
+// Runs the PAM service rbac-activate in worker processes, which inherit nothing from the caller.
+class Authenticator {
+ public:
+  struct Task {
+    ConnectionPtr client;
+    bool authenticate = true;
+    bool may_prompt = true;
+    // Why the activation cannot go ahead, if it cannot. pam_rbac.so asks for this from the stack.
+    std::function<Result<>()> check;
+    std::function<void(Result<>)> done;
+  };
+
+  explicit Authenticator(EventLoop& loop);
+
+  Result<> start(const Session& session, Task task);
+
+  bool is_worker(pid_t pid) const { return workers_.contains(pid); }
+  Result<> check(pid_t worker);
+
+ private:
+  struct Worker {
+    uid_t uid = 0;
+    Task task;
+    std::optional<Result<>> checked;
+    Fd pidfd;
+    Source on_exit;
+    Source on_timeout;
+  };
+
+  void finish(pid_t pid);
+
+  EventLoop& loop_;
+  std::string program_;
+  std::map<pid_t, Worker> workers_;
+};
+
+}  // namespace rbac::daemon

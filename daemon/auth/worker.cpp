@@ -1,0 +1,139 @@
+// rbacd-auth: runs the PAM service rbac-activate once, as root, for the daemon. It borrows the
+// client's socket for the conversation, so passwords never pass through the daemon.
+
+#include <fcntl.h>
+#include <security/pam_appl.h>
+#include <sys/prctl.h>
+#include <unistd.h>
+
+#include <cstdio>
+#include <cstdlib>
+#include <cstring>
+#include <optional>
+
+#include "common/os/wipe.h"
+#include "common/protocol/message.h"
+#include "common/protocol/names.h"
+#include "common/protocol/stream.h"
+#include "daemon/auth/verdict.h"
+
+namespace rbac::daemon {
+namespace {
+
+constexpr std::chrono::minutes kTimeToAnswer{2};
+
+struct Conversation {
+  Stream client{Fd(kClientDescriptor), kMaxCallBytes};
+  bool may_prompt = true;
+  bool has_answered = false;
+  bool abandoned = false;
+};
+
+[[noreturn]] void leave(Verdict verdict) {
+  wipe_stack();
+  _exit(static_cast<int>(verdict));
+}
+
+const char* style_name(int style) {
+  switch (style) {
+    case PAM_PROMPT_ECHO_OFF:
+      return "secret";
+    case PAM_PROMPT_ECHO_ON:
+      return "visible";
+    case PAM_ERROR_MSG:
+      return "error";
+    default:
+      return "info";
+  }
+}
+
+bool is_question(int style) {
+  return style == PAM_PROMPT_ECHO_OFF || style == PAM_PROMPT_ECHO_ON;
+}
+
+std::optional<std::string> exchange(Stream& client, const pam_message& message) try {
+  const Deadline deadline = within(kTimeToAnswer);
+  const Json prompt{{"style", style_name(message.msg_style)},
+                    {"text", message.msg != nullptr ? message.msg : ""}};
+  if (!client.send(encode(Reply{{{"prompt", prompt}}}), deadline)) return std::nullopt;
+  const auto text = client.receive(deadline);
+  const auto call = text ? decode_call(*text) : Error{};
+  if (!call || call->method != method::kAnswer || call->oneway) return std::nullopt;
+  if (const Json bytes = call->parameters.value("bytes", Json()); !bytes.is_null()) {
+    const auto values = bytes.get<std::vector<char>>();
+    return std::string(values.begin(), values.end());
+  }
+  const Json answer = call->parameters.value("text", Json());
+  return answer.is_null() ? "" : answer.get<std::string>();
+} catch (const Json::exception&) {
+  return std::nullopt;
+}
+
+std::optional<std::string> relay(Conversation& conversation, const pam_message& message) {
+  const bool question = is_question(message.msg_style);
+  if (question && !conversation.may_prompt) leave(Verdict::kPromptNeeded);
+  auto answer = conversation.abandoned ? std::nullopt : exchange(conversation.client, message);
+  conversation.abandoned = !answer;
+  // Giving up before any answer is no failed guess. After one, the stack must run to its end, or
+  // hanging up would dodge the tally and the failure delay.
+  if (question && !answer && !conversation.has_answered) leave(Verdict::kAbandoned);
+  conversation.has_answered |= question;
+  return question ? answer : "";
+}
+
+int converse(int count, const pam_message** messages, pam_response** responses, void* data) {
+  std::vector<std::string> answers;
+  for (int i = 0; i < count; ++i) {
+    auto answer = relay(*static_cast<Conversation*>(data), *messages[i]);
+    if (!answer) return PAM_CONV_ERR;
+    answers.push_back(std::move(*answer));
+  }
+  if (answers.empty()) return PAM_CONV_ERR;
+  *responses = static_cast<pam_response*>(calloc(answers.size(), sizeof(pam_response)));
+  if (*responses == nullptr) return PAM_BUF_ERR;
+  for (int i = 0; i < count; ++i) {
+    if (is_question(messages[i]->msg_style)) (*responses)[i].resp = strdup(answers[i].c_str());
+  }
+  return PAM_SUCCESS;
+}
+
+Verdict run_stack(pam_handle_t* pam, bool authenticate) {
+  if (authenticate && pam_authenticate(pam, 0) != PAM_SUCCESS) return Verdict::kWrongCredentials;
+  const int account = pam_acct_mgmt(pam, 0);
+  if (account == PAM_NEW_AUTHTOK_REQD) return Verdict::kPasswordExpired;
+  return account == PAM_SUCCESS ? Verdict::kPassed : Verdict::kAccountRefused;
+}
+
+Verdict judge(const char* user, const char* tty, const char* remote_host, std::string_view mode) {
+  Conversation conversation{.may_prompt = mode.find('p') != std::string::npos};
+  const pam_conv callbacks{converse, &conversation};
+  pam_handle_t* pam = nullptr;
+  if (pam_start("rbac-activate", user, &callbacks, &pam) != PAM_SUCCESS) return Verdict::kFailed;
+  pam_set_item(pam, PAM_RUSER, user);
+  if (*tty != '\0') pam_set_item(pam, PAM_TTY, tty);
+  if (*remote_host != '\0') pam_set_item(pam, PAM_RHOST, remote_host);
+
+  Verdict verdict = run_stack(pam, mode.find('a') != std::string::npos);
+  // A module may map the user to another; then it is not this user who has passed.
+  const void* judged = nullptr;
+  pam_get_item(pam, PAM_USER, &judged);
+  if (judged == nullptr || std::strcmp(static_cast<const char*>(judged), user) != 0) {
+    verdict = Verdict::kAccountRefused;
+  }
+  pam_end(pam, verdict == Verdict::kPassed ? PAM_SUCCESS : PAM_AUTH_ERR);
+  return conversation.abandoned ? Verdict::kAbandoned : verdict;
+}
+
+}  // namespace
+}  // namespace rbac::daemon
+
+// Arguments: user, tty, remote host, and a mode of `a` (authenticate) and `p` (may prompt).
+int main(int argc, char** argv) {
+  using namespace rbac::daemon;
+  if (argc != 5 || getuid() != 0 || fcntl(kClientDescriptor, F_SETFD, FD_CLOEXEC) != 0) {
+    std::fputs("rbacd-auth is for rbacd to run; to activate a role, use rbac-activate\n", stderr);
+    return 2;
+  }
+  prctl(PR_SET_DUMPABLE, 0);
+  leave(judge(argv[1], argv[2], argv[3], argv[4]));
+}

@@ -1,0 +1,69 @@
+#include "daemon/calls/call.h"
+
+#include "daemon/limits.h"
+
+namespace rbac::daemon {
+namespace {
+
+std::string checked_text(const Json& value, const char* name) {
+  const auto* text = value.get_ptr<const std::string*>();
+  if (text == nullptr || text->size() > limits::kStringBytes ||
+      text->find('\0') != std::string::npos) {
+    throw BadParameter{name};
+  }
+  return *text;
+}
+
+}  // namespace
+
+bool Call::has(const char* name) const {
+  const auto found = request.parameters.find(name);
+  return found != request.parameters.end() && !found->is_null();
+}
+
+bool Call::flag(const char* name) const {
+  if (!has(name)) return false;
+  const Json& value = request.parameters[name];
+  if (!value.is_boolean()) throw BadParameter{name};
+  return value.get<bool>();
+}
+
+std::string Call::text(const char* name) const {
+  if (!has(name)) throw BadParameter{name};
+  return checked_text(request.parameters[name], name);
+}
+
+std::string Call::text_or_empty(const char* name) const {
+  return has(name) ? text(name) : "";
+}
+
+std::vector<std::string> Call::names(const char* name) const {
+  if (!has(name)) return {};
+  const Json& list = request.parameters[name];
+  if (!list.is_array() || list.size() > limits::kNamesPerCall) throw BadParameter{name};
+  std::vector<std::string> out;
+  for (const Json& entry : list) out.push_back(checked_text(entry, name));
+  return out;
+}
+
+std::string Caller::why_no_session() const {
+  if (in_anothers_session) {
+    return "this is another user's login, and su or sudo brings no roles.\n"
+           "To use your roles, log in yourself";
+  }
+  return "this process is in no session: its login has ended, or rbacd never saw one.\n"
+         "Log in again, or open a session with: rbac-activate ROLE --shell";
+}
+
+Caller identify(const Registry& sessions, const Peer& peer) {
+  if (!peer.process) return {};
+  // Root may be a setuid program at work for the real user. Anyone else must be who connected,
+  // which also rules out a stranger who was given the pid before we accepted.
+  const auto uid = peer.process->real_uid();
+  if (!uid || (peer.uid != 0 && peer.uid != *uid)) return {};
+  const Session* session = sessions.enclosing(*peer.process);
+  if (session != nullptr && session->uid != *uid) return {*uid, nullptr, true};
+  return {*uid, session};
+}
+
+}  // namespace rbac::daemon

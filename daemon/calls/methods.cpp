@@ -1,0 +1,114 @@
+#include "daemon/calls/methods.h"
+
+#include <algorithm>
+
+#include "common/base/text.h"
+#include "daemon/interface.h"
+
+namespace rbac::daemon {
+namespace {
+
+enum class Who {
+  kAnyone,  // and the method acts on the caller's own session alone
+  kRoot,
+  kWorker,  // an authentication worker that this daemon started
+};
+
+struct Method {
+  std::string_view name;
+  Who who;
+  void (*run)(Service&, const Call&);
+  std::vector<std::string_view> parameters;
+};
+
+void get_info(Service& /*service*/, const Call& call) {
+  call.client->reply({{"vendor", "rbacd"},
+                      {"product", "rbacd"},
+                      {"version", RBACD_VERSION},
+                      {"url", "man:rbacd(8)"},
+                      {"interfaces", Json::array({"org.varlink.service", "io.rbacd"})}});
+}
+
+void get_interface_description(Service& /*service*/, const Call& call) {
+  const std::string name = call.text("interface");
+  if (name == "io.rbacd") return call.client->reply({{"description", kOwnInterface}});
+  if (name == "org.varlink.service") return call.client->reply({{"description", kBaseInterface}});
+  call.client->send({{{"interface", name}}, "org.varlink.service.InterfaceNotFound"});
+}
+
+void answer_out_of_turn(Service& /*service*/, const Call& call) {
+  call.client->fail(error::kBadInput, "there is no prompt to answer");
+}
+
+// clang-format off
+const std::vector<Method> kMethods{
+  {method::kAccess,          Who::kAnyone, access,             {"permission"}},
+  {method::kGate,            Who::kAnyone, gate,               {"service", "user", "roles", "permissions"}},
+  {method::kOpenSession,     Who::kRoot,   open_session,       {"user", "service", "tty", "remote_host", "activate"}},
+  {method::kCloseSession,    Who::kRoot,   close_session,      {}},
+  {method::kActivate,        Who::kAnyone, activate,           {"roles", "never_prompt", "for_process"}},
+  {method::kAnswer,          Who::kAnyone, answer_out_of_turn, {"text", "bytes"}},
+  {method::kCheckActivation, Who::kWorker, check_activation,   {}},
+  {method::kAwait,           Who::kAnyone, await,              {"roles"}},
+  {method::kDrop,            Who::kAnyone, drop,               {"roles"}},
+  {method::kList,            Who::kAnyone, list,               {}},
+  {method::kStatus,          Who::kAnyone, status,             {}},
+  {method::kGetInfo,         Who::kAnyone, get_info,           {}},
+  {"org.varlink.service.GetInterfaceDescription", Who::kAnyone, get_interface_description, {"interface"}},
+};
+// clang-format on
+
+Result<> check_caller(const Service& service, Who who, const Peer& peer) {
+  if (who == Who::kAnyone) return {};
+  // The real uid too, for su and sudo are root only in effect.
+  const bool root = peer.uid == 0 && peer.process && peer.process->real_uid() == 0;
+  if (who == Who::kWorker && !(root && service.authenticator.is_worker(peer.process->pid()))) {
+    return Error{"no activation is under way: this check belongs in the service rbac-activate"};
+  }
+  if (!root) return Error{"only root may do that"};
+  return {};
+}
+
+}  // namespace
+
+void dispatch(Service& service, const Call& call) {
+  const std::string& name = call.request.method;
+  const auto method = std::ranges::find(kMethods, name, &Method::name);
+  if (method == kMethods.end()) {
+    return call.client->send({{{"method", name}}, "org.varlink.service.MethodNotFound"});
+  }
+  if (const auto permitted = check_caller(service, method->who, call.client->peer()); !permitted) {
+    return call.client->fail(error::kPermissionDenied, permitted.error().message);
+  }
+  try {
+    for (const auto& parameter : call.request.parameters.items()) {
+      if (std::ranges::find(method->parameters, parameter.key()) == method->parameters.end()) {
+        throw BadParameter{parameter.key()};
+      }
+    }
+    method->run(service, call);
+  } catch (const BadParameter& bad) {
+    call.client->send({{{"parameter", bad.name}}, error::kInvalidParameter});
+  }
+}
+
+const Session* require_session(const Service& service, const Call& call) {
+  const Caller caller = identify(service.sessions(), call.client->peer());
+  if (caller.session == nullptr) call.client->fail(error::kNoSession, caller.why_no_session());
+  return caller.session;
+}
+
+Result<std::vector<RoleId>> find_roles(const Policy& policy, std::span<const std::string> names) {
+  std::set<RoleId> roles;
+  for (const auto& name : names) {
+    const auto role = policy.find_role(name);
+    if (!role) {
+      return Error{"there is no role '" + printable(name) +
+                   "'.\nTo see yours: rbac-activate --list"};
+    }
+    roles.insert(*role);
+  }
+  return std::vector<RoleId>(roles.begin(), roles.end());
+}
+
+}  // namespace rbac::daemon

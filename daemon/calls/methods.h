@@ -1,0 +1,30 @@
+#pragma once
+
+#include "common/protocol/names.h"
+#include "daemon/calls/call.h"
+#include "daemon/service.h"
+
+namespace rbac::daemon {
+
+// Checks a call against the table of who may call what, and runs it.
+void dispatch(Service& service, const Call& call);
+
+// The methods of io.rbacd.varlink. Each replies once, now or later.
+void open_session(Service& service, const Call& call);
+void close_session(Service& service, const Call& call);
+void activate(Service& service, const Call& call);
+void check_activation(Service& service, const Call& call);
+void await(Service& service, const Call& call);
+void drop(Service& service, const Call& call);
+void list(Service& service, const Call& call);
+void access(Service& service, const Call& call);
+void gate(Service& service, const Call& call);
+void status(Service& service, const Call& call);
+
+// The caller's session; without one, the call has been failed.
+const Session* require_session(const Service& service, const Call& call);
+
+// Sorted. An unknown name is an error.
+Result<std::vector<RoleId>> find_roles(const Policy& policy, std::span<const std::string> names);
+
+}  // namespace rbac::daemon

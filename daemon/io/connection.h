@@ -1,0 +1,66 @@
+#pragma once
+
+#include <sys/types.h>
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "common/os/process.h"
+#include "common/protocol/message.h"
+#include "daemon/io/event_loop.h"
+
+namespace rbac::daemon {
+
+class Server;
+
+// Who connected, as the kernel recorded it.
+struct Peer {
+  uid_t uid = 0;                   // effective
+  std::optional<Process> process;  // none if it is gone, or outside our pid namespace
+};
+
+// One client. It has one call at a time; replies after it has gone are dropped.
+class Connection : public std::enable_shared_from_this<Connection> {
+ public:
+  Connection(Server& server, uint64_t number, Fd socket, Peer peer)
+      : server_(server), number_(number), peer_(std::move(peer)), socket_(std::move(socket)) {}
+
+  const Peer& peer() const { return peer_; }
+  bool is_open() const { return static_cast<bool>(socket_); }
+  bool has_hung_up() const;  // asks the kernel, so it is true before the loop has noticed
+
+  void reply(Json parameters = Json::object());
+  void reply_and_continue(Json parameters);
+  void fail(const char* error, const std::string& message, Json parameters = Json::object());
+  void send(Reply reply);
+  void close();
+
+  // The socket, for a worker to converse on while a call is under way. -1 if it is not quiet.
+  int lend() const;
+
+ private:
+  friend class Server;
+
+  void on_ready(uint32_t events);
+  void receive();
+  void flush();
+  void serve_next_call();
+  void await_next_step();
+
+  Server& server_;
+  uint64_t number_;
+  Peer peer_;
+  Fd socket_;
+  Source source_;
+  int64_t turn_ = 0;
+  std::string input_;
+  std::string output_;
+  bool in_call_ = false;
+  bool oneway_ = false;
+  bool input_ended_ = false;
+};
+
+using ConnectionPtr = std::shared_ptr<Connection>;
+
+}  // namespace rbac::daemon

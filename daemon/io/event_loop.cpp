@@ -1,0 +1,123 @@
+#include "daemon/io/event_loop.h"
+
+#include <systemd/sd-event.h>
+
+#include <csignal>
+#include <system_error>
+
+namespace rbac::daemon {
+namespace {
+
+int dispatch(void* slot, uint32_t events) {
+  const auto callback = *static_cast<std::shared_ptr<Source::Callback>*>(slot);
+  (*callback)(events);
+  return 0;
+}
+
+int on_io(sd_event_source* /*source*/, int /*fd*/, uint32_t events, void* slot) {
+  return dispatch(slot, events);
+}
+
+int on_time(sd_event_source* /*source*/, uint64_t /*now*/, void* slot) {
+  return dispatch(slot, 0);
+}
+
+int on_signalled(sd_event_source* /*source*/, const signalfd_siginfo* /*info*/, void* slot) {
+  return dispatch(slot, 0);
+}
+
+int must(int result) {
+  if (result < 0) throw std::system_error(-result, std::generic_category(), "sd-event");
+  return result;
+}
+
+Source::Callback ignoring_events(std::function<void()> callback) {
+  return [callback = std::move(callback)](uint32_t /*events*/) { callback(); };
+}
+
+}  // namespace
+
+void Source::Release::operator()(sd_event_source* source) const {
+  sd_event_source_disable_unref(source);
+}
+
+void Source::set_priority(int64_t priority) {
+  sd_event_source_set_priority(source_.get(), priority);
+}
+
+void Source::set_events(uint32_t events) {
+  sd_event_source_set_io_events(source_.get(), events);
+}
+
+void Source::fire_in(std::chrono::microseconds time) {
+  const auto delay = static_cast<uint64_t>(std::max<int64_t>(time.count(), 0));
+  sd_event_source_set_time_relative(source_.get(), delay);
+  sd_event_source_set_enabled(source_.get(), SD_EVENT_ONESHOT);
+}
+
+bool Source::is_armed() const {
+  return sd_event_source_get_enabled(source_.get(), nullptr) > 0;
+}
+
+void Source::disarm() {
+  sd_event_source_set_enabled(source_.get(), SD_EVENT_OFF);
+}
+
+EventLoop::EventLoop() {
+  must(sd_event_new(&event_));
+}
+
+EventLoop::~EventLoop() {
+  sd_event_unref(event_);
+}
+
+template <typename Add>
+Source EventLoop::make_source(Source::Callback callback, Add add) {
+  Source source;
+  source.callback_ = std::make_unique<std::shared_ptr<Source::Callback>>(
+      std::make_shared<Source::Callback>(std::move(callback)));
+  sd_event_source* added = nullptr;
+  if (add(&added, source.callback_.get()) < 0) return {};
+  source.source_.reset(added);
+  source.set_priority(kBeforeCalls);
+  return source;
+}
+
+Source EventLoop::watch(int fd, uint32_t events, Source::Callback callback) {
+  return make_source(std::move(callback), [&](sd_event_source** added, void* slot) {
+    return sd_event_add_io(event_, added, fd, events, on_io, slot);
+  });
+}
+
+Source EventLoop::timer(std::function<void()> callback) {
+  constexpr uint64_t kAccuracyMicroseconds = 1000;
+  Source source =
+      make_source(ignoring_events(std::move(callback)), [&](sd_event_source** added, void* slot) {
+        return must(sd_event_add_time(event_, added, CLOCK_BOOTTIME, UINT64_MAX,
+                                      kAccuracyMicroseconds, on_time, slot));
+      });
+  source.disarm();
+  return source;
+}
+
+Source EventLoop::on_signal(int number, std::function<void()> callback) {
+  sigset_t signals;
+  sigemptyset(&signals);
+  sigaddset(&signals, number);
+  sigprocmask(SIG_BLOCK, &signals, nullptr);
+  std::signal(number, SIG_DFL);
+  return make_source(ignoring_events(std::move(callback)),
+                     [&](sd_event_source** added, void* slot) {
+                       return must(sd_event_add_signal(event_, added, number, on_signalled, slot));
+                     });
+}
+
+int EventLoop::run() {
+  return must(sd_event_loop(event_));
+}
+
+void EventLoop::exit(int code) {
+  sd_event_exit(event_, code);
+}
+
+}  // namespace rbac::daemon

@@ -1,0 +1,68 @@
+#pragma once
+
+// sd-event, with owning handles. A callback may destroy its own Source.
+
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <memory>
+
+struct sd_event;
+struct sd_event_source;
+
+namespace rbac::daemon {
+
+// Lower runs first. Calls have positive priorities, so a death or a deadline that came before a
+// call has taken effect when the call is judged.
+inline constexpr int64_t kBeforeCalls = -1;
+
+class Source {
+ public:
+  using Callback = std::function<void(uint32_t events)>;
+
+  Source() = default;
+
+  explicit operator bool() const { return source_ != nullptr; }
+
+  void set_priority(int64_t priority);
+  void set_events(uint32_t events);              // descriptors
+  void fire_in(std::chrono::microseconds time);  // timers
+  bool is_armed() const;
+  void disarm();
+
+ private:
+  friend class EventLoop;
+  struct Release {
+    void operator()(sd_event_source* source) const;
+  };
+
+  // Behind a second pointer so that its address survives a move.
+  std::unique_ptr<std::shared_ptr<Callback>> callback_;
+  std::unique_ptr<sd_event_source, Release> source_;
+};
+
+class EventLoop {
+ public:
+  EventLoop();
+  ~EventLoop();
+  EventLoop(const EventLoop&) = delete;
+  EventLoop& operator=(const EventLoop&) = delete;
+
+  // The descriptor must outlive the Source. Empty if the kernel has no room for the watch.
+  Source watch(int fd, uint32_t events, Source::Callback callback);
+  // Disarmed at first. Counts time in suspend too.
+  Source timer(std::function<void()> callback);
+  // Blocks the signal, so call it before any thread starts.
+  Source on_signal(int number, std::function<void()> callback);
+
+  int run();
+  void exit(int code);
+
+ private:
+  template <typename Add>
+  static Source make_source(Source::Callback callback, Add add);
+
+  sd_event* event_ = nullptr;
+};
+
+}  // namespace rbac::daemon

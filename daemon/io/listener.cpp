@@ -1,0 +1,57 @@
+#include "daemon/io/listener.h"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <systemd/sd-daemon.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstdio>
+
+#include "common/protocol/names.h"
+
+namespace rbac::daemon {
+
+Result<Fd> claim_runtime_folder() {
+  const std::string folder = kRuntimeFolder;
+  if (mkdir(kRuntimeFolder, 0755) != 0 && errno != EEXIST) return os_error(folder);
+  struct stat status {};
+  if (lstat(kRuntimeFolder, &status) != 0) return os_error(folder);
+  if (!S_ISDIR(status.st_mode) || status.st_uid != 0 || (status.st_mode & 022) != 0) {
+    return Error{folder + " must be a folder that only root can write"};
+  }
+  // Not the folder itself: anyone can open that, and so hold a lock on it.
+  const std::string path = folder + "/lock";
+  Fd lock(open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600));
+  if (!lock) return os_error(path);
+  if (flock(lock.get(), LOCK_EX | LOCK_NB) != 0) return Error{"another rbacd is running"};
+  return lock;
+}
+
+Result<Fd> open_listener() {
+  if (sd_listen_fds(/*unset_environment=*/1) > 0) {
+    if (sd_is_socket_unix(SD_LISTEN_FDS_START, SOCK_STREAM, 1, nullptr, 0) <= 0) {
+      return Error{"the socket from systemd is not a listening Unix stream socket"};
+    }
+    fcntl(SD_LISTEN_FDS_START, F_SETFL, O_NONBLOCK);
+    return Fd(SD_LISTEN_FDS_START);
+  }
+  // Renamed into place, so that the socket is never seen before it accepts.
+  const std::string draft = std::string(kSocketPath) + ".new";
+  sockaddr_un address{.sun_family = AF_UNIX};
+  draft.copy(address.sun_path, sizeof address.sun_path - 1);
+  unlink(draft.c_str());
+  Fd listener(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+  if (!listener ||
+      bind(listener.get(), reinterpret_cast<sockaddr*>(&address), sizeof address) != 0 ||
+      chmod(draft.c_str(), 0666) != 0 || listen(listener.get(), SOMAXCONN) != 0 ||
+      rename(draft.c_str(), kSocketPath) != 0) {
+    return os_error(kSocketPath);
+  }
+  return listener;
+}
+
+}  // namespace rbac::daemon

@@ -1,0 +1,71 @@
+#include <malloc.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <systemd/sd-daemon.h>
+#include <unistd.h>
+
+#include <csignal>
+
+#include "common/cmdline/command_line.h"
+#include "common/loader/loader.h"
+#include "daemon/calls/methods.h"
+#include "daemon/io/listener.h"
+#include "daemon/io/server.h"
+#include "daemon/log.h"
+
+namespace rbac::daemon {
+namespace {
+
+ExitCode give_up(ExitCode code, const Error& error) {
+  log(Priority::kError, "failure", error.message);
+  return code;
+}
+
+void prepare_process() {
+  umask(022);
+  std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGCHLD, SIG_DFL);  // an inherited SIG_IGN would lose the workers' verdicts
+  mallopt(M_ARENA_MAX, 2);        // lookup threads are many and brief
+  rlimit files{};                 // each session holds a descriptor
+  getrlimit(RLIMIT_NOFILE, &files);
+  files.rlim_cur = files.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &files);
+}
+
+ExitCode serve(const std::string& policy_path) {
+  if (getuid() != 0) return give_up(ExitCode::kNo, {"rbacd must run as root"});
+  prepare_process();
+  auto policy = load_policy(policy_path, Trust::kRootOnly);
+  if (!policy) return give_up(ExitCode::kBadInput, policy.error());
+  const auto lock = claim_runtime_folder();
+  if (!lock) return give_up(ExitCode::kNo, lock.error());
+
+  EventLoop loop;
+  const Source on_term = loop.on_signal(SIGTERM, [&] { loop.exit(0); });
+  const Source on_interrupt = loop.on_signal(SIGINT, [&] { loop.exit(0); });
+  Service service(loop, std::move(*policy));
+  auto listener = open_listener();
+  if (!listener) return give_up(ExitCode::kNo, listener.error());
+  const Server server(loop, std::move(*listener),
+                      [&](const ConnectionPtr& client, MethodCall call) {
+                        dispatch(service, {client, std::move(call)});
+                      });
+
+  log(Priority::kInfo, "start", "ready, with the policy " + policy_path);
+  sd_notify(0, "READY=1");
+  loop.run();
+  log(Priority::kInfo, "stop", "stopping");
+  _exit(0);  // a thread may be stuck in NSS, with what destructors would take from under it
+}
+
+}  // namespace
+}  // namespace rbac::daemon
+
+int main(int argc, char** argv) {
+  std::string policy_path = rbac::kDefaultPolicyPath;
+  rbac::CommandLine command_line("rbacd", "Track which roles are active in every login.");
+  command_line.root()
+      .option("--policy", "FILE", policy_path, "The policy (default: " + policy_path + ")")
+      .action([&] { return rbac::daemon::serve(policy_path); });
+  return command_line.run(argc, argv);
+}

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <sys/types.h>
+
+#include <string>
+
+#include "common/engine/engine.h"
+#include "common/os/process.h"
+
+namespace rbac::daemon {
+
+struct Session {
+  SessionId id = 0;
+  std::string user;
+  uid_t uid = 0;
+  ProcessId opener;
+  bool is_login = true;  // false: it lasts for one command of rbac-activate
+  uint32_t audit_id = kUnset;
+  // The audit id was made for this login alone, so it finds the login's orphans too.
+  bool owns_audit_id = false;
+  std::string service;
+  std::string tty;
+  std::string remote_host;
+};
+
+}  // namespace rbac::daemon

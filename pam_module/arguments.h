@@ -1,0 +1,20 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "common/base/result.h"
+
+namespace rbac::pam {
+
+enum class Phase { kSession, kAccount };
+
+struct Arguments {
+  std::vector<std::string> activate;
+  bool activation = false;
+};
+
+Result<Arguments> parse_arguments(Phase phase, std::span<const char* const> words);
+
+}  // namespace rbac::pam

@@ -1,0 +1,162 @@
+// This runs inside sshd, login, su and sudo: arguments, one call to the daemon, a PAM code.
+
+#include <security/pam_ext.h>
+#include <security/pam_modules.h>
+#include <sys/auxv.h>
+#include <sys/stat.h>
+#include <syslog.h>
+
+#include "common/base/text.h"
+#include "common/protocol/client.h"
+#include "pam_module/arguments.h"
+
+namespace rbac::pam {
+namespace {
+
+using namespace std::chrono_literals;
+
+// Together under a second, which is all that a plain login may lose to a hung daemon.
+constexpr auto kOpenPatience = 500ms;
+constexpr auto kClosePatience = 250ms;
+
+// Marks left on the PAM handle, which all lines of a stack share.
+constexpr const char* kMarkUnreachable = "rbacd.unreachable";
+constexpr const char* kMarkOpened = "rbacd.opened";
+
+class Transaction {
+ public:
+  Transaction(pam_handle_t* handle, int flags) : handle_(handle), flags_(flags) {}
+
+  std::string item(int type) const {
+    const void* value = nullptr;
+    if (pam_get_item(handle_, type, &value) != PAM_SUCCESS || value == nullptr) return "";
+    return static_cast<const char*>(value);
+  }
+
+  // The handle itself is the value: a pointer into this module would dangle once it is unloaded.
+  void mark(const char* name, bool on) const {
+    pam_set_data(handle_, name, on ? handle_ : nullptr, nullptr);
+  }
+  bool marked(const char* name) const {
+    const void* value = nullptr;
+    return pam_get_data(handle_, name, &value) == PAM_SUCCESS && value != nullptr;
+  }
+
+  void tell(int style, const std::string& message) const {
+    if ((flags_ & PAM_SILENT) != 0) return;
+    for (const auto& line : split(message, '\n')) {
+      pam_prompt(handle_, style, nullptr, "rbacd: %s", printable(line).c_str());
+    }
+  }
+
+  void log(int priority, const std::string& message) const {
+    pam_syslog(handle_, priority, "%s", printable(message).c_str());
+  }
+
+  int deny(int code, const std::string& message) const {
+    log(LOG_NOTICE, message);
+    tell(PAM_ERROR_MSG, message);
+    return code;
+  }
+
+ private:
+  pam_handle_t* handle_;
+  int flags_;
+};
+
+std::string cause_of_failure(const Result<Reply>& reply) {
+  return reply ? reply->message() : reply.error().message;
+}
+
+// su, sudo, doas and pkexec are setuid; runuser is not, but names who is asking.
+bool becomes_someone_else(const Transaction& pam) {
+  struct stat program {};
+  return getauxval(AT_UID) != 0 || !pam.item(PAM_RUSER).empty() ||
+         (stat("/proc/self/exe", &program) == 0 && (program.st_mode & S_ISUID) != 0);
+}
+
+int open_session(const Transaction& pam, const Arguments& arguments) {
+  const bool plain = arguments.activate.empty();
+  // Not PAM_SESSION_ERR, which sudo takes as leave to go on.
+  constexpr int kDenied = PAM_PERM_DENIED;
+  if (becomes_someone_else(pam)) {
+    if (plain) return PAM_SUCCESS;
+    return pam.deny(kDenied, "activate= is for logins; becoming another user brings no roles");
+  }
+  if (plain && (pam.marked(kMarkOpened) || pam.marked(kMarkUnreachable))) return PAM_SUCCESS;
+
+  const auto reply = call_daemon({method::kOpenSession,
+                                  {{"user", pam.item(PAM_USER)},
+                                   {"service", pam.item(PAM_SERVICE)},
+                                   {"tty", pam.item(PAM_TTY)},
+                                   {"remote_host", pam.item(PAM_RHOST)},
+                                   {"activate", arguments.activate}}},
+                                 within(plain ? kOpenPatience : kGatePatience));
+  pam.mark(kMarkUnreachable, !reply);
+  if (reply && reply->error.empty()) {
+    pam.mark(kMarkOpened, true);
+    for (const auto& message : reply->parameters.at("messages")) pam.tell(PAM_TEXT_INFO, message);
+    return PAM_SUCCESS;
+  }
+  if (!plain) {
+    return pam.deny(kDenied, "this service needs " + prose_list(arguments.activate) +
+                                 " active: " + cause_of_failure(reply));
+  }
+  pam.log(LOG_WARNING, "login goes on without roles: " + cause_of_failure(reply));
+  pam.tell(PAM_TEXT_INFO,
+           "this login has no roles, because the daemon did not register it.\n"
+           "To get some later, log in again or run: rbac-activate ROLE --shell");
+  return PAM_SUCCESS;
+}
+
+int close_session(const Transaction& pam, const Arguments& /*arguments*/) {
+  if (becomes_someone_else(pam)) return PAM_SUCCESS;
+  // A failure loses nothing: the session also ends with this process.
+  const bool hung = pam.marked(kMarkUnreachable);
+  const auto reply = call_daemon({.method = method::kCloseSession, .oneway = hung},
+                                 within(hung ? 1ms : kClosePatience));
+  pam.mark(kMarkUnreachable, hung || !reply);
+  pam.mark(kMarkOpened, false);
+  return PAM_SUCCESS;
+}
+
+int check_account(const Transaction& pam, const Arguments& /*arguments*/) {
+  const auto reply = call_daemon({method::kCheckActivation}, within(kGatePatience));
+  return is_allowed(reply) ? PAM_SUCCESS : pam.deny(PAM_PERM_DENIED, cause_of_failure(reply));
+}
+
+int enter(int (*step)(const Transaction&, const Arguments&), Phase phase, pam_handle_t* handle,
+          int flags, int argc, const char** argv) noexcept {
+  try {
+    const Transaction pam(handle, flags);
+    const auto arguments = parse_arguments(phase, {argv, static_cast<size_t>(argc)});
+    if (arguments) return step(pam, *arguments);
+    pam.log(LOG_ERR, arguments.error().message);
+    return PAM_SERVICE_ERR;
+  } catch (...) {
+    return phase == Phase::kSession && argc == 0 ? PAM_SUCCESS : PAM_SYSTEM_ERR;
+  }
+}
+
+}  // namespace
+}  // namespace rbac::pam
+
+using namespace rbac::pam;
+
+extern "C" {
+
+[[gnu::visibility("default")]] int pam_sm_open_session(pam_handle_t* pamh, int flags, int argc,
+                                                       const char** argv) {
+  return enter(open_session, Phase::kSession, pamh, flags, argc, argv);
+}
+
+[[gnu::visibility("default")]] int pam_sm_close_session(pam_handle_t* pamh, int flags, int argc,
+                                                        const char** argv) {
+  return enter(close_session, Phase::kSession, pamh, flags, argc, argv);
+}
+
+[[gnu::visibility("default")]] int pam_sm_acct_mgmt(pam_handle_t* pamh, int flags, int argc,
+                                                    const char** argv) {
+  return enter(check_account, Phase::kAccount, pamh, flags, argc, argv);
+}
+}

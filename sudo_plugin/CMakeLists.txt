@@ -1,0 +1,1 @@
+rbac_guest_module(rbac_group ${RBACD_SUDO_PLUGIN_DIR} rbac_group.cpp)
