@@ -30,17 +30,18 @@ Group active_claims(std::span<Holder* const> holders) {
 
 // Deactivates until every ledger is legal, adding those that it reaches to `ledgers`. Teams are
 // only regrouped at the end, so that a loss spreads along the teams that stood before the event.
-// Returns what has first call on being active again: all that was deactivated, then each team
-// that fell only because another constraint took a role from it.
+// Returns what has first call on being active again: all that was deactivated; then the teams that
+// fell only because another constraint took a role from them, together and one by one.
 std::vector<Group> shrink(Board& board, Ledgers& ledgers, Budget& budget) {
   std::set<const Holder*> hit;
   for (const Ledger* ledger : ledgers) {
     for (const Holder* holder : ledger->changed()) hit.insert(holder);
   }
-  std::vector<Group> groups(1);
+  std::vector<Group> groups(2);
   std::map<Ledger*, Ledger::Verdict, BySerial> verdicts;
   for (Ledgers pending = ledgers; !pending.empty();) {
     Ledger* ledger = pending.extract(pending.begin()).value();
+    verdicts.erase(ledger);
     if (ledger->changed().empty()) continue;
     const Ledger::Verdict& verdict = verdicts[ledger] = ledger->check(budget);
     if (verdict.legal == Answer::kYes) continue;
@@ -48,6 +49,7 @@ std::vector<Group> shrink(Board& board, Ledgers& ledgers, Budget& budget) {
       const auto is_hit = [&](const Holder* member) { return hit.contains(member); };
       if (holder->in_team && std::ranges::none_of(*holder->team, is_hit)) {
         groups.push_back(active_claims(*holder->team));
+        groups[1].insert(groups[1].end(), groups.back().begin(), groups.back().end());
         hit.insert(holder);
       }
       for (Claim* claim : holder->claims) {
@@ -61,7 +63,6 @@ std::vector<Group> shrink(Board& board, Ledgers& ledgers, Budget& budget) {
         }
       }
     }
-    verdicts.erase(ledger);
   }
   for (const auto& [ledger, verdict] : verdicts) ledger->commit(verdict);
   board.refile();
