@@ -9,5 +9,6 @@ function(rbac_test name)
   add_test(NAME ${name} COMMAND ${name} --gtest_brief=1)
 endfunction()
 
+add_subdirectory(model)
 add_subdirectory(unit)
 add_subdirectory(system/modules)

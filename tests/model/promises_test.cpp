@@ -1,0 +1,284 @@
+// The engine against the model, on random policies and events.
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <map>
+#include <utility>
+
+#include "tests/model/model.h"
+#include "tests/model/support.h"
+
+namespace rbac::test {
+namespace {
+
+using model::Holding;
+using model::Holdings;
+using States = std::map<Request, State>;
+
+constexpr SessionId kSessions = 8;
+
+Definitions random_policy(Dice& dice, uint32_t roles) {
+  std::vector<Constraint> constraints(1 + dice.below(3));
+  for (Constraint& constraint : constraints) {
+    std::set<RoleId> chosen;
+    const uint32_t size = 2 + dice.below(std::min(roles - 1, 4U));
+    while (chosen.size() < size) chosen.insert(dice.below(roles));
+    constraint =
+        dcd({chosen.begin(), chosen.end()}, 2 + dice.below(size - 1),
+            static_cast<Per>(dice.below(2)), static_cast<Held>(std::min(dice.below(4), 2U)));
+    constraint.hierarchy = !dice.one_in(3);
+    constraint.at_most = 1 + dice.below(size - 1);
+    if (dice.one_in(6)) constraint.kind = Kind::kDsd;
+  }
+  Definitions policy = define(roles, std::move(constraints));
+  for (RoleId senior = 0; senior < roles; ++senior) {
+    for (RoleId junior = 0; junior < senior; ++junior) {
+      if (dice.one_in(8)) policy.roles[senior].inherits.push_back(junior);
+    }
+  }
+  return policy;
+}
+
+class Trial {
+ public:
+  Trial(uint32_t seed, size_t most_requests)
+      : dice_(seed),
+        most_requests_(most_requests),
+        users_(2 + dice_.below(7)),
+        policy_(random_policy(dice_, 3 + dice_.below(4))),
+        host_(policy_) {
+    for (SessionId id = 0; id < kSessions; ++id) open(id);
+  }
+
+  void step() {
+    const States before = states();
+    const Holdings was_active = those(State::kActive);
+    const Snapshot snapshot = host_.engine.snapshot();
+    if (dice_.one_in(12)) {
+      restore(snapshot, !dice_.one_in(3));
+      return;
+    }
+    const bool adds = requested_.size() + 3 <= most_requests_ && !dice_.one_in(5);
+    const std::vector<Change> changes = adds ? request() : take_away();
+    check_changes(before, changes);
+    check_promises(was_active);
+    check_teams_stand(snapshot, was_active);
+  }
+
+ private:
+  void open(SessionId id) {
+    user_of_[id] = "u" + std::to_string(dice_.below(users_));
+    host_.engine.open(id, user_of_[id]);
+  }
+
+  std::vector<Change> request() {
+    const SessionId id = dice_.below(kSessions);
+    std::vector<RoleId> roles(dice_.one_in(3) ? 2 + dice_.below(2) : 1);
+    Holdings asked;
+    for (RoleId& role : roles) {
+      role = dice_.below(policy_.roles.size());
+      asked.push_back({id, user_of_[id], role});
+    }
+    Standing standing = host_.everything;
+    if (dice_.one_in(10)) standing.assigned = {dice_.below(policy_.roles.size())};
+    const Outcome outcome = host_.engine.request(id, roles, standing);
+    EXPECT_EQ(outcome.refusal.has_value(),
+              model::refused(policy_, {standing.assigned.begin(), standing.assigned.end()},
+                             requested_, asked));
+    for (const Holding& one : asked) {
+      if (!outcome.refusal && std::ranges::count(requested_, one) == 0) requested_.push_back(one);
+    }
+    return outcome.changes;
+  }
+
+  std::vector<Change> take_away() {
+    if (dice_.one_in(3)) {
+      const SessionId id = dice_.below(kSessions);
+      std::erase_if(requested_, [&](const Holding& one) { return one.session == id; });
+      std::vector<Change> changes = host_.engine.close(id);
+      open(id);
+      return changes;
+    }
+    std::vector<Request> drops;
+    while (!requested_.empty() && (drops.empty() || dice_.one_in(4))) {
+      const auto one = requested_.begin() + dice_.below(requested_.size());
+      drops.push_back({one->session, one->role});
+      requested_.erase(one);
+    }
+    return host_.engine.drop(drops);
+  }
+
+  void restore(const Snapshot& snapshot, bool same_policy) {
+    const States before = states();
+    const Holdings was_active = those(State::kActive);
+    if (!same_policy) policy_ = random_policy(dice_, 3 + dice_.below(4));
+    host_ = Host(policy_);
+    const size_t casualties = host_.engine.restore(snapshot).size();
+
+    Definitions only_dsd = policy_;
+    std::erase_if(only_dsd.constraints, [](const Constraint& c) { return c.kind != Kind::kDsd; });
+    for (const Holding& one : std::exchange(requested_, {})) {
+      requested_.push_back(one);
+      if (one.role >= policy_.roles.size() || !model::legal(only_dsd, requested_)) {
+        requested_.pop_back();
+      }
+    }
+    EXPECT_EQ(casualties, before.size() - requested_.size());
+    check_promises(was_active);
+    if (!same_policy) return;
+    EXPECT_EQ(states(), before);
+    EXPECT_EQ(teams(host_.engine.snapshot()), teams(snapshot));
+  }
+
+  void check_changes(States expected, const std::vector<Change>& changes) const {
+    std::set<Request> seen;
+    for (const auto& [request, before, after] : changes) {
+      EXPECT_TRUE(seen.insert(request).second);
+      EXPECT_NE(before, after);
+      EXPECT_EQ(expected[request], before);
+      expected[request] = after;
+      if (after == State::kAbsent) expected.erase(request);
+    }
+    EXPECT_EQ(states(), expected);
+  }
+
+  void check_promises(const Holdings& was_active) const {
+    const Holdings active = those(State::kActive);
+    const Holdings waiting = those(State::kWaiting);
+    ASSERT_EQ(active.size() + waiting.size(), requested_.size());
+    ASSERT_EQ(states().size(), requested_.size());
+    ASSERT_TRUE(model::legal(policy_, active)) << "safe";
+    EXPECT_FALSE(host_.engine.search_cut_short());
+    EXPECT_TRUE(model::best_addition(policy_, active, waiting).empty()) << "no needless wait";
+    for (const Holding& one : waiting) {
+      EXPECT_FALSE(host_.engine.shortfalls({one.session, one.role}).empty());
+    }
+    for (const Holding& one : active) {
+      for (const Partnership& with : host_.engine.partnerships({one.session, one.role})) {
+        EXPECT_EQ(host_.engine.state(with.partners.at(0)), State::kActive);
+      }
+    }
+
+    Holdings kept;
+    Holdings others;
+    for (const Holding& one : requested_) {
+      (std::ranges::count(was_active, one) != 0 ? kept : others).push_back(one);
+    }
+    if (!model::legal(policy_, kept)) return;
+    std::set<Holding> expected(kept.begin(), kept.end());
+    for (const Holding& one : model::best_addition(policy_, kept, others)) expected.insert(one);
+    EXPECT_TRUE(std::set<Holding>(active.begin(), active.end()) == expected) << "stable, by age";
+  }
+
+  // A team whose members dropped none of its roles keeps them. Only where another dcd counts one
+  // of those roles may it fall, and then only if the untouched teams cannot all be kept.
+  void check_teams_stand(const Snapshot& before, const Holdings& was_active) const {
+    const auto now = [&](const Holding& one) {
+      return host_.engine.state({one.session, one.role});
+    };
+    Holdings kept = was_active;
+    std::erase_if(kept, [&](const Holding& one) { return now(one) == State::kAbsent; });
+    std::set<Holding> owed;
+    for (const Snapshot::Team& team : before.teams) {
+      const Constraint& constraint =
+          *std::ranges::find(policy_.constraints, team.constraint, &Constraint::name);
+      std::vector<model::Roles> then;
+      std::vector<model::Roles> left;
+      Holdings roles;
+      for (const SessionId id : team.members) {
+        const Holding member{id, before.sessions.at(id).user};
+        then.push_back(model::counted(policy_, constraint, was_active, member));
+        left.push_back(model::counted(policy_, constraint, kept, member));
+        for (const Holding& one : kept) {
+          if (!model::counted(policy_, constraint, {one}, member).empty()) roles.push_back(one);
+        }
+      }
+      EXPECT_TRUE(model::is_team(constraint, then));
+      if (left != then) continue;
+      owed.insert(roles.begin(), roles.end());
+      const auto is_shared = [&](const Holding& one) { return dcds_counting(one.role) > 1; };
+      if (std::ranges::any_of(roles, is_shared)) continue;
+      for (const Holding& one : roles) EXPECT_EQ(now(one), State::kActive) << "untouched team";
+    }
+
+    const auto waits = [&](const Holding& one) { return now(one) == State::kWaiting; };
+    if (std::ranges::none_of(owed, waits)) return;
+    Holdings wanted;
+    Holdings others;
+    for (const Holding& one : requested_) {
+      const bool stayed = std::ranges::count(kept, one) != 0 && !waits(one);
+      (stayed || owed.contains(one) ? wanted : others).push_back(one);
+    }
+    EXPECT_FALSE(model::legal(policy_, wanted));
+    EXPECT_TRUE(model::best_addition(policy_, wanted, others).empty()) << "teams could be kept";
+  }
+
+  int64_t dcds_counting(RoleId role) const {
+    return std::ranges::count_if(policy_.constraints, [&](const Constraint& constraint) {
+      return constraint.kind == Kind::kDcd &&
+             !model::counted(policy_, constraint, model::Roles{role}).empty();
+    });
+  }
+
+  std::set<std::pair<std::string, std::set<std::string>>> teams(const Snapshot& snapshot) const {
+    std::set<std::pair<std::string, std::set<std::string>>> out;
+    for (const Snapshot::Team& team : snapshot.teams) {
+      const Per per =
+          std::ranges::find(policy_.constraints, team.constraint, &Constraint::name)->per;
+      std::set<std::string> members;
+      for (const SessionId id : team.members) {
+        members.insert(per == Per::kUser ? user_of_.at(id) : std::to_string(id));
+      }
+      out.emplace(team.constraint, members);
+    }
+    return out;
+  }
+
+  States states() const {
+    States out;
+    for (SessionId id = 0; id < kSessions; ++id) {
+      const SessionRoles roles = host_.engine.roles(id);
+      for (const RoleId role : roles.active) out[{id, role}] = State::kActive;
+      for (const RoleId role : roles.waiting) out[{id, role}] = State::kWaiting;
+    }
+    return out;
+  }
+
+  Holdings those(State state) const {
+    Holdings out = requested_;
+    std::erase_if(out, [&](const Holding& one) {
+      return host_.engine.state({one.session, one.role}) != state;
+    });
+    return out;
+  }
+
+  Dice dice_;
+  size_t most_requests_;
+  uint32_t users_;
+  Definitions policy_;
+  Host host_;
+  std::map<SessionId, std::string> user_of_;
+  Holdings requested_;  // oldest first
+};
+
+void play(uint32_t runs, size_t most_requests) {
+  for (uint32_t seed = 0; seed < runs; ++seed) {
+    Trial trial(seed, most_requests);
+    for (int event = 0; event < 40; ++event) {
+      trial.step();
+      ASSERT_FALSE(testing::Test::HasFailure()) << "seed " << seed << ", event " << event;
+    }
+  }
+}
+
+TEST(Promises, HoldWithFewRequests) {
+  play(seeds(600), 8);
+}
+
+TEST(Promises, HoldWithTwelveRequests) {
+  play(seeds(100), 12);
+}
+
+}  // namespace
+}  // namespace rbac::test

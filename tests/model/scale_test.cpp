@@ -1,0 +1,263 @@
+// Many sessions, where the model is too slow and counts must do.
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <array>
+#include <bitset>
+#include <map>
+#include <utility>
+
+#include "tests/model/model.h"
+#include "tests/model/support.h"
+
+namespace rbac::test {
+namespace {
+
+using Sessions = std::vector<SessionId>;
+using Counts = std::array<int, 8>;  // holders, by the set of r0, r1 and r2 that they hold
+
+model::Roles roles_of(unsigned set) {
+  model::Roles roles;
+  for (RoleId role = 0; role < 3; ++role) {
+    if ((set >> role & 1) != 0) roles.insert(role);
+  }
+  return roles;
+}
+
+// Legality under one dcd over r0, r1 and r2: takes away the model's teams, one at a time.
+class CountOracle {
+ public:
+  explicit CountOracle(Constraint constraint) : constraint_(std::move(constraint)) {
+    for (unsigned sets = 2; sets < 256; sets += 2) {
+      Counts team{};
+      for (unsigned set = 1; set < 8; ++set) team[set] = static_cast<int>(sets >> set & 1);
+      if (model::is_team(constraint_, one_of_each(team))) teams_.push_back(team);
+    }
+  }
+
+  bool legal(Counts counts) {
+    for (unsigned set = 0; set < 8; ++set) {
+      if (set == 0 || std::bitset<3>(set).count() >= constraint_.at_least) counts[set] = 0;
+      if (constraint_.held != Held::kInTeams) counts[set] = std::min(counts[set], 1);
+    }
+    return search(counts);
+  }
+
+  // Whether some holders could move on, each to one of its choices, and leave a legal state.
+  bool can_add(const Counts& now,
+               const std::vector<std::pair<unsigned, std::set<unsigned>>>& moves) {
+    std::set<Counts> moved;
+    for (const auto& [from, choices] : moves) {
+      std::vector<Counts> starts(moved.begin(), moved.end());
+      starts.push_back(now);
+      for (const Counts& start : starts) {
+        for (const unsigned to : choices) {
+          Counts next = start;
+          --next[from];
+          ++next[to];
+          next[0] = next[7] = 0;  // they bear on no one
+          if (moved.insert(next).second && legal(next)) return true;
+        }
+      }
+    }
+    return false;
+  }
+
+ private:
+  static std::vector<model::Roles> one_of_each(const Counts& counts) {
+    std::vector<model::Roles> holders;
+    for (unsigned set = 1; set < 8; ++set) {
+      if (counts[set] > 0) holders.push_back(roles_of(set));
+    }
+    return holders;
+  }
+
+  bool search(const Counts& counts) {
+    if (counts == Counts{}) return true;
+    if (const auto known = known_.find(counts); known != known_.end()) return known->second;
+    if (constraint_.held != Held::kInTeams) {
+      return known_[counts] = model::satisfied(constraint_, one_of_each(counts));
+    }
+    const auto rarest = std::ranges::min_element(counts, {}, [](int n) { return n - 1U; });
+    for (const Counts& team : teams_) {
+      Counts rest = counts;
+      for (unsigned set = 1; set < 8; ++set) rest[set] -= team[set];
+      if (team[rarest - counts.begin()] == 0 || std::ranges::min(rest) < 0) continue;
+      if (search(rest)) return known_[counts] = true;
+    }
+    return known_[counts] = false;
+  }
+
+  Constraint constraint_;
+  std::vector<Counts> teams_;
+  std::map<Counts, bool> known_;
+};
+
+// r3, r4 and r5 each inherit two of the constraint's roles.
+constexpr std::array<unsigned, 6> kSetOfRole{1, 2, 4, 3, 5, 6};
+
+void play_three_roles(uint32_t seed) {
+  Dice dice(seed);
+  const Constraint constraint =
+      dcd({0, 1, 2}, dice.one_in(4) ? 2 : 3, static_cast<Per>(dice.below(2)),
+          dice.one_in(5) ? static_cast<Held>(dice.below(2)) : Held::kInTeams);
+  Definitions policy = define(6, {constraint});
+  policy.roles[3].inherits = {0, 1};
+  policy.roles[4].inherits = {0, 2};
+  policy.roles[5].inherits = {1, 2};
+  CountOracle oracle(constraint);
+  Host host(policy);
+  std::map<SessionId, uint64_t> holder_of;
+  std::vector<RoleId> likely(2 + dice.below(6));  // uneven demand makes queues
+  for (RoleId& role : likely) role = dice.below(6);
+
+  for (int event = 0; event < 120; ++event) {
+    const Snapshot before = host.engine.snapshot();
+    std::vector<RoleId> roles{dice.one_in(8) ? dice.below(6) : likely[dice.below(likely.size())]};
+    if (dice.one_in(6)) roles.push_back(dice.below(3));
+    if (holder_of.size() > 40 || (!holder_of.empty() && dice.one_in(5))) {
+      const auto leaver = std::next(holder_of.begin(), dice.below(holder_of.size()));
+      host.engine.close(leaver->first);
+      holder_of.erase(leaver);
+    } else {
+      const uint32_t user = dice.below(80);
+      const SessionId id = host.join(roles, std::to_string(user));
+      holder_of[id] = constraint.per == Per::kUser ? user : id;
+    }
+
+    std::map<uint64_t, unsigned> active;
+    std::map<uint64_t, unsigned> kept;
+    std::map<uint64_t, std::set<unsigned>> choices;
+    bool lost = false;
+    for (const Snapshot::Entry& entry : before.requests) {
+      if (!entry.active || !holder_of.contains(entry.session)) continue;
+      const RoleId role = *host.engine.policy().find_role(entry.role);
+      kept[holder_of[entry.session]] |= kSetOfRole[role];
+      lost |= host.engine.state({entry.session, role}) != State::kActive;
+    }
+    for (const auto& [id, holder] : holder_of) {
+      for (const RoleId role : host.engine.roles(id).active) active[holder] |= kSetOfRole[role];
+    }
+    for (const auto& [id, holder] : holder_of) {
+      for (const RoleId role : host.engine.roles(id).waiting) {
+        for (const unsigned set : std::set(choices[holder])) {
+          choices[holder].insert(set | kSetOfRole[role]);
+        }
+        choices[holder].insert(active[holder] | kSetOfRole[role]);
+      }
+    }
+    Counts now{};
+    Counts then{};
+    for (const auto& [holder, set] : active) ++now[set];
+    for (const auto& [holder, set] : kept) ++then[set];
+    std::vector<std::pair<unsigned, std::set<unsigned>>> moves;
+    moves.reserve(choices.size());
+    for (const auto& [holder, sets] : choices) moves.emplace_back(active[holder], sets);
+
+    SCOPED_TRACE("seed " + std::to_string(seed) + ", event " + std::to_string(event));
+    ASSERT_TRUE(oracle.legal(now));
+    ASSERT_FALSE(oracle.can_add(now, moves));
+    ASSERT_FALSE(lost && oracle.legal(then));
+    ASSERT_FALSE(host.engine.search_cut_short());
+  }
+}
+
+TEST(ManySessions, OneDcdOfThreeRolesIsExact) {
+  for (uint32_t seed = 0; seed < seeds(40) && !HasFailure(); ++seed) play_three_roles(seed);
+}
+
+TEST(ManySessions, TenThousandRegroupQueueAndSurviveARestore) {
+  const Definitions policy = define(3, {dcd({0, 1, 2}, 2, Per::kUser, Held::kInTeams)});
+  Host host(policy);
+  for (RoleId i = 0; i < 5'000; ++i) host.join({i % 2});
+  for (int i = 0; i < 5'003; ++i) host.join({2});  // each two of these split a team
+  const Sessions last_three{10'001, 10'002, 10'003};
+  EXPECT_EQ(host.waiting(), last_three);
+  EXPECT_FALSE(host.engine.search_cut_short());
+
+  for (const bool all_waiting : {false, true}) {
+    Snapshot snapshot = host.engine.snapshot();
+    for (Snapshot::Entry& entry : snapshot.requests) entry.active &= !all_waiting;
+    Host restored(policy);
+    restored.last = host.last;
+    EXPECT_TRUE(restored.engine.restore(snapshot).empty());
+    EXPECT_EQ(restored.waiting(), last_three);
+  }
+}
+
+TEST(ManySessions, OverlappingDcdsFormTheObviousTeams) {
+  Host host(define(
+      4, {dcd({0, 1}, 2, Per::kUser, Held::kInTeams), dcd({1, 2}, 2, Per::kSession, Held::kInTeams),
+          dcd({2, 3}, 2, Per::kUser, Held::kJointly)}));
+  for (RoleId i = 0; i < 400; ++i) host.join({i % 2});
+  host.join({3});
+  EXPECT_EQ(host.waiting().size(), 401U);
+  for (SessionId i = 1; i <= 100; ++i) {
+    host.join({2});
+    ASSERT_EQ(host.waiting().size(), 400 - 2 * i);
+    ASSERT_EQ(host.waiting().front(), 2 * i + 1);
+    ASSERT_FALSE(host.engine.search_cut_short());
+  }
+  host.engine.close(1);  // its partners take on the next in the queue
+  EXPECT_EQ(host.waiting().front(), 202U);
+  EXPECT_EQ(host.waiting().size(), 199U);
+}
+
+// Every holder with active roles is in exactly one of the engine's teams, or needs none.
+void expect_teams_prove_safety(const Definitions& policy, const Host& host) {
+  const Snapshot snapshot = host.engine.snapshot();
+  for (const Constraint& constraint : policy.constraints) {
+    std::map<SessionId, model::Roles> holders;
+    for (const Snapshot::Session& session : snapshot.sessions) {
+      const std::vector<RoleId> roles = host.engine.roles(session.id).active;
+      holders[session.id] = model::counted(policy, constraint, {roles.begin(), roles.end()});
+    }
+    for (const Snapshot::Team& team : snapshot.teams) {
+      if (team.constraint != constraint.name) continue;
+      std::vector<model::Roles> members;
+      members.reserve(team.members.size());
+      for (const SessionId id : team.members) members.push_back(std::exchange(holders.at(id), {}));
+      ASSERT_TRUE(model::is_team(constraint, members));
+    }
+    for (const auto& [id, roles] : holders) ASSERT_TRUE(model::satisfied(constraint, {roles}));
+  }
+}
+
+TEST(WorkLimit, PastItTheStateIsSafeAndStableAndTheStatusSaysSo) {
+  const Definitions policy =
+      define(10, {dcd({0, 1, 2, 3, 4, 5, 6}, 7, Per::kSession, Held::kInTeams),
+                  dcd({3, 4, 5, 6, 7, 8, 9}, 6, Per::kSession, Held::kInTeams)});
+  Host host(policy);
+  Dice dice(1);
+  int cut_short = 0;
+  for (int i = 0; i < 60; ++i) {
+    const SessionId id = host.join({});
+    for (const Change& change : host.request(id, {dice.below(10), dice.below(10)}).changes) {
+      ASSERT_NE(change.before, State::kActive);
+    }
+    cut_short += host.engine.search_cut_short() ? 1 : 0;
+    expect_teams_prove_safety(policy, host);
+  }
+  EXPECT_GT(cut_short, 0);
+
+  Host restored(policy);
+  restored.engine.restore(host.engine.snapshot());
+  size_t active = 0;
+  for (SessionId id = 1; id <= host.last; ++id) {
+    for (const RoleId role : host.engine.roles(id).active) {
+      ASSERT_TRUE(restored.engine.holds(id, role));
+      ++active;
+    }
+  }
+  EXPECT_GT(active, 20U);
+
+  for (SessionId id = 1; id <= host.last - 5; ++id) {
+    host.engine.close(id);
+    expect_teams_prove_safety(policy, host);
+  }
+  EXPECT_FALSE(host.engine.search_cut_short());
+}
+
+}  // namespace
+}  // namespace rbac::test
