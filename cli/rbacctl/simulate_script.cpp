@@ -1,0 +1,121 @@
+#include "cli/rbacctl/simulate_script.h"
+
+#include <algorithm>
+#include <array>
+#include <map>
+
+#include "common/base/suggest.h"
+#include "common/base/text.h"
+#include "common/base/text_file.h"
+
+namespace rbac::ctl {
+namespace {
+
+using Verb = ScriptEvent::Verb;
+using Words = std::vector<std::string>;
+
+struct Syntax {
+  std::string_view name;
+  Verb verb;
+  size_t fewest_words;
+  size_t most_words;
+  std::string_view usage;
+};
+
+constexpr std::array kSyntax{
+    Syntax{"open", Verb::kOpen, 3, 3, "open SESSION USER"},
+    Syntax{"activate", Verb::kActivate, 3, SIZE_MAX, "activate SESSION ROLE..."},
+    Syntax{"drop", Verb::kDrop, 2, SIZE_MAX, "drop SESSION [ROLE...]"},
+    Syntax{"close", Verb::kClose, 2, 2, "close SESSION"},
+};
+
+bool is_blank(char c) {
+  return c == ' ' || c == '\t';
+}
+
+// A quote opens only at the start of a word and a backslash is an ordinary character, so that
+// o'brien and DOMAIN\user can be written as they are.
+Result<Words> split_words(std::string_view line) {
+  Words words;
+  for (;;) {
+    while (!line.empty() && is_blank(line.front())) line.remove_prefix(1);
+    if (line.empty() || line.front() == '#') return words;
+    size_t end = std::min(line.find_first_of(" \t"), line.size());
+    if (line.front() == '"' || line.front() == '\'') {
+      end = line.find(line.front(), 1);
+      if (end == std::string_view::npos) return Error{"a quote is not closed"};
+      if (end == 1) return Error{"a name is empty"};
+      words.emplace_back(line.substr(1, end - 1));
+      ++end;
+      if (end < line.size() && !is_blank(line[end])) {
+        return Error{"a space must follow a closing quote"};
+      }
+    } else {
+      words.emplace_back(line.substr(0, end));
+    }
+    line.remove_prefix(end);
+  }
+}
+
+Error unknown_verb(const std::string& word) {
+  Words verbs;
+  for (const Syntax& syntax : kSyntax) verbs.emplace_back(syntax.name);
+  const std::string hint = did_you_mean(word, verbs);
+  return {"unknown event '" + word + "'" +
+          (hint.empty() ? "; expected " + prose_list(verbs, "or") : hint)};
+}
+
+class Parser {
+ public:
+  Result<> read(std::string_view text, size_t line) {
+    const Result<Words> split = split_words(text);
+    if (!split) return split.error();
+    const Words& words = *split;
+    if (words.empty()) return {};
+    const auto* syntax = std::ranges::find(kSyntax, words[0], &Syntax::name);
+    if (syntax == kSyntax.end()) return unknown_verb(words[0]);
+    if (words.size() < syntax->fewest_words || words.size() > syntax->most_words) {
+      return Error{"expected " + std::string(syntax->usage)};
+    }
+
+    ScriptEvent event{.verb = syntax->verb, .line = line, .text = shell_words(words)};
+    const std::string& name = words[1];
+    if (event.verb == Verb::kOpen) {
+      if (!open_.try_emplace(name, script_.sessions.size()).second) {
+        return Error{"session '" + name + "' is already open"};
+      }
+      script_.sessions.push_back({name, words[2]});
+    } else {
+      event.roles.assign(words.begin() + 2, words.end());
+    }
+    const auto session = open_.find(name);
+    if (session == open_.end()) return Error{"session '" + name + "' is not open"};
+    event.session = session->second;
+    if (event.verb == Verb::kClose) open_.erase(session);
+    script_.events.push_back(std::move(event));
+    return {};
+  }
+
+  Script take() { return std::move(script_); }
+
+ private:
+  Script script_;
+  std::map<std::string, size_t> open_;
+};
+
+}  // namespace
+
+Result<Script> parse_script(std::string_view name, std::string_view bytes) {
+  const Result<std::string> text = decode_text_file(name, bytes);
+  if (!text) return text.error();
+  Parser parser;
+  size_t number = 0;
+  for (const std::string& line : split(*text, '\n')) {
+    if (const Result<> read = parser.read(line, ++number); !read) {
+      return Error{std::string(name) + ":" + std::to_string(number) + ": " + read.error().message};
+    }
+  }
+  return parser.take();
+}
+
+}  // namespace rbac::ctl
