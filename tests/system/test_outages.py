@@ -51,11 +51,11 @@ def test_commands_exit_4(outage, ssh):
     assert sorted(lines) == sorted(f"4 {command}" for command in commands)
 
 
-def test_a_waiting_command_exits_4_when_the_daemon_dies(rbacd, ssh):
+def test_ctrl_c_ends_a_wait_while_the_daemon_is_down(rbacd, ssh):
     rbacd.start(FOUR_EYES)
     request = ssh("alice").start("rbac-activate operator").give_password().expect("four-eyes")
     rbacd.kill()
-    assert request.wait() == 4
+    assert request.interrupt() != 0
 
 
 def test_a_logout_during_a_hang_is_not_missed(rbacd, ssh, can_sudo):

@@ -152,11 +152,12 @@ def test_no_wait_does_not_run_a_command_whose_roles_wait(rbacd, ssh):
     assert result.code == 3 and "alice" not in result.out.split("\n")
 
 
-def test_killing_rbac_activate_drops_its_commands_roles(alice):
-    request = alice.start("rbac-activate reader -- sh -c 'echo parent $PPID.; exec sleep 600'")
-    parent = int(alice.read_until(r"parent (\d+)\.")[1])
-    os.kill(parent, signal.SIGKILL)
-    request.wait()
+def test_killing_the_command_drops_its_roles(rbacd, alice):
+    request = alice.start("rbac-activate reader -- sh -c 'echo pid $$.; exec sleep 600'")
+    pid = int(alice.read_until(r"pid (\d+)\.")[1])
+    assert rbacd.sessions()[0]["active"] == ["reader"]
+    os.kill(pid, signal.SIGKILL)
+    assert request.wait() == 137
     wait_until(lambda: alice.active() == [], "the role to end")
 
 

@@ -39,7 +39,6 @@ SHORT_CUTS = {
     "no answer": [ACTIVATE],
     "an answer alone": [request("Answer", text="alice-secret")],
     "an empty answer": [ACTIVATE, request("Answer")],
-    "a password and more after a NUL": [ACTIVATE, request("Answer", text="alice-secret\0x")],
     "a second answer": [
         ACTIVATE, request("Answer", text="wrong"), request("Answer", text="alice-secret")
     ],
@@ -59,6 +58,11 @@ def test_nothing_gets_round_the_stack(alice, short_cut):
     last = call_from(alice, *SHORT_CUTS[short_cut], access)[-1]
     assert not (last or {}).get("parameters", {}).get("allowed")
     assert "operator" not in alice.active() + alice.waiting()
+
+
+def test_an_answer_is_not_cut_short_at_a_nul(alice):
+    call_from(alice, ACTIVATE, request("Answer", text="alice-secret\0 and more"))
+    assert alice.active() == []
 
 
 def test_a_caller_cannot_name_another_session(rbacd, alice, ssh):
