@@ -4,6 +4,7 @@
 #include <pwd.h>
 
 #include <cerrno>
+#include <mutex>
 
 #include "common/os/fd.h"
 
@@ -33,6 +34,27 @@ Account to_account(const passwd& entry) {
   return {entry.pw_name, entry.pw_uid, entry.pw_gid, entry.pw_shell ? entry.pw_shell : ""};
 }
 
+Group to_group(const group& entry) {
+  Group result{entry.gr_name, entry.gr_gid, {}};
+  for (char** member = entry.gr_mem; member != nullptr && *member != nullptr; ++member) {
+    result.members.emplace_back(*member);
+  }
+  return result;
+}
+
+// A process has one position in the list of accounts, so its threads take turns.
+class AccountListing {
+ public:
+  AccountListing() { setpwent(); }
+  ~AccountListing() { endpwent(); }
+  AccountListing(const AccountListing&) = delete;
+  AccountListing& operator=(const AccountListing&) = delete;
+
+ private:
+  static inline std::mutex turn;
+  std::lock_guard<std::mutex> lock_{turn};
+};
+
 }  // namespace
 
 Result<std::optional<Account>> find_account(const std::string& name) {
@@ -59,6 +81,28 @@ Result<std::vector<std::string>> groups_of(const Account& account) {
     if (*name) names.push_back(**name);
   }
   return names;
+}
+
+Result<std::optional<Group>> find_group(const std::string& name) {
+  return look_up(getgrnam_r, name.c_str(), to_group);
+}
+
+Result<> for_each_account(const std::function<void(std::string_view name, gid_t gid)>& visit) {
+  const AccountListing listing;
+  for (std::vector<char> buffer(4096);;) {
+    passwd entry{};
+    passwd* found = nullptr;
+    const int code = getpwent_r(&entry, buffer.data(), buffer.size(), &found);
+    if (code == ERANGE && buffer.size() < kLargestEntry) {
+      buffer.resize(buffer.size() * 4);
+    } else if (code != 0 && code != ENOENT) {
+      return os_error("NSS could not list the accounts", code);
+    } else if (found == nullptr) {
+      return {};
+    } else {
+      visit(entry.pw_name, entry.pw_gid);
+    }
+  }
 }
 
 }  // namespace rbac

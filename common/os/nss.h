@@ -5,8 +5,10 @@
 
 #include <sys/types.h>
 
+#include <functional>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "common/base/result.h"
@@ -25,5 +27,17 @@ Result<std::optional<Account>> find_account(uid_t uid);
 
 // The names of the account's primary and supplementary groups.
 Result<std::vector<std::string>> groups_of(const Account& account);
+
+struct Group {
+  std::string name;  // as NSS spells it
+  gid_t gid = 0;
+  std::vector<std::string> members;  // without those whose primary group it is
+};
+
+Result<std::optional<Group>> find_group(const std::string& name);
+
+// Visits, in one pass, every account that NSS will list. A directory may list none of its own.
+// `visit` must not list accounts itself.
+Result<> for_each_account(const std::function<void(std::string_view name, gid_t gid)>& visit);
 
 }  // namespace rbac
