@@ -7,6 +7,7 @@ add_library(rbac_engine STATIC
   login.cpp
   partition.cpp
   reasons.cpp
+  remedies.cpp
   rule.cpp
   search.cpp
   settle.cpp

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <numeric>
 #include <unordered_set>
 #include <utility>
 
@@ -11,6 +12,10 @@ namespace {
 // In a larger circle each claim is a kin of its own, which is always correct, only slower.
 constexpr size_t kLargestCircle = 16;
 constexpr uint64_t kUnique = std::numeric_limits<uint64_t>::max();
+
+uint64_t mix(uint64_t hash, uint64_t word) {
+  return (std::rotl(hash, 29) ^ word) * 0x9e3779b97f4a7c15;
+}
 
 void recount(Holder& holder) {
   RoleMask active = 0;
@@ -56,6 +61,25 @@ std::vector<uint64_t> signature_of(const std::vector<Claim*>& circle) {
 }
 
 }  // namespace
+
+const Seat* Claim::seat_in(const Ledger& ledger) const {
+  for (const Seat& seat : seats) {
+    if (seat.holder->ledger == &ledger) return &seat;
+  }
+  return nullptr;
+}
+
+int64_t Claim::stands_for() const {
+  return opened ? 1 : std::ssize(kin->claims);
+}
+
+size_t Board::Hash::operator()(const Claim::Key& key) const {
+  return mix(mix(0, key.first), key.second);
+}
+
+size_t Board::Hash::operator()(const std::vector<uint64_t>& signature) const {
+  return std::accumulate(signature.begin(), signature.end(), uint64_t{0}, mix);
+}
 
 Board::Board(const Policy& policy)
     : policy_(policy), footprints_(1), ledgers_(policy.constraints().size()) {

@@ -5,6 +5,7 @@
 #include <map>
 #include <memory>
 #include <set>
+#include <unordered_map>
 #include <vector>
 
 #include "common/engine/engine.h"
@@ -37,6 +38,8 @@ struct Claim {
   bool ruled_out = false;
 
   Age age() const { return requests.begin()->first; }
+  const Seat* seat_in(const Ledger& ledger) const;  // null if it has none
+  int64_t stands_for() const;                       // how many waiting claims, in a search
 };
 
 struct ByAge {
@@ -85,6 +88,11 @@ class Board {
     bool per_session = false;
   };
 
+  struct Hash {
+    size_t operator()(const Claim::Key& key) const;
+    size_t operator()(const std::vector<uint64_t>& signature) const;
+  };
+
   void file(Claim& claim, std::vector<uint64_t> signature);
   void unfile(Claim& claim);
   void mark_stale(const Claim& claim);
@@ -93,8 +101,8 @@ class Board {
   std::vector<Footprint> footprints_;
   std::vector<uint32_t> footprint_of_role_;
   std::vector<std::unique_ptr<Ledger>> ledgers_;
-  std::map<Claim::Key, Claim> claims_;
-  std::map<std::vector<uint64_t>, Kin> kins_;
+  std::unordered_map<Claim::Key, Claim, Hash> claims_;
+  std::unordered_map<std::vector<uint64_t>, Kin, Hash> kins_;
   std::vector<std::pair<Ledger*, uint64_t>> stale_;  // holders, by owner: a commit may forget them
   std::vector<Claim*> kept_;
   Ledgers touched_;

@@ -149,6 +149,12 @@ bool Ledger::could_mend(Supply offered) const {
   return offered.could_fill(rule_, held_ == Held::kJointly ? 1 : std::max<int64_t>(teams, 1));
 }
 
+int64_t Ledger::weigh(const Balance& balance) const {
+  int64_t weight = 0;
+  for (const auto& [masks, count] : census_) weight += balance.at(masks.first) * count;
+  return weight;
+}
+
 void Ledger::commit(const Verdict& verdict) {
   if (held_ == Held::kJointly) commit_helpers(verdict);
   if (held_ == Held::kInTeams) commit_teams(verdict);

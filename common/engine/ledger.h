@@ -82,6 +82,8 @@ class Ledger {
   // Someone has exactly these roles active, and waits for no more.
   bool has_fixed(RoleMask mask) const { return census_.contains({mask, mask}); }
 
+  int64_t weigh(const Balance& balance) const;  // of up to three roles
+
   void adopt(Team team);  // if it is one, and its members are free
   const std::map<Shape, std::list<Team>>& teams() const { return teams_; }
   const std::map<RoleMask, Holders>& joint_holders() const { return joint_holders_; }

@@ -156,6 +156,30 @@ bool Supply::could_fill(const Rule& rule, int64_t teams) const {
   return usable >= teams * rule.at_least();
 }
 
+// Each says that one lower bound on the trios of partition_three_of_three is within one upper
+// bound.
+std::span<const Balance> three_role_balances() {
+  static const std::vector<Balance> kBalances = [] {
+    std::vector<Balance> balances;
+    for (const RoleMask upper : {1, 2, 4}) {
+      for (const RoleMask lower : {1, 2, 4}) {
+        Balance singles{};
+        singles[lower] = -1;
+        singles[7 - lower] = 1;
+        ++singles[upper];
+        if (upper != lower) balances.push_back(singles);
+        Balance doubles{0, -1, -1, 1, -1, 1, 1, 0};
+        doubles[lower] = 1;
+        doubles[7 - lower] = -1;
+        ++doubles[upper];
+        balances.push_back(doubles);
+      }
+    }
+    return balances;
+  }();
+  return kBalances;
+}
+
 Answer regroup(const Rule& rule, const MaskCounts& loose, const ShapeCounts& standing,
                Budget& budget, ShapeCounts& change) {
   change.clear();

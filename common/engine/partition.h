@@ -26,6 +26,13 @@ class Supply {
   std::array<int64_t, 64> holders_{};
 };
 
+// A weight for each mask of three roles, such that no team weighs less than nothing. Holders who
+// weigh less than nothing together therefore have no partition.
+using Balance = std::array<int64_t, 8>;
+
+// For a rule that needs all of three roles: the balances that, with parity, decide.
+std::span<const Balance> three_role_balances();
+
 // Finds a team for each `loose` holder, breaking up few of the `standing` teams. On kYes, `change`
 // says how many teams of each shape to form (positive) or break up (negative). Up to three roles
 // the answer is arithmetic, and spends nothing.

@@ -2,26 +2,9 @@
 
 #include <algorithm>
 
+#include "common/engine/remedies.h"
+
 namespace rbac {
-namespace {
-
-const Seat* seat_in(const Claim& claim, const Ledger& ledger) {
-  for (const Seat& seat : claim.seats) {
-    if (seat.holder->ledger == &ledger) return &seat;
-  }
-  return nullptr;
-}
-
-// Held jointly, one more holder of a mask that is there to stay helps no one.
-bool is_surplus(const Claim& claim) {
-  return std::ranges::all_of(claim.seats, [](const Seat& seat) {
-    const Holder& holder = *seat.holder;
-    return holder.ledger->held() == Held::kJointly && holder.claims.size() == 1 &&
-           holder.ledger->has_fixed(seat.mask);
-  });
-}
-
-}  // namespace
 
 Answer Search::activate(std::span<Claim* const> seeds) {
   for (Claim* seed : seeds) {
@@ -115,7 +98,7 @@ bool Search::branch(const Verdicts& breaches, size_t circles, size_t detours) {
 std::vector<Claim*> Search::offers(const Ledger& ledger) {
   std::vector<Claim*> claims;
   const auto offer = [&](Claim* claim) {
-    const Seat* seat = seat_in(*claim, ledger);
+    const Seat* seat = claim->seat_in(ledger);
     if (seat != nullptr && (seat->mask & ~seat->holder->active) != 0) claims.push_back(claim);
   };
   for (Claim* claim : opened_) {
@@ -134,9 +117,8 @@ bool Search::could_mend(const Ledger& ledger) {
   Supply offered;
   if (ledger.held() != Held::kAlone) {
     for (const Claim* claim : offers(ledger)) {
-      const Seat& seat = *seat_in(*claim, ledger);
-      offered.add(seat.mask & ~seat.holder->active,
-                  claim->opened ? 1 : std::ssize(claim->kin->claims));
+      const Seat& seat = *claim->seat_in(ledger);
+      offered.add(seat.mask & ~seat.holder->active, claim->stands_for());
     }
   }
   return ledger.could_mend(offered);
@@ -152,19 +134,14 @@ std::vector<Search::Pick> Search::picks(const Verdicts& breaches) {
       for (Claim* claim : offers(*any)) claims.insert(claim);
     }
   } else {
-    const Holder* lone = nullptr;
-    if (ledger->held() == Held::kAlone) lone = *ledger->stranded(verdict).begin();
-    for (Claim* claim : offers(*ledger)) {
-      if (lone == nullptr || seat_in(*claim, *ledger)->holder == lone) claims.insert(claim);
-    }
+    for (Claim* claim : remedies(*ledger, verdict, offers(*ledger))) claims.insert(claim);
   }
   budget_.spend(4 * claims.size());
 
   std::vector<Pick> out;
   for (Claim* claim : claims) {
-    if (is_surplus(*claim)) continue;
     out.push_back({claim, reach_.detours != Reach::kAny &&
-                              (seat_in(*claim, *ledger)->mask & ~verdict.gathered) == 0});
+                              (claim->seat_in(*ledger)->mask & ~verdict.gathered) == 0});
   }
   std::ranges::stable_sort(out, {}, &Pick::detour);
   return out;

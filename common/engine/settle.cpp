@@ -10,7 +10,8 @@ namespace {
 
 // Under one dcd of up to three roles, if any waiting roles can be added, then those of this many
 // holders can. docs/activation.md has the argument.
-constexpr size_t kHoldersThatSuffice = 10;
+constexpr size_t kHoldersForTwo = 2;  // by `at_least`
+constexpr size_t kHoldersForThree = 10;
 
 constexpr int64_t kStepsPerSeed = kStepsPerEvent / 8;  // so that one hard seed cannot starve all
 constexpr int64_t kFreeSteps = 2'000;  // for each success: plain teams form in any number
@@ -103,7 +104,7 @@ class Part {
       if (few) {
         reach_.strictly_by_age = &ledgers_;
       } else {
-        reach_.circles = kHoldersThatSuffice;
+        reach_.circles = first.rule().at_least() == 2 ? kHoldersForTwo : kHoldersForThree;
       }
       for (const Group& group : favoured) attempt(own(group), board_.new_round());
       return sweep();

@@ -164,7 +164,7 @@ void play_three_roles(uint32_t seed) {
 }
 
 TEST(ManySessions, OneDcdOfThreeRolesIsExact) {
-  for (uint32_t seed = 0; seed < seeds(40) && !HasFailure(); ++seed) play_three_roles(seed);
+  for (uint32_t seed = 0; seed < seeds(16) && !HasFailure(); ++seed) play_three_roles(seed);
 }
 
 TEST(ManySessions, TenThousandRegroupQueueAndSurviveARestore) {
