@@ -167,6 +167,14 @@ TEST(ManySessions, OneDcdOfThreeRolesIsExact) {
   for (uint32_t seed = 0; seed < seeds(16) && !HasFailure(); ++seed) play_three_roles(seed);
 }
 
+TEST(ManySessions, TheOldestOfLongQueuesFormATrio) {
+  Host host(define(3, {dcd({0, 1, 2}, 3, Per::kUser, Held::kInTeams)}));
+  for (RoleId i = 0; i < 100; ++i) host.join({i % 2});
+  host.join({2});
+  ASSERT_EQ(host.waiting().size(), 98U);
+  EXPECT_EQ(host.waiting().front(), 3U);
+}
+
 TEST(ManySessions, TenThousandRegroupQueueAndSurviveARestore) {
   const Definitions policy = define(3, {dcd({0, 1, 2}, 2, Per::kUser, Held::kInTeams)});
   Host host(policy);
