@@ -1,5 +1,7 @@
 add_executable(rbacctl
   access.cpp
+  check.cpp
+  check_words.cpp
   main.cpp
   status.cpp
   simulate.cpp
@@ -13,6 +15,8 @@ target_link_libraries(rbacctl PRIVATE
   rbac_engine
   rbac_loader
   rbac_os
+  rbac_population
+  rbac_solver
 )
 set_target_properties(rbacctl PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 install(TARGETS rbacctl)

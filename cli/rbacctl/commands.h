@@ -9,6 +9,7 @@ void add_status(Command& root);
 void add_access(Command& root);
 
 // Subcommands that need no daemon and no root.
+void add_check(Command& root);
 void add_simulate(Command& root);
 
 }  // namespace rbac::ctl

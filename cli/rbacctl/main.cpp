@@ -6,6 +6,7 @@ int main(int argc, char** argv) {
   rbac::ctl::add_status(root);
   rbac::ctl::add_access(root);
   root.footer("Exit codes: 0 yes or done, 1 no, 2 bad input, 3 not yet, 4 rbacd is out of reach.");
+  rbac::ctl::add_check(root);
   rbac::ctl::add_simulate(root);
   return command_line.run(argc, argv);
 }

@@ -1,0 +1,168 @@
+// rbacctl check: judges the static constraints of a policy.
+
+#include <algorithm>
+#include <cstdio>
+#include <nlohmann/json.hpp>
+
+#include "cli/ask.h"
+#include "cli/rbacctl/check_words.h"
+#include "cli/rbacctl/commands.h"
+#include "common/assignment/items.h"
+#include "common/base/sort_unique.h"
+#include "common/base/text.h"
+#include "common/loader/loader.h"
+#include "common/os/nss.h"
+#include "common/solver/cbc.h"
+
+namespace rbac::ctl {
+namespace {
+
+using assignment::Status;
+using assignment::UserId;
+
+class Check {
+ public:
+  Check(const Policy& policy, const Population& population)
+      : policy_(policy),
+        population_(population),
+        index_(policy, population.assigned),
+        mender_(policy, judgements_) {
+    const assignment::Solver solver = cbc_solver();
+    for (ConstraintId id = 0; id < policy.constraints().size(); ++id) {
+      if (policy.constraint(id).is_dynamic()) continue;
+      assignment::Judgement one{.rule = assignment::make_rule(policy, id),
+                                .classes = assignment::count_classes(index_.holders(id))};
+      one.verdict = assignment::judge_classes(policy.constraint(id), one.rule, one.classes, solver);
+      judgements_.emplace(id, std::move(one));
+    }
+  }
+
+  const assignment::Judgements& judgements() const { return judgements_; }
+
+  bool any(Status status) const {
+    return std::ranges::any_of(
+        judgements_, [&](const auto& entry) { return entry.second.verdict.status() == status; });
+  }
+
+  // Made one at a time, since each can list every user.
+  Finding finding(ConstraintId id) {
+    Finding out{.id = id, .model = index_.model_name(id), .judgement = judgements_.at(id)};
+    const assignment::ClassVerdict& verdict = out.judgement.verdict;
+    if (verdict.teams.empty() && verdict.status() == Status::kSatisfied) return out;
+    out.placement = assignment::place_users(verdict, index_.holders(id));
+    for (const assignment::Holder& holder : out.placement.violators) {
+      if (out.breaches.size() == kListedInFull) break;
+      const assignment::Violator& user = violator(holder.user);
+      out.breaches.push_back({user, holder.mask, mender_.mend(id, user)});
+    }
+    return out;
+  }
+
+ private:
+  const assignment::Violator& violator(UserId id) {
+    const auto [place, fresh] = violators_.try_emplace(id);
+    assignment::Violator& user = place->second;
+    if (!fresh) return user;
+    user = {.name = population_.users[id], .assigned = population_.assigned[id]};
+    const auto has_groups = [&](RoleId role) { return !policy_.role(role).groups.empty(); };
+    if (std::ranges::none_of(user.assigned, has_groups)) return user;
+    // Without the groups the advice is poorer, and the verdict the same.
+    if (const auto account = find_account(user.name); account && *account) {
+      if (auto groups = groups_of(**account)) user.groups = std::move(*groups);
+    }
+    sort_unique(user.groups);
+    return user;
+  }
+
+  const Policy& policy_;
+  const Population& population_;
+  assignment::HolderIndex index_;
+  assignment::Judgements judgements_;
+  assignment::Mender mender_;
+  std::map<UserId, assignment::Violator> violators_;
+};
+
+Json to_json(const Policy& policy, const Population& population, const Finding& finding) {
+  const auto names = [&](const assignment::Holders& holders) {
+    Json list = Json::array();
+    for (const auto& holder : holders) list.push_back(population.users[holder.user]);
+    return list;
+  };
+  const Constraint& constraint = policy.constraint(finding.id);
+  const assignment::ClassVerdict& verdict = finding.judgement.verdict;
+  Json out = {{"name", constraint.name},
+              {"model", finding.model},
+              {"status", status_word(verdict.status())},
+              {"where", policy.describe(constraint.where)}};
+  out["violators"] = names(finding.placement.violators);
+  Json& teams = out["teams"] = Json::array();
+  for (const std::vector<UserId>& team : finding.placement.teams) {
+    Json& members = teams.emplace_back(Json::array());
+    for (const UserId user : team) members.push_back(population.users[user]);
+  }
+  if (!verdict.unsettled.empty()) {
+    out["unsettled"] = names(finding.placement.unsettled);
+    out["reason"] = verdict.reason;
+  }
+  Json& mends = out["mends"] = Json::array();
+  for (const Breach& breach : finding.breaches) {
+    for (const assignment::Change& change : breach.mends.changes) {
+      mends.push_back({{"user", breach.user.name},
+                       {"give", policy.names(change.give)},
+                       {"take", policy.names(change.take)},
+                       {"leave", change.leave},
+                       {"text", describe_change(policy, breach.user.name, change)}});
+    }
+  }
+  return out;
+}
+
+void print_line(const std::string& line) {
+  std::puts(printable(line).c_str());
+}
+
+struct Options {
+  std::string policy = kDefaultPolicyPath;
+  bool json = false;
+};
+
+ExitCode check(const Options& options) {
+  const auto loaded = load_policy(options.policy, Trust::kAnyOwner);
+  if (!loaded) return fail(ExitCode::kBadInput, loaded.error().message);
+  const Policy& policy = **loaded;
+  const Result<Population> population = find_population(policy);
+  if (!population) return fail(ExitCode::kNotYet, population.error().message);
+
+  Check check(policy, *population);
+  const std::vector<std::string> warnings;
+  if (options.json) {
+    Json report = {{"constraints", Json::array()}, {"warnings", warnings}};
+    for (const auto& entry : check.judgements()) {
+      report["constraints"].push_back(to_json(policy, *population, check.finding(entry.first)));
+    }
+    cli::say_json(report);
+  } else {
+    for (const auto& [id, judgement] : check.judgements()) {
+      if (judgement.verdict.status() == Status::kSatisfied) continue;
+      std::ranges::for_each(describe_finding(policy, *population, check.finding(id)), print_line);
+      print_line("");
+    }
+    for (const std::string& warning : warnings) print_line("warning: " + warning);
+    print_line(summarize(check.judgements()));
+  }
+  if (check.any(Status::kViolated)) return ExitCode::kNo;
+  return check.any(Status::kUndecided) ? ExitCode::kNotYet : ExitCode::kYes;
+}
+
+}  // namespace
+
+void add_check(Command& root) {
+  const auto options = std::make_shared<Options>();
+  root.subcommand("check", "Judge a policy's static constraints")
+      .option("--policy", "FILE", options->policy, "The policy, if not " + options->policy)
+      .flag("--json", options->json, "Print JSON, with all teams and violators")
+      .footer("Exit codes: 0 satisfied, 1 violated, 2 malformed, 3 undecided.")
+      .action([options] { return check(*options); });
+}
+
+}  // namespace rbac::ctl
