@@ -95,6 +95,7 @@ Result<std::string> run_child(std::vector<std::string> words, std::string_view i
   const Fd out = memory_file();
   if (!in || !out) return os_error("cannot make a file in memory");
   if (const Result<> written = write_all(in.get(), input); !written) return written.error();
+  lseek(in.get(), 0, SEEK_SET);
   const Result<pid_t> pid = spawn(words, in.get(), out.get());
   if (!pid) return pid.error();
   confine(*pid, patience);
@@ -109,6 +110,7 @@ Result<std::string> run_child(std::vector<std::string> words, std::string_view i
     return Error{words[0] + " was killed by signal " + std::to_string(WTERMSIG(status))};
   }
   if (status != 0) return Error{words[0] + " exited with " + std::to_string(WEXITSTATUS(status))};
+  lseek(out.get(), 0, SEEK_SET);
   return read_all(out.get(), kLargestOutput);
 }
 
