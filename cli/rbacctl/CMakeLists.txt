@@ -5,7 +5,17 @@ add_executable(rbacctl
   main.cpp
   status.cpp
   simulate.cpp
+  simulate_expect.cpp
   simulate_script.cpp
+  against.cpp
+  graph.cpp
+  review.cpp
+  show.cpp
+  show_sheet.cpp
+  warnings.cpp
+  warnings_names.cpp
+  warnings_people.cpp
+  warnings_search.cpp
 )
 target_link_libraries(rbacctl PRIVATE
   fmt::fmt

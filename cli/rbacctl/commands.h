@@ -11,5 +11,7 @@ void add_access(Command& root);
 // Subcommands that need no daemon and no root.
 void add_check(Command& root);
 void add_simulate(Command& root);
+void add_show(Command& root);
+void add_graph(Command& root);
 
 }  // namespace rbac::ctl

@@ -8,5 +8,7 @@ int main(int argc, char** argv) {
   root.footer("Exit codes: 0 yes or done, 1 no, 2 bad input, 3 not yet, 4 rbacd is out of reach.");
   rbac::ctl::add_check(root);
   rbac::ctl::add_simulate(root);
+  rbac::ctl::add_show(root);
+  rbac::ctl::add_graph(root);
   return command_line.run(argc, argv);
 }

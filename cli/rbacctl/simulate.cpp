@@ -8,6 +8,7 @@
 #include <set>
 
 #include "cli/rbacctl/commands.h"
+#include "cli/rbacctl/simulate_expect.h"
 #include "cli/rbacctl/simulate_script.h"
 #include "common/base/suggest.h"
 #include "common/base/text.h"
@@ -15,7 +16,7 @@
 #include "common/engine/login.h"
 #include "common/loader/loader.h"
 #include "common/os/fd.h"
-#include "common/os/nss.h"
+#include "common/population/population.h"
 
 namespace rbac::ctl {
 namespace {
@@ -35,6 +36,7 @@ class Simulation {
   Simulation(std::shared_ptr<const Policy> policy, const Script& script, const Standings& standings)
       : engine_(std::move(policy)), script_(script), standings_(standings) {}
 
+  const Engine& engine() const { return engine_; }
   bool search_cut_short() const { return engine_.search_cut_short(); }
 
   Report run(const ScriptEvent& event) {
@@ -163,21 +165,13 @@ void print_text(const Policy& policy, const ScriptEvent& event, const Report& re
   if (cut_short) fmt::print("  The search was cut short, so a role may be waiting needlessly.\n");
 }
 
-Result<std::vector<std::string>> groups_of_user(const std::string& user) {
-  const auto account = find_account(user);
-  if (!account) return account.error();
-  if (!account->has_value()) return std::vector<std::string>{};
-  return groups_of(**account);
-}
-
 Result<Standings> look_up_users(const Policy& policy, const Script& script) {
   Standings standings;
   for (const Script::Session& session : script.sessions) {
     if (standings.contains(session.user)) continue;
-    Result<std::vector<std::string>> groups;
-    if (policy.names_groups()) groups = groups_of_user(session.user);
-    if (!groups) return groups.error();
-    standings[session.user].assigned = policy.assigned_roles(session.user, *groups);
+    const auto assigned = find_assigned_roles(policy, session.user);
+    if (!assigned) return assigned.error();
+    standings[session.user].assigned = *assigned;
   }
   return standings;
 }
@@ -205,6 +199,8 @@ ExitCode simulate(const Options& options) {
   if (!standings) return fail(ExitCode::kBadInput, standings.error().message);
 
   Simulation simulation(*policy, *script, *standings);
+  size_t expected = 0;
+  size_t met = 0;
   for (const ScriptEvent& event : script->events) {
     const Report report = simulation.run(event);
     if (options.json) {
@@ -212,8 +208,19 @@ ExitCode simulate(const Options& options) {
     } else {
       print_text(**policy, event, report, simulation.search_cut_short());
     }
+    for (const Expectation& expectation : event.expectations) {
+      const Result<> verdict = verify(expectation, *script, simulation.engine(), report.result);
+      ++expected;
+      if (verdict) {
+        ++met;
+        continue;
+      }
+      std::fflush(stdout);  // so that a log of both streams has the failure after its event
+      complain(fmt::format("{}:{}: {}", script->name, expectation.line, verdict.error().message));
+    }
   }
-  return ExitCode::kYes;
+  if (expected != 0 && !options.json) fmt::print("Expectations met: {} of {}\n", met, expected);
+  return met == expected ? ExitCode::kYes : ExitCode::kNo;
 }
 
 }  // namespace
@@ -226,7 +233,10 @@ void add_simulate(Command& root) {
       .flag("--json", options->json, "Print one JSON object for each event")
       .footer(
           "One event a line:\n  open SESSION USER\n  activate SESSION ROLE...\n"
-          "  drop SESSION [ROLE...]\n  close SESSION")
+          "  drop SESSION [ROLE...]\n  close SESSION\n"
+          "After an event, any of these; one that is not met makes the exit code 1:\n"
+          "  expect ok|waiting|refused\n  expect SESSION active|waiting [ROLE...]\n"
+          "  expect SESSION allowed|denied PERMISSION")
       .action([options] { return simulate(*options); });
 }
 

@@ -4,6 +4,7 @@
 #include <array>
 #include <map>
 
+#include "common/base/sort_unique.h"
 #include "common/base/suggest.h"
 #include "common/base/text.h"
 #include "common/base/text_file.h"
@@ -60,9 +61,36 @@ Result<Words> split_words(std::string_view line) {
 Error unknown_verb(const std::string& word) {
   Words verbs;
   for (const Syntax& syntax : kSyntax) verbs.emplace_back(syntax.name);
+  verbs.emplace_back("expect");
   const std::string hint = did_you_mean(word, verbs);
   return {"unknown event '" + word + "'" +
           (hint.empty() ? "; expected " + prose_list(verbs, "or") : hint)};
+}
+
+// All but the session, which is the second word.
+Result<Expectation> parse_expectation(const Words& words) {
+  using Subject = Expectation::Subject;
+  const Words results{"ok", "waiting", "refused"};
+  const Words subjects{"active", "waiting", "allowed", "denied"};  // as in Subject, after kResult
+  const Error usage{
+      "expected 'expect ok|waiting|refused', 'expect SESSION active|waiting [ROLE...]' or "
+      "'expect SESSION allowed|denied PERMISSION'"};
+  if (words.size() < 2) return usage;
+  const bool of_result = words.size() == 2;
+  const Words& known = of_result ? results : subjects;
+  const std::string& word = words[of_result ? 1 : 2];
+  const auto found = std::ranges::find(known, word);
+  if (found == known.end()) {
+    const std::string hint = did_you_mean(word, known);
+    return hint.empty() ? usage : Error{"cannot expect '" + word + "'" + hint};
+  }
+  if (of_result) return Expectation{.values = {word}};
+
+  Expectation expectation{.subject = static_cast<Subject>(found - known.begin() + 1),
+                          .values = Words(words.begin() + 3, words.end())};
+  if (expectation.subject >= Subject::kAllowed && words.size() != 4) return usage;
+  sort_unique(expectation.values);
+  return expectation;
 }
 
 class Parser {
@@ -72,6 +100,7 @@ class Parser {
     if (!split) return split.error();
     const Words& words = *split;
     if (words.empty()) return {};
+    if (words[0] == "expect") return read_expectation(words, line);
     const auto* syntax = std::ranges::find(kSyntax, words[0], &Syntax::name);
     if (syntax == kSyntax.end()) return unknown_verb(words[0]);
     if (words.size() < syntax->fewest_words || words.size() > syntax->most_words) {
@@ -99,6 +128,20 @@ class Parser {
   Script take() { return std::move(script_); }
 
  private:
+  Result<> read_expectation(const Words& words, size_t line) {
+    Result<Expectation> expectation = parse_expectation(words);
+    if (!expectation) return expectation.error();
+    if (script_.events.empty()) return Error{"an event must come before 'expect'"};
+    expectation->line = line;
+    if (expectation->subject != Expectation::Subject::kResult) {
+      const auto session = open_.find(words[1]);
+      if (session == open_.end()) return Error{"session '" + words[1] + "' is not open"};
+      expectation->session = session->second;
+    }
+    script_.events.back().expectations.push_back(std::move(*expectation));
+    return {};
+  }
+
   Script script_;
   std::map<std::string, size_t> open_;
 };
@@ -115,7 +158,9 @@ Result<Script> parse_script(std::string_view name, std::string_view bytes) {
       return Error{std::string(name) + ":" + std::to_string(number) + ": " + read.error().message};
     }
   }
-  return parser.take();
+  Script script = parser.take();
+  script.name = name;
+  return script;
 }
 
 }  // namespace rbac::ctl

@@ -11,12 +11,22 @@
 
 namespace rbac::ctl {
 
+// An `expect` line.
+struct Expectation {
+  enum class Subject : uint8_t { kResult, kActive, kWaiting, kAllowed, kDenied };
+  Subject subject = Subject::kResult;
+  size_t line = 0;
+  size_t session = 0;               // index into Script::sessions; not for kResult
+  std::vector<std::string> values;  // the result, the sorted roles or the permission
+};
+
 struct ScriptEvent {
   enum class Verb : uint8_t { kOpen, kActivate, kDrop, kClose } verb = Verb::kOpen;
   size_t line = 0;
-  std::string text;                // the line's words, quoted as need be
-  size_t session = 0;              // index into Script::sessions
-  std::vector<std::string> roles;  // kActivate, kDrop
+  std::string text;                       // the line's words, quoted as need be
+  size_t session = 0;                     // index into Script::sessions
+  std::vector<std::string> roles;         // kActivate, kDrop
+  std::vector<Expectation> expectations;  // those before the next event
 };
 
 struct Script {
@@ -24,6 +34,7 @@ struct Script {
     std::string name;
     std::string user;
   };
+  std::string name;
   std::vector<Session> sessions;  // one for each `open`, in order
   std::vector<ScriptEvent> events;
 };

@@ -7,7 +7,7 @@ BUILD_PACKAGES=(
   libtomlplusplus-dev nlohmann-json3-dev libcli11-dev libfmt-dev
 )
 TEST_PACKAGES=(
-  libgtest-dev python3-pytest coinor-cbc
+  libgtest-dev python3-pytest coinor-cbc graphviz
 )
 LINT_PACKAGES=(
   git clang-format clang-tidy shellcheck pyflakes3 mypy

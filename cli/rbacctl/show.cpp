@@ -1,0 +1,223 @@
+// rbacctl show: the review functions of the NIST model.
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "cli/rbacctl/commands.h"
+#include "cli/rbacctl/review.h"
+#include "cli/rbacctl/show_sheet.h"
+#include "common/base/sort_unique.h"
+#include "common/base/suggest.h"
+#include "common/loader/loader.h"
+
+namespace rbac::ctl {
+namespace {
+
+struct Options {
+  Names names;
+  std::string policy = kDefaultPolicyPath;
+  bool json = false;
+};
+
+// The places of the wanted names in the sorted known ones; all, if none is wanted.
+Result<std::vector<uint32_t>> select(const char* noun, const Names& known, const Names& wanted) {
+  std::vector<uint32_t> ids;
+  for (const std::string& name : wanted.empty() ? known : wanted) {
+    const auto found = std::ranges::lower_bound(known, name);
+    if (found == known.end() || *found != name) {
+      return Error{fmt::format("there is no {} '{}'{}", noun, name, did_you_mean(name, known))};
+    }
+    ids.push_back(static_cast<uint32_t>(found - known.begin()));
+  }
+  sort_unique(ids);
+  return ids;
+}
+
+template <typename Definition>
+Names names_of(const std::vector<Definition>& definitions) {
+  Names names;
+  names.reserve(definitions.size());
+  for (const Definition& definition : definitions) names.push_back(definition.name);
+  return names;
+}
+
+Result<Population> everyone(const Policy& policy) {
+  auto population = find_population(policy);
+  if (population && !population->unknown_groups.empty()) {
+    complain("members are not shown of groups that are unknown on this machine: " +
+             some_of(population->unknown_groups));
+  }
+  return population;
+}
+
+Result<Population> these_users(const Policy& policy, Names users) {
+  sort_unique(users);
+  Population population{.users = std::move(users)};
+  for (const std::string& user : population.users) {
+    auto assigned = find_assigned_roles(policy, user);
+    if (!assigned) return assigned.error();
+    population.assigned.push_back(std::move(*assigned));
+  }
+  return population;
+}
+
+// The assignments and the hierarchy, read backwards.
+class Holders {
+ public:
+  Holders(const Policy& policy, const Population& population)
+      : population_(population), assigned_(policy.roles().size()), above_(policy.roles().size()) {
+    for (uint32_t user = 0; user < population.users.size(); ++user) {
+      for (const RoleId role : population.assigned[user]) assigned_[role].push_back(user);
+    }
+    for (RoleId role = 0; role < policy.roles().size(); ++role) {
+      for (const RoleId junior : policy.reach(role)) above_[junior].push_back(role);
+    }
+  }
+
+  // These roles and all their seniors, sorted.
+  std::vector<RoleId> with_seniors(std::span<const RoleId> roles) const {
+    return gather(above_, roles);
+  }
+
+  // Those assigned any of these roles, sorted.
+  Names users_of(std::span<const RoleId> roles) const {
+    Names names;
+    for (const uint32_t user : gather(assigned_, roles)) names.push_back(population_.users[user]);
+    return names;
+  }
+
+ private:
+  using ByRole = std::vector<std::vector<uint32_t>>;
+
+  static std::vector<uint32_t> gather(const ByRole& lists, std::span<const RoleId> roles) {
+    std::vector<uint32_t> all;
+    for (const RoleId role : roles) all.insert(all.end(), lists[role].begin(), lists[role].end());
+    sort_unique(all);
+    return all;
+  }
+
+  const Population& population_;
+  ByRole assigned_;
+  ByRole above_;
+};
+
+Result<> show_users(const Policy& policy, const Names& wanted, Sheet& sheet) {
+  const auto population = wanted.empty() ? everyone(policy) : these_users(policy, wanted);
+  if (!population) return population.error();
+  for (size_t i = 0; i < population->users.size(); ++i) {
+    const std::vector<RoleId> authorized = authorized_roles(policy, population->assigned[i]);
+    sheet.entry(population->users[i]);
+    sheet.list("assigned", policy.names(population->assigned[i]));
+    sheet.list("authorized", policy.names(authorized));
+    sheet.list("permissions", own_permissions(policy, authorized));
+  }
+  return {};
+}
+
+Result<> show_roles(const Policy& policy, const Names& wanted, Sheet& sheet) {
+  const auto ids = select("role", names_of(policy.roles()), wanted);
+  if (!ids) return ids.error();
+  const auto population = everyone(policy);
+  if (!population) return population.error();
+  const Holders holders(policy, *population);
+  for (const RoleId id : *ids) {
+    const Role& role = policy.role(id);
+    const auto others = [&](std::span<const RoleId> roles) {
+      Names names = policy.names(roles);
+      std::erase(names, role.name);
+      return names;
+    };
+    Names constraints;
+    for (const Contribution& part : policy.contributions(id)) {
+      constraints.push_back(policy.constraint(part.constraint).name);
+    }
+    const std::vector<RoleId> above = holders.with_seniors({&id, 1});
+    sheet.entry(role.name);
+    sheet.text("description", role.description);
+    sheet.text("defined_at", policy.describe(role.where));
+    sheet.list("members", listed_members(role));
+    sheet.list("assigned_users", holders.users_of({&id, 1}));
+    sheet.list("authorized_users", holders.users_of(above));
+    sheet.list("juniors", others(policy.reach(id)));
+    sheet.list("seniors", others(above));
+    sheet.list("own_permissions", own_permissions(policy, {&id, 1}));
+    sheet.list("permissions", own_permissions(policy, policy.reach(id)));
+    sheet.list("constraints", constraints);
+    sheet.flag("authenticate", role.authenticate);
+    sheet.flag("at_login", role.at_login);
+  }
+  return {};
+}
+
+Result<> show_constraints(const Policy& policy, const Names& wanted, Sheet& sheet) {
+  const auto ids = select("constraint", names_of(policy.constraints()), wanted);
+  if (!ids) return ids.error();
+  for (const ConstraintId id : *ids) sheet.add(policy, policy.constraint(id));
+  return {};
+}
+
+Result<> show_permissions(const Policy& policy, const Names& wanted, Sheet& sheet) {
+  const auto ids = select("permission", policy.permissions(), wanted);
+  if (!ids) return ids.error();
+  const auto population = everyone(policy);
+  if (!population) return population.error();
+  const Holders holders(policy, *population);
+  std::vector<std::vector<RoleId>> owners(policy.permissions().size());
+  for (RoleId role = 0; role < policy.roles().size(); ++role) {
+    for (const PermissionId id : policy.role(role).permissions) owners[id].push_back(role);
+  }
+  for (const PermissionId id : *ids) {
+    const std::vector<RoleId> granting = holders.with_seniors(owners[id]);
+    std::map<std::string, Names> through;
+    for (const RoleId role : granting) {
+      for (const std::string& user : holders.users_of({&role, 1})) {
+        through[user].push_back(policy.role(role).name);
+      }
+    }
+    sheet.entry(policy.permissions()[id]);
+    sheet.list("assigned_roles", policy.names(owners[id]));
+    sheet.list("authorized_roles", policy.names(granting));
+    sheet.routes("users", through);
+  }
+  return {};
+}
+
+using Topic = Result<> (*)(const Policy&, const Names&, Sheet&);
+
+ExitCode show(Topic topic, const Options& options) {
+  const auto policy = load_policy(options.policy, Trust::kAnyOwner);
+  if (!policy) return fail(ExitCode::kBadInput, policy.error().message);
+  Sheet sheet(options.json);
+  const Result<> shown = topic(**policy, options.names, sheet);
+  if (!shown) return fail(ExitCode::kBadInput, shown.error().message);
+  sheet.finish();
+  if (options.json) fmt::print("\n");
+  return ExitCode::kYes;
+}
+
+}  // namespace
+
+void add_show(Command& root) {
+  const auto options = std::make_shared<Options>();
+  const auto add_options = [&](Command& command) {
+    command.option("--policy", "FILE", options->policy, "The policy, if not " + options->policy)
+        .flag("--json", options->json, "Print JSON");
+  };
+  Command parent =
+      root.subcommand("show", "Show a policy's users, roles, constraints or permissions");
+  add_options(parent);
+  const auto add = [&](const char* name, const char* help, Topic topic) {
+    Command command = parent.subcommand(name, help);
+    add_options(command);
+    command.arguments("NAME", options->names, "Only these").action([topic, options] {
+      return show(topic, *options);
+    });
+  };
+  add("users", "Each user's roles and permissions", show_users);
+  add("roles", "Who holds each role, and what it brings", show_roles);
+  add("constraints", "What each constraint demands", show_constraints);
+  add("permissions", "Who has each permission, and through which role", show_permissions);
+}
+
+}  // namespace rbac::ctl

@@ -1,0 +1,89 @@
+// Warnings of users and groups that NSS does not know.
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "cli/rbacctl/review.h"
+#include "cli/rbacctl/warnings.h"
+#include "common/base/sort_unique.h"
+#include "common/base/suggest.h"
+#include "common/os/nss.h"
+
+namespace rbac::ctl {
+namespace {
+
+constexpr size_t kMostNamed = 10;
+// A lookup may scan all of /etc/passwd, or cross the network.
+constexpr size_t kMostLookups = 1000;
+
+void warn_of_groups(const Policy& policy, const Names& unknown, Names& warnings) {
+  for (size_t i = 0; i < std::min(unknown.size(), kMostNamed + 1); ++i) {
+    const Role& role = policy.role(policy.assigned_roles("", {&unknown[i], 1}).front());
+    const std::string text =
+        i == kMostNamed
+            ? fmt::format("more groups are unknown on this machine: {}",
+                          some_of(std::span(unknown).subspan(i)))
+            : fmt::format(
+                  "group '%{}' of role '{}' is unknown on this machine, so its members are not "
+                  "checked; correct the name, or check where the group exists",
+                  unknown[i], role.name);
+    warnings.push_back(policy.describe(role.where) + ": " + text);
+  }
+}
+
+void warn_of_users(const Policy& policy, const Names& users, Names& warnings) {
+  if (users.empty()) return;
+  // If this fails, the lookups below say so.
+  Names accounts;
+  (void)for_each_account([&](std::string_view name, gid_t) { accounts.emplace_back(name); });
+  sort_unique(accounts);
+
+  size_t lookups = 0;
+  size_t named = 0;
+  size_t left_over = 0;
+  Location first_left_over;
+  for (const std::string& user : users) {
+    if (std::ranges::binary_search(accounts, user)) continue;
+    const std::vector<RoleId> roles = policy.assigned_roles(user, {});
+    if (roles.empty()) continue;  // only a group lists the name
+    const Role& role = policy.role(roles.front());
+    if (named == kMostNamed || lookups == kMostLookups) {
+      if (left_over++ == 0) first_left_over = role.where;
+      continue;
+    }
+    // A directory may know users whom it does not list.
+    ++lookups;
+    const auto found = find_account(user);
+    std::string problem = "is unknown on this machine";
+    std::string hint = "; correct the name, or check where the account exists";
+    if (!found) {
+      problem = "could not be looked up";
+      hint = ": " + found.error().message;
+    } else if (const std::optional<Account>& account = *found; account) {
+      if (account->name == user) continue;
+      problem = "matches no login";
+      hint = "; spell it '" + account->name + "', as NSS does";
+    } else if (const std::string near = did_you_mean(user, accounts); !near.empty()) {
+      hint = near;
+    }
+    ++named;
+    warnings.push_back(fmt::format("{}: user '{}' of role '{}' {}{}", policy.describe(role.where),
+                                   user, role.name, problem, hint));
+  }
+  if (left_over == 0) return;
+  warnings.push_back(fmt::format(
+      "{}: {} more {} not in this machine's list of accounts, and may be unknown",
+      policy.describe(first_left_over), left_over, left_over == 1 ? "user is" : "users are"));
+}
+
+}  // namespace
+
+Names find_unknown_names(const Policy& policy, const Population& population) {
+  Names warnings;
+  warn_of_groups(policy, population.unknown_groups, warnings);
+  warn_of_users(policy, population.users, warnings);
+  return warnings;
+}
+
+}  // namespace rbac::ctl

@@ -1,0 +1,151 @@
+"""The warnings of rbacctl check, and check --against."""
+
+import itertools
+import json
+import random
+import re
+
+import pytest
+from policy_text import constraint, role
+
+TEAMS = constraint("teams", "dcd", "ab", per="user", held="in-teams")
+BOTH = role("a", "alice") + role("b", "alice", "bob")
+
+
+def apart(per, roles="ab", **keys):
+    return constraint("apart", "dsd", roles, per=per, **keys)
+
+
+def together(per):
+    return constraint("together", "dcd", "ab", per=per)
+
+
+@pytest.fixture
+def check(rbacctl, tmp_path):
+    def check(policy, *flags):
+        (tmp_path / "policy.toml").write_text(policy, encoding="utf-8")
+        done = rbacctl("check", "--policy", tmp_path / "policy.toml", *flags)
+        return json.loads(done.stdout) if "--json" in flags else done
+
+    return check
+
+
+@pytest.fixture
+def warnings(check):
+    return lambda policy: [w for w in check(policy, "--json")["warnings"] if "unknown" not in w]
+
+
+@pytest.mark.parametrize(
+    ("policy", "expected"),
+    [
+        (role("s", inherits=["a", "b"]) + BOTH + apart("session"), ":1: s can never become active"),
+        (TEAMS + role("a", "alice") + role("b"), ":1: a can never .* no one can activate b"),
+        (together("user") + role("a", "alice") + role("b", "bob"), "a and b can never .* no member"),
+        (together("session") + BOTH + apart("session"), "a and b can never .* 'apart' forbids"),
+        (together("user") + BOTH + apart("user"), "a and b can never .* 'apart' forbids"),
+        (TEAMS + role("a", "alice") + role("b", "alice") + apart("user"), "never .* add members"),
+        (TEAMS + BOTH, ":1: alice can satisfy 'teams' alone"),
+        (TEAMS + BOTH + apart("session"), "alice can satisfy 'teams' alone"),
+        (TEAMS + role("a", "%far") + role("b", "%far"), "any member of %far can satisfy"),
+        (BOTH + constraint("c", "scd", "ab", held="jointly"), "alice can satisfy 'c' alone"),
+        (
+            role("a", "alice", at_login=True) + role("b", "alice", at_login=True) + apart("user"),
+            ":1: at_login: a and b will be refused when alice logs in",
+        ),
+        (
+            role("a", "alice", at_login=True) + role("b", "alice") + together("session"),
+            "at_login: a will be refused",
+        ),
+        (apart("user", hierarchy=False) + BOTH + role("s", inherits=["a"]), ":1: s slips past"),
+    ],
+)
+def test_a_warning(warnings, policy, expected):
+    [warning] = warnings(policy)
+    assert re.search(expected, warning)
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        TEAMS + BOTH + apart("user"),
+        TEAMS + role("a", "alice") + role("b", "%far"),
+        TEAMS + role("a", "%far") + role("b", "%far") + apart("user"),
+        together("user") + BOTH + apart("session"),
+        together("session") + role("a", "alice") + role("b", "%far"),
+        role("a", "alice", at_login=True) + role("b", "bob", at_login=True) + apart("user"),
+        role("a", "alice", at_login=True) + role("b", "bob") + TEAMS,
+        TEAMS + BOTH + constraint("apart", "ssd", "ab"),
+    ],
+)
+def test_no_false_alarm(warnings, policy):
+    assert warnings(policy) == []
+
+
+def test_no_role_said_never_to_become_active_does(warnings, rbacctl, tmp_path):
+    chance, names, users, tried = random.Random(1), "abcd", ["u", "v", "w"], 0
+    for _ in range(40):
+        policy = ""
+        for i, name in enumerate(names):
+            juniors = [junior for junior in names[i + 1 :] if chance.random() < 0.15]
+            policy += role(name, *chance.sample(users, chance.randint(0, 2)), inherits=juniors)
+        for i, kind in enumerate(["dsd", "dcd", "dcd"]):
+            keys = {"per": chance.choice(["user", "session"]), "hierarchy": chance.random() < 0.8}
+            if kind == "dcd":
+                keys.update(held=chance.choice(["alone", "jointly", "in-teams"]), at_least=2)
+            policy += constraint(f"c{i}", kind, chance.sample(names, chance.randint(2, 3)), **keys)
+        said = re.findall(r": ([a-z, ]+) can never become active", "\n".join(warnings(policy)))
+        never = set(re.findall(r"\b[a-d]\b", " ".join(said)))
+        sessions, script = list(itertools.product(users, "12")), ""
+        for _ in range(60):
+            script += "".join(f"open {u}{n} {u}\n" for u, n in sessions)
+            for u, n in chance.choices(sessions, k=10):
+                script += f"activate {u}{n} {' '.join(chance.sample(names, chance.randint(1, 2)))}\n"
+            script += "".join(f"close {u}{n}\n" for u, n in sessions)
+        done = rbacctl("simulate", "-", "--json", "--policy", tmp_path / "policy.toml", input=script)
+        assert done.returncode == 0
+        for line in done.stdout.splitlines():
+            for session in json.loads(line)["sessions"].values():
+                assert not never & set(session["active"]), policy
+        tried += len(never)
+    assert tried > 20
+
+
+def test_unknown_names(check):
+    group, user = check(role("a", "root", "rooot", "%no-such-group"), "--json")["warnings"]
+    assert ":1: group '%no-such-group' of role 'a' is unknown" in group
+    assert "user 'rooot'" in user and "did you mean 'root'?" in user
+
+
+def test_many_unknown_names_are_summed_up(check):
+    found = check(role("a", *(f"stranger{i}" for i in range(5000))), "--json")["warnings"]
+    assert len(found) == 11 and "4990 more users" in found[-1]
+
+
+def test_warnings_are_printed_and_do_not_fail_the_check(check):
+    done = check(TEAMS + BOTH)
+    assert done.returncode == 0 and "can satisfy 'teams' alone" in done.stdout
+
+
+def test_who_gains_and_loses(check, tmp_path):
+    old = tmp_path / "old.toml"
+    reader = role("reader", "same", permissions=["read:x"])
+    old.write_text(reader + role("old", "gone", "moved", permissions=["write:x"]))
+    new = reader + role("new", "moved", "%far", inherits=["reader"], permissions=["write:x"])
+
+    def change(*lists):
+        keys = ["gained_roles", "lost_roles", "gained_permissions", "lost_permissions"]
+        return dict(zip(keys, lists))
+
+    assert check(new, "--against", old, "--json")["changes"] == {
+        "%far": change(["new", "reader"], [], ["read:x", "write:x"], []),
+        "gone": change([], ["old"], [], ["write:x"]),
+        "moved": change(["new", "reader"], ["old"], ["read:x"], []),
+    }
+    assert re.search(r"gone\n +loses roles +old\n", check(new, "--against", old).stdout)
+    assert check(old.read_text(), "--against", old, "--json")["changes"] == {}
+    assert "no one gains or loses" in check(old.read_text(), "--against", old).stdout
+
+
+def test_a_missing_old_policy(check, tmp_path):
+    done = check(BOTH, "--against", tmp_path / "missing.toml")
+    assert (done.returncode, done.stdout) == (2, "") and "missing.toml" in done.stderr
