@@ -5,8 +5,10 @@
 #include <nlohmann/json.hpp>
 
 #include "cli/ask.h"
+#include "cli/rbacctl/against.h"
 #include "cli/rbacctl/check_words.h"
 #include "cli/rbacctl/commands.h"
+#include "cli/rbacctl/warnings.h"
 #include "common/assignment/items.h"
 #include "common/base/sort_unique.h"
 #include "common/base/text.h"
@@ -117,12 +119,25 @@ Json to_json(const Policy& policy, const Population& population, const Finding& 
   return out;
 }
 
+Json to_json(const std::vector<AccessChange>& changes) {
+  Json by_user = Json::object();
+  for (const AccessChange& change : changes) {
+    const Json lists = {{"gained_roles", change.gained_roles},
+                        {"lost_roles", change.lost_roles},
+                        {"gained_permissions", change.gained_permissions},
+                        {"lost_permissions", change.lost_permissions}};
+    for (const std::string& user : change.users) by_user[user] = lists;
+  }
+  return by_user;
+}
+
 void print_line(const std::string& line) {
   std::puts(printable(line).c_str());
 }
 
 struct Options {
   std::string policy = kDefaultPolicyPath;
+  std::string against;
   bool json = false;
 };
 
@@ -133,13 +148,19 @@ ExitCode check(const Options& options) {
   const Result<Population> population = find_population(policy);
   if (!population) return fail(ExitCode::kNotYet, population.error().message);
 
+  const bool compares = !options.against.empty();
+  Result<std::vector<AccessChange>> changes;
+  if (compares) changes = changes_since(options.against, policy, *population);
+  if (!changes) return fail(ExitCode::kBadInput, changes.error().message);
+
   Check check(policy, *population);
-  const std::vector<std::string> warnings;
+  const std::vector<std::string> warnings = find_warnings(policy, *population);
   if (options.json) {
     Json report = {{"constraints", Json::array()}, {"warnings", warnings}};
     for (const auto& entry : check.judgements()) {
       report["constraints"].push_back(to_json(policy, *population, check.finding(entry.first)));
     }
+    if (compares) report["changes"] = to_json(*changes);
     cli::say_json(report);
   } else {
     for (const auto& [id, judgement] : check.judgements()) {
@@ -148,6 +169,7 @@ ExitCode check(const Options& options) {
       print_line("");
     }
     for (const std::string& warning : warnings) print_line("warning: " + warning);
+    if (compares) print_changes(options.against, *changes);
     print_line(summarize(check.judgements()));
   }
   if (check.any(Status::kViolated)) return ExitCode::kNo;
@@ -160,6 +182,7 @@ void add_check(Command& root) {
   const auto options = std::make_shared<Options>();
   root.subcommand("check", "Judge a policy's static constraints")
       .option("--policy", "FILE", options->policy, "The policy, if not " + options->policy)
+      .option("--against", "OLD", options->against, "Show who gains and loses since this policy")
       .flag("--json", options->json, "Print JSON, with all teams and violators")
       .footer("Exit codes: 0 satisfied, 1 violated, 2 malformed, 3 undecided.")
       .action([options] { return check(*options); });

@@ -17,6 +17,7 @@
 #include "common/loader/loader.h"
 #include "common/os/fd.h"
 #include "common/population/population.h"
+#include "common/solver/static_judge.h"
 
 namespace rbac::ctl {
 namespace {
@@ -165,13 +166,16 @@ void print_text(const Policy& policy, const ScriptEvent& event, const Report& re
   if (cut_short) fmt::print("  The search was cut short, so a role may be waiting needlessly.\n");
 }
 
-Result<Standings> look_up_users(const Policy& policy, const Script& script) {
+Result<Standings> look_up_users(const std::shared_ptr<const Policy>& policy, const Script& script) {
+  StaticJudge judge(policy);
   Standings standings;
   for (const Script::Session& session : script.sessions) {
     if (standings.contains(session.user)) continue;
-    const auto assigned = find_assigned_roles(policy, session.user);
+    const auto assigned = find_assigned_roles(*policy, session.user);
     if (!assigned) return assigned.error();
-    standings[session.user].assigned = *assigned;
+    const auto broken = judge.broken_by(session.user, *assigned, *assigned);
+    if (!broken) return broken.error();
+    standings[session.user] = {*assigned, *broken};
   }
   return standings;
 }
@@ -195,7 +199,7 @@ ExitCode simulate(const Options& options) {
   if (!policy) return fail(ExitCode::kBadInput, policy.error().message);
   const Result<Script> script = read_script(options.script);
   if (!script) return fail(ExitCode::kBadInput, script.error().message);
-  const Result<Standings> standings = look_up_users(**policy, *script);
+  const Result<Standings> standings = look_up_users(*policy, *script);
   if (!standings) return fail(ExitCode::kBadInput, standings.error().message);
 
   Simulation simulation(*policy, *script, *standings);
@@ -209,7 +213,8 @@ ExitCode simulate(const Options& options) {
       print_text(**policy, event, report, simulation.search_cut_short());
     }
     for (const Expectation& expectation : event.expectations) {
-      const Result<> verdict = verify(expectation, *script, simulation.engine(), report.result);
+      const Result<> verdict =
+          verify(expectation, *script, event, simulation.engine(), report.result);
       ++expected;
       if (verdict) {
         ++met;

@@ -43,9 +43,15 @@ Result<> verify_access(const Expectation& expectation, const std::string& sessio
 
 }  // namespace
 
-Result<> verify(const Expectation& expectation, const Script& script, const Engine& engine,
-                const std::string& result) {
+Result<> verify(const Expectation& expectation, const Script& script, const ScriptEvent& event,
+                const Engine& engine, const std::string& result) {
   if (expectation.subject == Subject::kResult) {
+    // A misspelt role is always refused, which would prove nothing.
+    for (const std::string& role : event.roles) {
+      if (result != "refused" || engine.policy().find_role(role)) continue;
+      return Error{
+          fmt::format("expected {}, but the policy has no role '{}'", expectation.values[0], role)};
+    }
     if (result == expectation.values[0]) return {};
     return Error{fmt::format("expected {}, but the result is {}", expectation.values[0], result)};
   }

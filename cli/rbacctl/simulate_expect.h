@@ -5,8 +5,8 @@
 
 namespace rbac::ctl {
 
-// An error says what was expected and what is so. `result` is that of the last event.
-Result<> verify(const Expectation& expectation, const Script& script, const Engine& engine,
-                const std::string& result);
+// An error says what was expected and what is so. `event` is the last, and gave `result`.
+Result<> verify(const Expectation& expectation, const Script& script, const ScriptEvent& event,
+                const Engine& engine, const std::string& result);
 
 }  // namespace rbac::ctl

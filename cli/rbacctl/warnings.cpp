@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "cli/rbacctl/warnings_people.h"
+#include "common/assignment/items.h"
 #include "common/engine/login.h"
 #include "common/engine/rule.h"
 
@@ -77,6 +78,8 @@ class Inspector {
     for (const RoleId role : people_.counted_roles[id]) {
       if (never_active_[role]) continue;
       if (search.with_role(role, anyone) == Answer::kNo) {
+        // Its own lack of members may be what ruled the others out.
+        if (search.obstacles().empty() && !held.contains(role)) continue;
         by_cause[search.obstacles().empty()
                      ? "too few of the others can become active; mend those first"
                      : dsds_forbid(search) + " that; relax one of these constraints"]
@@ -144,7 +147,7 @@ class Inspector {
 
   void warn_of_lone_assignment(ConstraintId id) {
     const Constraint& scd = policy_.constraint(id);
-    const Rule rule = Rule(scd);
+    const Rule rule = assignment::make_rule(policy_, id);
     Crowd crowd;
     for (const size_t index : people_.concerned[id]) {
       const Cohort& cohort = people_.cohorts[index];

@@ -95,6 +95,13 @@ Result<std::string> decode_text_file(std::string_view name, std::string_view byt
                           " is not UTF-8: the file seems to be in a legacy code page such as "
                           "Windows-1252 or Latin-1; save it as UTF-8");
   }
+  // Read as one line, such a file could be all comment.
+  for (size_t at = bytes.find('\r'); at != std::string_view::npos; at = bytes.find('\r', at + 1)) {
+    if (!bytes.substr(at).starts_with("\r\n")) {
+      return refuse(at,
+                    "a carriage return with no line feed; save the file with LF or CRLF line ends");
+    }
+  }
   return with_lf_line_ends(bytes);
 }
 

@@ -84,6 +84,16 @@ def test_a_malformed_expectation_runs_nothing(run, script, cause):
     assert cause in done.stderr
 
 
+def test_a_misspelt_role_is_not_the_refusal_expected(run):
+    done = run("open b bob\nactivate b operater\nexpect refused\n")
+    assert done.returncode == 1 and "has no role 'operater'" in done.stderr
+
+
+def test_bare_carriage_returns_do_not_hide_a_script_in_its_first_comment(run):
+    done = run("# a test\ropen a alice\rexpect refused\r")
+    assert done.returncode == 2 and ":1: a carriage return with no line feed" in done.stderr
+
+
 def test_a_broken_static_constraint_bars_its_roles(run, tmp_path):
     (tmp_path / "policy.toml").write_text(
         role("a", "alice", "bob", at_login=True)
