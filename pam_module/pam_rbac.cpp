@@ -7,8 +7,8 @@
 #include <syslog.h>
 
 #include "common/base/text.h"
+#include "common/pam_arguments/arguments.h"
 #include "common/protocol/client.h"
-#include "pam_module/arguments.h"
 
 namespace rbac::pam {
 namespace {
@@ -120,8 +120,20 @@ int close_session(const Transaction& pam, const Arguments& /*arguments*/) {
   return PAM_SUCCESS;
 }
 
-int check_account(const Transaction& pam, const Arguments& /*arguments*/) {
-  const auto reply = call_daemon({method::kCheckActivation}, within(kGatePatience));
+int check_account(const Transaction& pam, const Arguments& arguments) {
+  if (!arguments.is_gate()) {
+    const auto reply = call_daemon({method::kCheckActivation}, within(kGatePatience));
+    if (is_allowed(reply)) return PAM_SUCCESS;
+    // The daemon tells the user of its own refusal, in its reply to rbac-activate.
+    if (reply && reply->error.empty()) return PAM_PERM_DENIED;
+    return pam.deny(PAM_PERM_DENIED, cause_of_failure(reply));
+  }
+  // PAM_USER is the caller in sudo but the target in su, so the daemon goes by the process.
+  const auto reply = call_daemon({method::kGate,
+                                  {{"service", pam.item(PAM_SERVICE)},
+                                   {"roles", arguments.require},
+                                   {"permissions", arguments.permissions}}},
+                                 within(kGatePatience));
   return is_allowed(reply) ? PAM_SUCCESS : pam.deny(PAM_PERM_DENIED, cause_of_failure(reply));
 }
 

@@ -29,6 +29,8 @@ struct ConstraintDraft {
 struct Drafts {
   std::vector<RoleDraft> roles;
   std::vector<ConstraintDraft> constraints;
+  Settings settings;
+  std::optional<Location> settings_at;
 };
 
 RoleDraft read_role(const Field& table);

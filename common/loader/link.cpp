@@ -106,6 +106,7 @@ Definitions link(Drafts drafts, Faults& faults) {
   for (const RoleDraft* draft : roles) names.push_back(draft->defined.name);
 
   Definitions linked;
+  linked.settings = drafts.settings;
   linked.permissions = number_permissions(roles);
   linked.roles.reserve(roles.size());
   for (RoleDraft* draft : roles) {

@@ -8,6 +8,7 @@
 #include "common/loader/names.h"
 #include "common/loader/prescan.h"
 #include "common/loader/sources.h"
+#include "common/loader/terms_keys.h"
 
 namespace rbac {
 namespace loader {
@@ -44,6 +45,7 @@ void read_constraints(const Field& section, Drafts& drafts) {
 constexpr auto kTopLevelKeys = std::to_array<Key<Drafts>>({
     {"roles", read_roles},
     {"constraints", read_constraints},
+    {"settings", read_settings},
 });
 
 // Nothing if some definitions went unread: every reference to them would be a false fault.

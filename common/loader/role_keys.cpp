@@ -1,6 +1,7 @@
 #include "common/loader/drafts.h"
 #include "common/loader/keys.h"
 #include "common/loader/names.h"
+#include "common/loader/terms_keys.h"
 
 namespace rbac::loader {
 namespace {
@@ -41,6 +42,14 @@ constexpr auto kRoleKeys = std::to_array<Key<RoleDraft>>({
     {"permissions", read_permissions},
     {"authenticate", read_flag<&Role::authenticate>},
     {"at_login", read_flag<&Role::at_login>},
+    {"max_duration", read_max_duration},
+    {"hours", read_hours},
+    {"reason_pattern", read_reason_pattern},
+    {"require_reason", read_require_reason},
+    {"max_holders", read_max_holders},
+    {"alert", read_alert},
+    {"on_loss", read_on_loss},
+    {"grace", read_grace},
 });
 
 }  // namespace

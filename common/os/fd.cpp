@@ -5,6 +5,7 @@
 
 #include <array>
 #include <cerrno>
+#include <cstdio>
 #include <cstring>
 
 namespace rbac {
@@ -54,6 +55,18 @@ Result<> write_all(int fd, std::string_view bytes) {
     bytes.remove_prefix(static_cast<size_t>(count));
   }
   return {};
+}
+
+Result<Fd> replace_file(const std::string& path, std::string_view bytes, unsigned mode) {
+  const std::string draft = path + ".new";
+  unlink(draft.c_str());
+  Fd file(open(draft.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode));
+  if (file && write_all(file.get(), bytes) && std::rename(draft.c_str(), path.c_str()) == 0) {
+    return file;
+  }
+  const Error error = os_error(path);
+  unlink(draft.c_str());
+  return error;
 }
 
 }  // namespace rbac

@@ -38,4 +38,8 @@ Result<std::string> read_all(int fd, size_t limit);
 Result<std::string> read_file(const std::string& path, size_t limit);
 Result<> write_all(int fd, std::string_view bytes);
 
+// Writes a new file and renames it into place, so no reader sees part of it. Returns it, still
+// open.
+Result<Fd> replace_file(const std::string& path, std::string_view bytes, unsigned mode);
+
 }  // namespace rbac

@@ -7,6 +7,8 @@
 #include <string>
 #include <vector>
 
+#include "common/policy/terms.h"
+
 namespace rbac {
 
 // Indexes into Definitions. They mean nothing across a reload; names do.
@@ -31,6 +33,7 @@ struct Role {
   std::vector<PermissionId> permissions;  // its own, sorted
   bool authenticate = true;
   bool at_login = false;
+  Terms terms;
   Location where;
 };
 
@@ -73,6 +76,7 @@ struct Definitions {
   std::vector<Constraint> constraints;
   std::vector<std::string> permissions;  // "operation:object"
   std::vector<std::string> files;
+  Settings settings;
 };
 
 }  // namespace rbac

@@ -23,6 +23,7 @@ class Policy {
   const std::vector<Role>& roles() const { return definitions_.roles; }
   const std::vector<Constraint>& constraints() const { return definitions_.constraints; }
   const std::vector<std::string>& permissions() const { return definitions_.permissions; }
+  const Settings& settings() const { return definitions_.settings; }
   const Role& role(RoleId id) const { return roles()[id]; }
   const Constraint& constraint(ConstraintId id) const { return constraints()[id]; }
 

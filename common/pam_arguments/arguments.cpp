@@ -1,4 +1,4 @@
-#include "pam_module/arguments.h"
+#include "common/pam_arguments/arguments.h"
 
 #include <algorithm>
 
@@ -18,7 +18,12 @@ bool take_list(std::string_view word, std::string_view key, std::vector<std::str
 
 bool take(Phase phase, std::string_view word, Arguments& arguments) {
   if (phase == Phase::kSession) return take_list(word, "activate=", arguments.activate);
-  if (word != "activation") return false;
+  // Not a list: an object may hold a comma.
+  if (constexpr std::string_view kKey = "permission="; word.starts_with(kKey)) {
+    arguments.permissions.emplace_back(word.substr(kKey.size()));
+    return word.find(':') != std::string::npos;
+  }
+  if (word != "activation") return take_list(word, "require=", arguments.require);
   arguments.activation = true;
   return true;
 }
@@ -26,14 +31,17 @@ bool take(Phase phase, std::string_view word, Arguments& arguments) {
 }  // namespace
 
 Result<Arguments> parse_arguments(Phase phase, std::span<const char* const> words) {
-  const std::string usage = phase == Phase::kSession ? "a session line takes activate=ROLE,..."
-                                                     : "an account line takes activation";
+  const std::string usage =
+      phase == Phase::kSession
+          ? "a session line takes activate=ROLE,..."
+          : "an account line takes require=ROLE,... and permission=OPERATION:OBJECT, or activation";
   Arguments arguments;
   for (const char* word : words) {
     if (!take(phase, word, arguments)) {
       return Error{"bad argument '" + printable(word) + "': " + usage};
     }
   }
+  if (arguments.activation && arguments.is_gate()) return Error{usage};
   return arguments;
 }
 

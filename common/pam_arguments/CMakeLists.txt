@@ -1,0 +1,2 @@
+add_library(rbac_pam_arguments STATIC arguments.cpp)
+target_link_libraries(rbac_pam_arguments PUBLIC rbac_base)
