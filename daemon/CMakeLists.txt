@@ -13,14 +13,20 @@ set_property(SOURCE calls/methods.cpp
   PROPERTY COMPILE_DEFINITIONS RBACD_VERSION="${PROJECT_VERSION}")
 
 add_library(rbac_daemon STATIC
+  audit/audit.cpp
+  audit/log.cpp
   auth/authenticator.cpp
   calls/activate.cpp
+  calls/admin.cpp
   calls/call.cpp
   calls/checks.cpp
   calls/login.cpp
   calls/methods.cpp
   calls/own_roles.cpp
   calls/status.cpp
+  calls/waiters.cpp
+  calls/why.cpp
+  clock.cpp
   directory.cpp
   io/background.cpp
   io/connection.cpp
@@ -28,14 +34,24 @@ add_library(rbac_daemon STATIC
   io/exit_watch.cpp
   io/listener.cpp
   io/server.cpp
-  log.cpp
+  loss/process_tree.cpp
+  loss/terminator.cpp
+  notices/notices.cpp
+  notices/partner_calls.cpp
+  notices/terminals.cpp
+  reviewer.cpp
+  rules.cpp
   sessions/registry.cpp
   sessions/tracker.cpp
-  waiters.cpp
+  sessions/tracker_rebuild.cpp
+  sessions/wording.cpp
+  state/journal.cpp
+  state/keeper.cpp
+  state/records.cpp
 )
 target_include_directories(rbac_daemon PRIVATE ${PROJECT_BINARY_DIR}/generated)
 target_link_libraries(rbac_daemon PUBLIC
-  PkgConfig::systemd Threads::Threads fmt::fmt rbac_engine rbac_loader rbac_protocol)
+  PkgConfig::systemd Threads::Threads fmt::fmt rbac_loader rbac_protocol rbac_solver rbac_terms)
 
 add_executable(rbacd main.cpp)
 target_link_libraries(rbacd PRIVATE rbac_cmdline rbac_daemon)
@@ -43,7 +59,7 @@ set_target_properties(rbacd PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY
 install(TARGETS rbacd DESTINATION ${CMAKE_INSTALL_SBINDIR})
 
 add_executable(rbacd-auth auth/worker.cpp)
-target_link_libraries(rbacd-auth PRIVATE pam rbac_protocol rbac_wipe)
+target_link_libraries(rbacd-auth PRIVATE PkgConfig::seccomp pam rbac_protocol rbac_wipe)
 set_target_properties(rbacd-auth PROPERTIES
   RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/libexec/rbacd)
 install(TARGETS rbacd-auth DESTINATION ${worker_folder})

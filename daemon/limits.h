@@ -5,12 +5,19 @@
 #include <chrono>
 #include <cstddef>
 
+#include "daemon/rate_limit.h"
+
 namespace rbac::daemon::limits {
 
 inline constexpr size_t kConnectionsPerUser = 64;
 // For all users together, and as many again for root. Past it, the oldest idle one is closed.
 inline constexpr size_t kConnections = 2048;
 inline constexpr size_t kUnreadBytes = size_t{256} << 10;
+inline constexpr size_t kWatchersPerUser = 8;
+
+// Calls that start work or write to the log. Those over the rate wait their turn, for a while.
+inline constexpr Rate kCostlyCalls{200, Uptime(20)};
+inline constexpr Uptime kLongestDelay{500};
 
 inline constexpr size_t kNamesPerCall = 64;
 inline constexpr size_t kStringBytes = 1024;
@@ -24,5 +31,10 @@ inline constexpr size_t kWorkers = 256;
 inline constexpr std::chrono::minutes kWorkerLifetime{5};
 
 inline constexpr size_t kCommandSessionsPerUser = 64;
+inline constexpr size_t kWaitingPerUser = 64;
+
+inline constexpr Rate kOwnNotices{20, std::chrono::seconds(6)};       // for each reader
+inline constexpr Rate kNoticesToOthers{3, std::chrono::seconds(30)};  // for each sender
+inline constexpr size_t kPartnersCalled = 50;
 
 }  // namespace rbac::daemon::limits

@@ -8,10 +8,10 @@
 
 #include "common/cmdline/command_line.h"
 #include "common/loader/loader.h"
+#include "daemon/audit/log.h"
 #include "daemon/calls/methods.h"
 #include "daemon/io/listener.h"
 #include "daemon/io/server.h"
-#include "daemon/log.h"
 
 namespace rbac::daemon {
 namespace {
@@ -35,24 +35,35 @@ void prepare_process() {
 ExitCode serve(const std::string& policy_path) {
   if (getuid() != 0) return give_up(ExitCode::kNo, {"rbacd must run as root"});
   prepare_process();
-  auto policy = load_policy(policy_path, Trust::kRootOnly);
-  if (!policy) return give_up(ExitCode::kBadInput, policy.error());
-  const auto lock = claim_runtime_folder();
-  if (!lock) return give_up(ExitCode::kNo, lock.error());
-
   EventLoop loop;
+  std::optional<Service> service;
+  std::optional<Server> server;
+  bool reload_when_ready = false;
+  const auto reload = [&] { service->reviewer.reload([](const Result<>&) {}); };
   const Source on_term = loop.on_signal(SIGTERM, [&] { loop.exit(0); });
   const Source on_interrupt = loop.on_signal(SIGINT, [&] { loop.exit(0); });
-  Service service(loop, std::move(*policy));
+  const Source on_hang_up =
+      loop.on_signal(SIGHUP, [&] { server ? reload() : void(reload_when_ready = true); });
+
+  auto rules = load_rules(policy_path);
+  if (!rules) return give_up(ExitCode::kBadInput, rules.error());
+  const auto lock = claim_runtime_folder();
+  if (!lock) return give_up(ExitCode::kNo, lock.error());
   auto listener = open_listener();
   if (!listener) return give_up(ExitCode::kNo, listener.error());
-  const Server server(loop, std::move(*listener),
-                      [&](const ConnectionPtr& client, MethodCall call) {
-                        dispatch(service, {client, std::move(call)});
-                      });
 
-  log(Priority::kInfo, "start", "ready, with the policy " + policy_path);
-  sd_notify(0, "READY=1");
+  service.emplace(loop, std::exchange(*rules, nullptr), policy_path);
+  SavedState saved = service->keeper.recover();
+  service->terminator.inherit(std::move(saved.charges));
+  // Clients queue on the socket until what the last daemon left has been judged again.
+  service->reviewer.start(std::move(saved.inheritance), [&] {
+    server.emplace(loop, std::move(*listener), [&](const ConnectionPtr& client, MethodCall call) {
+      dispatch(*service, {client, std::move(call)});
+    });
+    log(Priority::kInfo, "start", "ready, with the policy " + policy_path);
+    sd_notify(0, "READY=1");
+    if (reload_when_ready) reload();
+  });
   loop.run();
   log(Priority::kInfo, "stop", "stopping");
   _exit(0);  // a thread may be stuck in NSS, with what destructors would take from under it

@@ -1,34 +1,60 @@
 #pragma once
 
-#include <map>
+#include <list>
+#include <set>
 
+#include "daemon/audit/audit.h"
 #include "daemon/auth/authenticator.h"
+#include "daemon/auth/password_cache.h"
+#include "daemon/calls/waiters.h"
 #include "daemon/directory.h"
+#include "daemon/loss/terminator.h"
+#include "daemon/notices/notices.h"
+#include "daemon/reviewer.h"
 #include "daemon/sessions/tracker.h"
-#include "daemon/waiters.h"
+#include "daemon/state/keeper.h"
 
 namespace rbac::daemon {
 
-// The daemon's parts, as the methods see them.
+// The daemon's parts, as the methods see them. They hear of an event in this order, so it is in
+// the audit trail before it is saved, and saved before anyone is told.
 struct Service {
-  Service(EventLoop& loop, std::shared_ptr<const Policy> policy)
-      : background(loop),
-        tracker(loop, std::move(policy)),
-        directory(background, tracker),
+  Service(EventLoop& event_loop, const RulesPtr& rules, const std::string& policy_path)
+      : loop(event_loop),
+        background(loop),
+        tracker(loop, rules->policy),
+        directory(loop, background, rules),
+        audit(tracker),
+        waiters(loop, tracker),
+        notices(loop, background, tracker, directory, waiters, audit),
+        terminator(loop, background, tracker, audit, notices),
+        keeper(loop, tracker, terminator),
+        reviewer(loop, background, directory, tracker, audit, policy_path),
         authenticator(loop),
-        waiters(loop, tracker) {}
+        password_cache(tracker) {}
 
-  const Policy& policy() const { return *tracker.policy(); }
+  const Policy& policy() const { return tracker.policy(); }
   const Engine& engine() const { return tracker.engine(); }
+  const Activations& activations() const { return tracker.activations(); }
   const Registry& sessions() const { return tracker.sessions(); }
 
+  EventLoop& loop;
   Background background;
   Tracker tracker;
   Directory directory;
-  Authenticator authenticator;
+  Audit audit;
   Waiters waiters;
+  Notices notices;
+  Terminator terminator;
+  Keeper keeper;
+  Reviewer reviewer;
+  Authenticator authenticator;
+  PasswordCache password_cache;
+
   // Logins whose user is still being looked up. CloseSession takes an opener out, to cancel.
   std::multiset<ProcessId> opening;
+  RateLimit costly_calls{limits::kCostlyCalls};
+  std::list<Source> delayed_calls;
 };
 
 }  // namespace rbac::daemon

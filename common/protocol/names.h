@@ -6,6 +6,7 @@ namespace rbac {
 
 inline constexpr const char* kRuntimeFolder = "/run/rbacd";
 inline constexpr const char* kSocketPath = "/run/rbacd/rbacd.sock";
+inline constexpr const char* kPolkitActionsPath = "/run/rbacd/polkit-actions";
 
 namespace method {
 inline constexpr const char* kGetInfo = "org.varlink.service.GetInfo";
@@ -20,6 +21,11 @@ inline constexpr const char* kList = "io.rbacd.List";
 inline constexpr const char* kAccess = "io.rbacd.Access";
 inline constexpr const char* kGate = "io.rbacd.Gate";
 inline constexpr const char* kStatus = "io.rbacd.Status";
+inline constexpr const char* kGateProcess = "io.rbacd.GateProcess";
+inline constexpr const char* kWhy = "io.rbacd.Why";
+inline constexpr const char* kWatch = "io.rbacd.Watch";
+inline constexpr const char* kReload = "io.rbacd.Reload";
+inline constexpr const char* kRevoke = "io.rbacd.Revoke";
 }  // namespace method
 
 namespace error {

@@ -2,10 +2,12 @@
 // client's socket for the conversation, so passwords never pass through the daemon.
 
 #include <fcntl.h>
+#include <seccomp.h>
 #include <security/pam_appl.h>
 #include <sys/prctl.h>
 #include <unistd.h>
 
+#include <cerrno>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
@@ -59,12 +61,16 @@ std::optional<std::string> exchange(Stream& client, const pam_message& message) 
   const auto text = client.receive(deadline);
   const auto call = text ? decode_call(*text) : Error{};
   if (!call || call->method != method::kAnswer || call->oneway) return std::nullopt;
+  std::string answer;
   if (const Json bytes = call->parameters.value("bytes", Json()); !bytes.is_null()) {
     const auto values = bytes.get<std::vector<char>>();
-    return std::string(values.begin(), values.end());
+    answer.assign(values.begin(), values.end());
+  } else if (const Json typed = call->parameters.value("text", Json()); !typed.is_null()) {
+    answer = typed.get<std::string>();
   }
-  const Json answer = call->parameters.value("text", Json());
-  return answer.is_null() ? "" : answer.get<std::string>();
+  // PAM would judge only what comes before it.
+  if (answer.find('\0') != std::string::npos) return std::nullopt;
+  return answer;
 } catch (const Json::exception&) {
   return std::nullopt;
 }
@@ -97,8 +103,21 @@ int converse(int count, const pam_message** messages, pam_response** responses, 
   return PAM_SUCCESS;
 }
 
-Verdict run_stack(pam_handle_t* pam, bool authenticate) {
+// pam_faillock's account line takes any run for a successful login, and empties the tally of
+// failures with ftruncate. A user could then guess passwords without end, between activations
+// that ask for none. This works wherever the tally is kept.
+bool forbid_truncation() {
+  const std::unique_ptr<void, void (*)(void*)> filter(seccomp_init(SCMP_ACT_ALLOW),
+                                                      seccomp_release);
+  return filter &&
+         seccomp_rule_add(filter.get(), SCMP_ACT_ERRNO(EPERM), SCMP_SYS(ftruncate), 0) == 0 &&
+         seccomp_rule_add(filter.get(), SCMP_ACT_ERRNO(EPERM), SCMP_SYS(ftruncate64), 0) == 0 &&
+         seccomp_load(filter.get()) == 0;
+}
+
+Verdict run_stack(pam_handle_t* pam, bool authenticate, const Conversation& conversation) {
   if (authenticate && pam_authenticate(pam, 0) != PAM_SUCCESS) return Verdict::kWrongCredentials;
+  if (!conversation.has_answered && !forbid_truncation()) return Verdict::kFailed;
   const int account = pam_acct_mgmt(pam, 0);
   if (account == PAM_NEW_AUTHTOK_REQD) return Verdict::kPasswordExpired;
   return account == PAM_SUCCESS ? Verdict::kPassed : Verdict::kAccountRefused;
@@ -113,7 +132,7 @@ Verdict judge(const char* user, const char* tty, const char* remote_host, std::s
   if (*tty != '\0') pam_set_item(pam, PAM_TTY, tty);
   if (*remote_host != '\0') pam_set_item(pam, PAM_RHOST, remote_host);
 
-  Verdict verdict = run_stack(pam, mode.find('a') != std::string::npos);
+  Verdict verdict = run_stack(pam, mode.find('a') != std::string::npos, conversation);
   // A module may map the user to another; then it is not this user who has passed.
   const void* judged = nullptr;
   pam_get_item(pam, PAM_USER, &judged);

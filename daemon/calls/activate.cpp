@@ -3,10 +3,9 @@
 
 #include <algorithm>
 
-#include "common/engine/explain.h"
 #include "daemon/calls/methods.h"
 #include "daemon/limits.h"
-#include "daemon/log.h"
+#include "daemon/sessions/wording.h"
 
 namespace rbac::daemon {
 namespace {
@@ -17,14 +16,19 @@ class Activation : public std::enable_shared_from_this<Activation> {
       : service_(service),
         client_(call.client),
         names_(call.names("roles")),
+        wish_{.reason = call.text_or_empty("reason")},
         may_prompt_(!call.flag("never_prompt")),
         for_process_(call.flag("for_process")) {
     if (names_.empty()) throw BadParameter{"roles"};
+    if (!check_reason_text(wish_.reason)) throw BadParameter{"reason"};
+    if (call.has("duration"))
+      wish_.duration = Seconds(call.number("duration", kLongestDuration.count()));
   }
 
   void start() {
     const Peer& peer = client_->peer();
     Caller caller = identify(service_.sessions(), peer);
+    uid_ = caller.uid;
     const auto lineage = caller.uid == kUnset ? std::nullopt : peer.process->lineage();
     if (!lineage) return client_->fail(error::kNoSession, caller.why_no_session());
     process_ = lineage->id;
@@ -35,9 +39,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
     caller.in_anothers_session |=
         service_.sessions().came_from_another_user(*peer.process, caller.uid);
     if (caller.in_anothers_session || !for_process_) {
-      log(Priority::kNotice, "refusal", caller.why_no_session(),
-          {{"uid", caller.uid}, {"roles", names_}});
-      return client_->fail(error::kNoSession, caller.why_no_session());
+      return refuse({caller.why_no_session()}, error::kNoSession);
     }
     look_up(caller.uid, &Activation::open_command_session);
   }
@@ -46,32 +48,32 @@ class Activation : public std::enable_shared_from_this<Activation> {
   using Step = void (Activation::*)();
 
   void look_up(const Directory::Key& user, Step next) {
-    service_.directory.look_up(user, [self = shared_from_this(), next](Result<Member> member) {
-      if (!member) return self->refuse(member.error());
+    const auto proceed = [self = shared_from_this(), next](Result<Member> member) {
+      if (!member) return self->refuse({member.error().message});
       self->member_ = std::move(*member);
-      self->policy_ = self->service_.tracker.policy();
+      self->rules_ = self->service_.directory.rules();
       // Whoever has left can neither see the result nor withdraw it.
       if (!self->client_->has_hung_up()) (*self.*next)();
-    });
+    };
+    service_.directory.look_up(user, {{names_.begin(), names_.end()}}, proceed);
   }
 
   void open_command_session() {
     const Registry& sessions = service_.sessions();
-    const auto own =
-        std::ranges::count_if(sessions.of_user(member_.account.uid),
-                              [&](SessionId id) { return !sessions.find(id)->is_login; });
+    const auto own = std::ranges::count_if(
+        sessions.of_user(uid_), [&](SessionId id) { return !sessions.find(id)->is_login; });
     if (static_cast<size_t>(own) >= limits::kCommandSessionsPerUser) {
       return refuse({"you have too many sessions of rbac-activate; end one first"});
     }
     if (sessions.opened_by(process_) != nullptr) return refuse({"this process has a session"});
     const auto session =
         service_.tracker.open({.user = member_.account.name,
-                               .uid = member_.account.uid,
+                               .uid = uid_,
                                .opener = process_,
                                .is_login = false,
                                .audit_id = client_->peer().process->audit_session(),
                                .service = "rbac-activate"});
-    if (!session) return refuse(session.error());
+    if (!session) return refuse({session.error().message});
     session_ = (*session)->id;
     run_stack();
   }
@@ -80,26 +82,26 @@ class Activation : public std::enable_shared_from_this<Activation> {
   void run_stack() {
     const auto roles = judge();
     if (!roles) return refuse(roles.error());
-    authenticated_ = needs_authentication(*roles);
+    authenticates_ = needs_password(*roles);
     const auto self = shared_from_this();
     const auto started = service_.authenticator.start(
         *service_.sessions().find(session_),
         {.client = client_,
-         .authenticate = authenticated_,
+         .authenticate = authenticates_,
          .may_prompt = may_prompt_,
          .check = [self] { return self->check(); },
          .done = [self](const Result<>& passed) { self->after_stack(passed); }});
-    if (!started) refuse(started.error());
+    if (!started) refuse({started.error().message});
   }
 
   Result<> check() {
-    if (policy_ != service_.tracker.policy()) return {};  // judged afresh after the stack
-    if (const auto roles = judge(); !roles) return roles.error();
+    if (rules_ != service_.directory.rules()) return {};  // judged afresh after the stack
+    if (const auto roles = judge(); !roles) return Error{roles.error().message};
     return {};
   }
 
   void after_stack(const Result<>& passed) {
-    if (!passed) return refuse(passed.error());
+    if (!passed) return refuse({passed.error().message});
     // A prompt can stay open for minutes, and groups can change meanwhile.
     look_up(member_.account.name, &Activation::request);
   }
@@ -107,57 +109,82 @@ class Activation : public std::enable_shared_from_this<Activation> {
   void request() {
     const auto roles = judge();
     if (!roles) return refuse(roles.error());
-    if (needs_authentication(*roles) && !authenticated_) {
-      return refuse({"the policy has just changed; try again"});
+    if (authenticates_) service_.password_cache.remember(session_);
+    if (!authenticates_ && needs_password(*roles)) {
+      return refuse({"a password has just become necessary; try again"});
     }
-    const auto outcome = service_.tracker.request(
-        session_, *roles, member_.standing, for_process_ ? std::optional(process_) : std::nullopt);
-    if (!outcome) return refuse(outcome.error());
+    const auto added =
+        service_.tracker.request(session_, *roles, member_.standing, wish_,
+                                 for_process_ ? std::optional(process_) : std::nullopt);
+    if (!added) return refuse(added.error());
     Json progress = progress_of(service_.tracker, session_, names_);
-    progress["added"] = Json::array();
-    for (const Change& change : outcome->changes) {
-      if (change.before != State::kAbsent) continue;
-      progress["added"].push_back(policy_->role(change.request.role).name);
-    }
+    progress["added"] = service_.policy().names(*added);
     client_->reply({{"progress", std::move(progress)}});
   }
 
-  Result<std::vector<RoleId>> judge() {
+  Result<std::vector<RoleId>, Objection> judge() const {
     const Session* session = service_.sessions().find(session_);
-    if (session == nullptr) return Error{"your login has ended"};
-    if (session->uid != member_.account.uid) return Error{"your account's uid has changed"};
-    auto roles = find_roles(*policy_, names_);
-    if (!roles) return roles;
-    const auto refusal = service_.engine().judge(session_, *roles, member_.standing);
-    if (!refusal) return roles;
-    if (refusal->constraint) constraint_ = policy_->constraint(*refusal->constraint).name;
-    return Error{explain(*policy_, *refusal, session->user, session_)};
+    if (session == nullptr) return Objection{"your login has ended"};
+    if (session->uid != member_.account.uid) return Objection{"your account's uid has changed"};
+    const auto roles = find_roles(service_.policy(), names_);
+    if (!roles) return Objection{roles.error().message};
+    if (auto objection =
+            service_.activations().judge(session_, *roles, member_.standing, wish_, now())) {
+      return *objection;
+    }
+    if (could_wait_for_too_many(*roles)) {
+      return Objection{"you may have " + std::to_string(limits::kWaitingPerUser) +
+                       " requests waiting at most.\nWithdraw some: rbac-activate --drop ROLE"};
+    }
+    return *roles;
   }
 
-  bool needs_authentication(std::span<const RoleId> roles) const {
-    return std::ranges::any_of(roles, [&](RoleId id) { return policy_->role(id).authenticate; });
+  bool could_wait_for_too_many(std::span<const RoleId> roles) const {
+    const Policy& policy = service_.policy();
+    const size_t more = std::ranges::count_if(roles, [&](RoleId role) {
+      return service_.engine().state({session_, role}) == State::kAbsent &&
+             std::ranges::any_of(policy.contributions(role), [&](const Contribution& to) {
+               return policy.constraint(to.constraint).kind == Kind::kDcd;
+             });
+    });
+    if (more == 0) return false;
+    size_t waiting = 0;
+    for (const SessionId id : service_.sessions().of_user(uid_))
+      waiting += service_.engine().roles(id).waiting.size();
+    return waiting + more > limits::kWaitingPerUser;
   }
 
-  void refuse(const Error& error) {
+  bool needs_password(std::span<const RoleId> roles) const {
+    return !service_.password_cache.is_fresh(session_) &&
+           std::ranges::any_of(roles,
+                               [&](RoleId id) { return service_.policy().role(id).authenticate; });
+  }
+
+  void refuse(const Objection& objection, const char* error = error::kRefused) {
+    service_.audit.record_refusal(objection, {.session = service_.sessions().find(session_),
+                                              .user = member_.account.name,
+                                              .uid = uid_,
+                                              .roles = names_,
+                                              .reason = wish_.reason});
     Json details = Json::object();
-    if (!constraint_.empty()) details["constraint"] = constraint_;
-    client_->fail(error::kRefused, error.message, details);
-    details.update({{"session", session_}, {"user", member_.account.name}, {"roles", names_}});
-    log(Priority::kNotice, "refusal", error.message, std::move(details));
+    if (objection.constraint)
+      details["constraint"] = service_.policy().constraint(*objection.constraint).name;
+    client_->fail(error, objection.message, std::move(details));
   }
 
   Service& service_;
   ConnectionPtr client_;
   std::vector<std::string> names_;
+  Wish wish_;
   bool may_prompt_;
   bool for_process_;
 
+  uid_t uid_ = kUnset;
   ProcessId process_;
   SessionId session_ = 0;
   Member member_;
-  std::shared_ptr<const Policy> policy_;  // the one that member_ was judged under
-  bool authenticated_ = false;
-  std::string constraint_;
+  RulesPtr rules_;  // those that member_ was judged under
+  bool authenticates_ = false;
 };
 
 }  // namespace
@@ -167,9 +194,9 @@ void activate(Service& service, const Call& call) {
 }
 
 void check_activation(Service& service, const Call& call) {
-  // The cause goes to the user in the reply to Activate; here it would be shown twice.
   const auto allowed = service.authenticator.check(call.client->peer().process->pid());
-  call.client->reply({{"allowed", static_cast<bool>(allowed)}});
+  call.client->reply({{"allowed", static_cast<bool>(allowed)},
+                      {"message", allowed ? "" : allowed.error().message}});
 }
 
 }  // namespace rbac::daemon

@@ -28,6 +28,13 @@ bool Call::flag(const char* name) const {
   return value.get<bool>();
 }
 
+uint64_t Call::number(const char* name, uint64_t largest) const {
+  if (!has(name) || !request.parameters[name].is_number_unsigned()) throw BadParameter{name};
+  const auto value = request.parameters[name].get<uint64_t>();
+  if (value == 0 || value > largest) throw BadParameter{name};
+  return value;
+}
+
 std::string Call::text(const char* name) const {
   if (!has(name)) throw BadParameter{name};
   return checked_text(request.parameters[name], name);

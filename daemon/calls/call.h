@@ -19,7 +19,8 @@ struct Call {
   MethodCall request;
 
   bool has(const char* name) const;
-  bool flag(const char* name) const;  // false if absent
+  bool flag(const char* name) const;                                       // false if absent
+  uint64_t number(const char* name, uint64_t largest = UINT64_MAX) const;  // at least 1
   std::string text(const char* name) const;
   std::string text_or_empty(const char* name) const;
   std::vector<std::string> names(const char* name) const;  // empty if absent

@@ -1,8 +1,10 @@
-// Access and Gate: may this session do that? Neither waits for anything.
+// Access and the gates: may this session do that? None of them waits for anything.
+
+#include <algorithm>
 
 #include "common/base/text.h"
 #include "daemon/calls/methods.h"
-#include "daemon/log.h"
+#include "daemon/sessions/wording.h"
 
 namespace rbac::daemon {
 namespace {
@@ -27,15 +29,22 @@ Result<> check_role(const Service& service, SessionId session, const std::string
 }
 
 struct Demand {
-  std::string user;
+  std::optional<std::string> user;
   std::vector<std::string> roles;
   std::vector<std::string> permissions;
 };
 
+Demand read_demand(const Call& call) {
+  Demand demand{.roles = call.names("roles"), .permissions = call.names("permissions")};
+  if (demand.roles.empty() && demand.permissions.empty()) throw BadParameter{"roles"};
+  if (call.has("user")) demand.user = call.text("user");
+  return demand;
+}
+
 Result<> check_demand(const Service& service, const Caller& caller, const Demand& demand) {
   if (caller.session == nullptr) return Error{caller.why_no_session()};
-  if (!demand.user.empty() && demand.user != caller.session->user) {
-    return Error{"this is not a login of " + printable(demand.user)};
+  if (demand.user && *demand.user != caller.session->user) {
+    return Error{"this is not a login of " + printable(*demand.user)};
   }
   for (const auto& role : demand.roles) {
     if (auto held = check_role(service, caller.session->id, role); !held) return held;
@@ -44,6 +53,58 @@ Result<> check_demand(const Service& service, const Caller& caller, const Demand
     if (auto held = check_permission(service, caller.session->id, permission); !held) return held;
   }
   return {};
+}
+
+// Adds to the entry of a demand that was met the active roles that met it, and who stood by them.
+void add_grounds(const Service& service, const Demand& demand, Entry& entry) {
+  const Policy& policy = service.policy();
+  for (const RoleId active : service.engine().roles(entry.session->id).active) {
+    const auto reaches = [&](const auto& name) {
+      return policy.reaches(active, *policy.find_role(name));
+    };
+    const auto grants = [&](const auto& name) {
+      return policy.grants(active, *policy.find_permission(name));
+    };
+    if (std::ranges::none_of(demand.roles, reaches) &&
+        std::ranges::none_of(demand.permissions, grants)) {
+      continue;
+    }
+    const Request request{entry.session->id, active};
+    if (std::ranges::count(entry.roles, policy.role(active).name) == 0) {
+      entry.roles.push_back(policy.role(active).name);
+    }
+    if (entry.reason.empty()) entry.reason = service.activations().lease(request).reason;
+    if (is_break_glass(policy, active)) entry.priority = Priority::kAlert;
+    std::ranges::copy(service.tracker.partners_of(request), std::back_inserter(entry.partners));
+  }
+}
+
+struct Passage {
+  std::string service;
+  Demand demand;
+  Caller caller;
+  const Process* process = nullptr;
+  bool vouched = false;  // root or polkit is asking, so the entry is more than the user's own word
+};
+
+void audit_gate(Service& service, const Passage& passage, const Result<>& decision) {
+  Entry entry{.priority = decision ? Priority::kNotice : Priority::kInfo,
+              .event = "gate",
+              .session = passage.caller.session,
+              .uid = passage.caller.uid,
+              .roles = passage.demand.roles};
+  if (decision) add_grounds(service, passage.demand, entry);
+  const std::string command = passage.process != nullptr ? passage.process->command_line() : "";
+  entry.message = passage.service + (decision ? " allowed `" : " denied `") + command + "`";
+  if (!decision) entry.message += ": " + split(decision.error().message, '\n').front();
+  if (!entry.partners.empty()) entry.message += ", with " + partner_list(entry.partners);
+  entry.more["service"] = passage.service;
+  entry.more["allowed"] = static_cast<bool>(decision);
+  entry.more["vouched"] = passage.vouched;
+  entry.more["command"] = printable(command);
+  if (passage.process != nullptr) entry.more["pid"] = passage.process->pid();
+  if (!passage.demand.permissions.empty()) entry.more["permissions"] = passage.demand.permissions;
+  service.audit.record(std::move(entry));
 }
 
 void reply_with(const Call& call, const Result<>& decision) {
@@ -62,14 +123,29 @@ void access(Service& service, const Call& call) {
 }
 
 void gate(Service& service, const Call& call) {
-  const std::string gate_service = call.text("service");
-  const Demand demand{call.text_or_empty("user"), call.names("roles"), call.names("permissions")};
-  if (demand.roles.empty() && demand.permissions.empty()) throw BadParameter{"roles"};
-  if (call.has("user") && demand.user.empty()) throw BadParameter{"user"};
-  const Caller caller = identify(service.sessions(), call.client->peer());
-  const auto decision = check_demand(service, caller, demand);
-  log(Priority::kInfo, "gate", decision ? "allowed" : decision.error().message,
-      {{"service", gate_service}, {"uid", caller.uid}, {"roles", demand.roles}});
+  const Peer& peer = call.client->peer();
+  const Passage passage{call.text("service"), read_demand(call), identify(service.sessions(), peer),
+                        peer.process ? &*peer.process : nullptr, peer.uid == 0};
+  const auto decision = check_demand(service, passage.caller, passage.demand);
+  // sudo asks about every %:name of every rule, and may run its command by a rule with none.
+  const bool from_sudoers = passage.vouched && passage.service == "sudoers";
+  if (passage.vouched && passage.caller.session != nullptr && (decision || from_sudoers)) {
+    service.terminator.note(*passage.caller.session, *passage.process);
+  }
+  const std::string gist = (decision ? "+" : "-") + join(passage.demand.roles, ",");
+  if (!from_sudoers || call.client->is_first_mention(gist)) audit_gate(service, passage, decision);
+  reply_with(call, decision);
+}
+
+void gate_process(Service& service, const Call& call) {
+  Passage passage{.service = call.text("service"), .demand = read_demand(call), .vouched = true};
+  // polkit gives a pid with no start time. With the user named, a reused pid can only be theirs.
+  if (!passage.demand.user) throw BadParameter{"user"};
+  const Peer subject{0, Process::find(static_cast<pid_t>(call.number("pid", INT32_MAX)))};
+  passage.caller = identify(service.sessions(), subject);
+  if (subject.process) passage.process = &*subject.process;
+  const auto decision = check_demand(service, passage.caller, passage.demand);
+  audit_gate(service, passage, decision);
   reply_with(call, decision);
 }
 

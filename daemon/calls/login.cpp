@@ -1,99 +1,114 @@
 // OpenSession and CloseSession.
 
+#include "common/terms/login.h"
+
 #include <algorithm>
 
-#include "common/engine/explain.h"
 #include "common/engine/login.h"
 #include "daemon/calls/methods.h"
-#include "daemon/log.h"
+#include "daemon/notices/partner_calls.h"
+#include "daemon/sessions/wording.h"
 
 namespace rbac::daemon {
 namespace {
 
+using Messages = std::vector<std::string>;
+
 // A stack may hold the module twice, so the opener may have its session already.
-Result<const Session*> find_or_open(Service& service, const Process& opener, Session draft,
-                                    const Account& account) {
-  if (const Session* known = service.sessions().opened_by(draft.opener)) {
-    if (known->is_login && known->uid == account.uid) return known;
-    service.tracker.close(known->id);
-  }
-  draft.user = account.name;
-  draft.uid = account.uid;
-  draft.audit_id = opener.audit_session();
-  draft.owns_audit_id = has_fresh_audit_id(opener, account.uid);
-  return service.tracker.open(std::move(draft));
+const Session* known_session(Service& service, ProcessId opener, uid_t uid) {
+  const Session* known = service.sessions().opened_by(opener);
+  if (known == nullptr || (known->is_login && known->uid == uid)) return known;
+  service.tracker.close(known->id);
+  return nullptr;
+}
+
+// What the service needs outranks the at_login roles that an earlier line has requested.
+void make_room(Service& service, SessionId session, std::span<const RoleId> required,
+               const Standing& standing) {
+  const auto refusal = service.engine().judge(session, required, standing);
+  if (!refusal || refusal->cause != Refusal::Cause::kSeparation) return;
+  const std::vector<RoleId> optional = at_login_roles(service.policy(), standing);
+  std::vector<Request> yielding = refusal->conflicting;
+  std::erase_if(yielding, [&](Request conflict) {
+    return conflict.session != session || std::ranges::count(optional, conflict.role) == 0;
+  });
+  service.tracker.drop(yielding, {Cause::kDrop, "the service needs a role that conflicts with it"});
 }
 
 // Requests the service's roles and the user's at_login roles. Returns what to tell the user.
-Result<std::vector<std::string>> request_login_roles(Service& service, const Session& session,
-                                                     std::span<const std::string> activate,
-                                                     const Standing& standing) {
-  const Policy& policy = service.policy();
-  const auto required = find_roles(policy, activate);
-  if (!required) return required.error();
-  const std::vector<RoleId> optional = at_login_roles(policy, standing);
+Result<Messages, Objection> request_login_roles(Service& service, const Session& session,
+                                                std::span<const std::string> activate,
+                                                const Standing& standing) {
+  const auto required = find_roles(service.policy(), activate);
+  if (!required) return Objection{required.error().message};
+  make_room(service, session.id, *required, standing);
+  auto plan =
+      request_at_login(service.activations(), session.id, session.user, *required, standing, now());
+  if (!plan) return plan.error();
+  std::erase_if(plan->roles, [&](RoleId role) {
+    return service.engine().state({session.id, role}) != State::kAbsent;
+  });
+  const auto added = service.tracker.request(session.id, plan->roles, standing);
+  if (!added) return added.error();
 
-  // What the service needs outranks the at_login roles that an earlier line has requested.
-  const auto refusal = service.engine().judge(session.id, *required, standing);
-  if (refusal && refusal->cause == Refusal::Cause::kSeparation) {
-    std::vector<RoleId> yielding;
-    for (const Request& conflict : refusal->conflicting) {
-      if (conflict.session == session.id && std::ranges::count(optional, conflict.role) != 0) {
-        yielding.push_back(conflict.role);
-      }
-    }
-    service.tracker.drop(session.id, yielding);
-  }
-
-  const LoginPlan plan = plan_login(service.engine(), session.id, *required, optional, standing);
-  if (plan.refusal) return Error{explain(policy, *plan.refusal, session.user, session.id)};
-  const SessionRoles before = service.engine().roles(session.id);
-  if (const auto outcome = service.tracker.request(session.id, plan.roles, standing); !outcome) {
-    return outcome.error();
-  }
   const auto is_active = [&](RoleId role) {
     return service.engine().state({session.id, role}) == State::kActive;
   };
   if (!std::ranges::all_of(*required, is_active)) {
-    const Error failure{why_waiting(service.tracker, session.id, *required)};
-    std::vector<RoleId> added = plan.roles;
-    std::erase_if(added, [&](RoleId role) {
-      return std::ranges::count(before.active, role) + std::ranges::count(before.waiting, role) > 0;
-    });
-    service.tracker.drop(session.id, added);
-    return failure;
+    const Objection objection{why_waiting(service.tracker, session.id, *required)};
+    std::vector<Request> requests;
+    for (const RoleId role : *added) requests.push_back({session.id, role});
+    service.tracker.drop(requests,
+                         {Cause::kDrop, "a login cannot wait for the roles that it needs"});
+    return objection;
   }
 
-  std::vector<std::string> messages;
-  for (const Refusal& skipped : plan.skipped) {
-    messages.push_back(explain(policy, skipped, session.user, session.id));
-    log(Priority::kNotice, "refusal", messages.back(),
-        {{"session", session.id}, {"user", session.user}});
+  Messages messages;
+  for (const Objection& skipped : plan->skipped) {
+    messages.push_back(skipped.message);
+    service.audit.record_refusal(skipped, {.session = &session});
   }
-  if (auto waits = why_waiting(service.tracker, session.id, plan.roles); !waits.empty()) {
+  if (auto waits = why_waiting(service.tracker, session.id, *added); !waits.empty()) {
     messages.push_back(std::move(waits));
   }
   return messages;
 }
 
-void finish_opening(Service& service, const ConnectionPtr& client, const Session& draft,
+void finish_opening(Service& service, const ConnectionPtr& client, Session draft,
                     std::vector<std::string> activate, const Result<Member>& member) {
   const auto pending = service.opening.find(draft.opener);
   if (pending == service.opening.end()) return client->fail(error::kRefused, "the login has ended");
   service.opening.erase(pending);
 
-  const auto refuse = [&](const Error& error) {
-    log(Priority::kNotice, "refusal", error.message, {{"user", draft.user}});
-    client->fail(error::kRefused, error.message);
+  const Session* session =
+      member ? known_session(service, draft.opener, member->account.uid) : nullptr;
+  const auto refuse = [&](const Objection& objection) {
+    service.audit.record_refusal(objection,
+                                 {.session = session, .user = draft.user, .roles = activate});
+    client->fail(error::kRefused, objection.message);
   };
-  if (!member) return refuse(member.error());
-  const auto session = find_or_open(service, *client->peer().process, draft, member->account);
-  if (!session) return refuse(session.error());
+  if (!member) return refuse({member.error().message});
+  const bool is_new = session == nullptr;
+  if (is_new) {
+    const Process& opener = *client->peer().process;
+    draft.user = member->account.name;
+    draft.uid = member->account.uid;
+    draft.audit_id = opener.audit_session();
+    draft.owns_audit_id = has_fresh_audit_id(opener, draft.uid);
+    const auto opened = service.tracker.open(draft);
+    if (!opened) return refuse({opened.error().message});
+    session = *opened;
+  }
   // A module that gave up waiting has failed its activate= line. The plain login may have gone on.
   if (!activate.empty() && client->has_hung_up()) activate.clear();
-  const auto messages = request_login_roles(service, **session, activate, member->standing);
+  auto messages = request_login_roles(service, *session, activate, member->standing);
   if (!messages) return refuse(messages.error());
-  client->reply({{"session", (*session)->id}, {"messages", *messages}});
+  if (is_new) {
+    for (const PartnerCall& call : calls_for(service.tracker, *session, member->standing)) {
+      messages->push_back(call.message());
+    }
+  }
+  client->reply({{"session", session->id}, {"messages", *messages}});
 }
 
 }  // namespace
@@ -109,7 +124,8 @@ void open_session(Service& service, const Call& call) {
   const auto activate = call.names("activate");
   service.opening.insert(draft.opener);
   service.directory.look_up(
-      draft.user, [&service, client = call.client, draft, activate](const Result<Member>& member) {
+      draft.user, {{activate.begin(), activate.end()}, /*at_login=*/true},
+      [&service, client = call.client, draft, activate](const Result<Member>& member) {
         finish_opening(service, client, draft, activate, member);
       });
 }

@@ -11,12 +11,16 @@ namespace {
 enum class Who {
   kAnyone,  // and the method acts on the caller's own session alone
   kRoot,
+  kPolkit,  // or root
   kWorker,  // an authentication worker that this daemon started
 };
+
+enum class Cost { kLow, kHigh };  // kHigh is held to limits::kCostlyCalls, but for root
 
 struct Method {
   std::string_view name;
   Who who;
+  Cost cost;
   void (*run)(Service&, const Call&);
   std::vector<std::string_view> parameters;
 };
@@ -42,24 +46,30 @@ void answer_out_of_turn(Service& /*service*/, const Call& call) {
 
 // clang-format off
 const std::vector<Method> kMethods{
-  {method::kAccess,          Who::kAnyone, access,             {"permission"}},
-  {method::kGate,            Who::kAnyone, gate,               {"service", "user", "roles", "permissions"}},
-  {method::kOpenSession,     Who::kRoot,   open_session,       {"user", "service", "tty", "remote_host", "activate"}},
-  {method::kCloseSession,    Who::kRoot,   close_session,      {}},
-  {method::kActivate,        Who::kAnyone, activate,           {"roles", "never_prompt", "for_process"}},
-  {method::kAnswer,          Who::kAnyone, answer_out_of_turn, {"text", "bytes"}},
-  {method::kCheckActivation, Who::kWorker, check_activation,   {}},
-  {method::kAwait,           Who::kAnyone, await,              {"roles"}},
-  {method::kDrop,            Who::kAnyone, drop,               {"roles"}},
-  {method::kList,            Who::kAnyone, list,               {}},
-  {method::kStatus,          Who::kAnyone, status,             {}},
-  {method::kGetInfo,         Who::kAnyone, get_info,           {}},
-  {"org.varlink.service.GetInterfaceDescription", Who::kAnyone, get_interface_description, {"interface"}},
+  {method::kAccess,          Who::kAnyone, Cost::kLow,  access,             {"permission"}},
+  {method::kGate,            Who::kAnyone, Cost::kHigh, gate,               {"service", "user", "roles", "permissions"}},
+  {method::kGateProcess,     Who::kPolkit, Cost::kLow,  gate_process,       {"service", "user", "pid", "roles", "permissions"}},
+  {method::kOpenSession,     Who::kRoot,   Cost::kLow,  open_session,       {"user", "service", "tty", "remote_host", "activate"}},
+  {method::kCloseSession,    Who::kRoot,   Cost::kLow,  close_session,      {}},
+  {method::kActivate,        Who::kAnyone, Cost::kHigh, activate,           {"roles", "duration", "reason", "never_prompt", "for_process"}},
+  {method::kAnswer,          Who::kAnyone, Cost::kLow,  answer_out_of_turn, {"text", "bytes"}},
+  {method::kCheckActivation, Who::kWorker, Cost::kLow,  check_activation,   {}},
+  {method::kAwait,           Who::kAnyone, Cost::kLow,  await,              {"roles"}},
+  {method::kDrop,            Who::kAnyone, Cost::kLow,  drop,               {"roles"}},
+  {method::kList,            Who::kAnyone, Cost::kHigh, list,               {}},
+  {method::kStatus,          Who::kAnyone, Cost::kHigh, status,             {}},
+  {method::kWhy,             Who::kAnyone, Cost::kHigh, why,                {"role", "session"}},
+  {method::kWatch,           Who::kAnyone, Cost::kHigh, watch,              {}},
+  {method::kReload,          Who::kRoot,   Cost::kLow,  reload,             {}},
+  {method::kRevoke,          Who::kRoot,   Cost::kLow,  revoke,             {"user", "session", "role"}},
+  {method::kGetInfo,         Who::kAnyone, Cost::kLow,  get_info,           {}},
+  {"org.varlink.service.GetInterfaceDescription", Who::kAnyone, Cost::kLow, get_interface_description, {"interface"}},
 };
 // clang-format on
 
 Result<> check_caller(const Service& service, Who who, const Peer& peer) {
   if (who == Who::kAnyone) return {};
+  if (who == Who::kPolkit && peer.uid == service.directory.rules()->polkit_uid) return {};
   // The real uid too, for su and sudo are root only in effect.
   const bool root = peer.uid == 0 && peer.process && peer.process->real_uid() == 0;
   if (who == Who::kWorker && !(root && service.authenticator.is_worker(peer.process->pid()))) {
@@ -67,6 +77,32 @@ Result<> check_caller(const Service& service, Who who, const Peer& peer) {
   }
   if (!root) return Error{"only root may do that"};
   return {};
+}
+
+void run(Service& service, const Method& method, const Call& call) try {
+  for (const auto& parameter : call.request.parameters.items()) {
+    if (std::ranges::find(method.parameters, parameter.key()) == method.parameters.end()) {
+      throw BadParameter{parameter.key()};
+    }
+  }
+  service.tracker.catch_up();
+  method.run(service, call);
+} catch (const BadParameter& bad) {
+  call.client->send({{{"parameter", bad.name}}, error::kInvalidParameter});
+}
+
+void run_at_the_users_rate(Service& service, const Method& method, const Call& call) {
+  const auto delay =
+      service.costly_calls.take(call.client->peer().uid, uptime(), limits::kLongestDelay);
+  if (!delay) return call.client->fail(error::kBusy, "too many requests to rbacd; try again");
+  if (*delay == Uptime()) return run(service, method, call);
+  const auto timer = service.delayed_calls.emplace(service.delayed_calls.end());
+  *timer = service.loop.timer([&service, &method, call, timer] {
+    service.delayed_calls.erase(timer);
+    if (call.client->is_open()) run(service, method, call);
+  });
+  timer->set_priority(kBeforeCalls + 1);
+  timer->fire_in(*delay);
 }
 
 }  // namespace
@@ -80,16 +116,8 @@ void dispatch(Service& service, const Call& call) {
   if (const auto permitted = check_caller(service, method->who, call.client->peer()); !permitted) {
     return call.client->fail(error::kPermissionDenied, permitted.error().message);
   }
-  try {
-    for (const auto& parameter : call.request.parameters.items()) {
-      if (std::ranges::find(method->parameters, parameter.key()) == method->parameters.end()) {
-        throw BadParameter{parameter.key()};
-      }
-    }
-    method->run(service, call);
-  } catch (const BadParameter& bad) {
-    call.client->send({{{"parameter", bad.name}}, error::kInvalidParameter});
-  }
+  const bool metered = method->cost == Cost::kHigh && call.client->peer().uid != 0;
+  metered ? run_at_the_users_rate(service, *method, call) : run(service, *method, call);
 }
 
 const Session* require_session(const Service& service, const Call& call) {

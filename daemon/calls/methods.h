@@ -19,7 +19,16 @@ void drop(Service& service, const Call& call);
 void list(Service& service, const Call& call);
 void access(Service& service, const Call& call);
 void gate(Service& service, const Call& call);
+void gate_process(Service& service, const Call& call);
 void status(Service& service, const Call& call);
+void watch(Service& service, const Call& call);
+void why(Service& service, const Call& call);
+void reload(Service& service, const Call& call);
+void revoke(Service& service, const Call& call);
+
+// Lists of Request and of PartnerCall, as in the interface.
+Json describe_requests(const Service& service, SessionId session);
+Json describe_partner_calls(const Service& service, const Session* helper);
 
 // The caller's session; without one, the call has been failed.
 const Session* require_session(const Service& service, const Call& call);

@@ -1,6 +1,7 @@
 // Await, Drop and List: the caller's own roles.
 
 #include "daemon/calls/methods.h"
+#include "daemon/sessions/wording.h"
 
 namespace rbac::daemon {
 namespace {
@@ -29,6 +30,9 @@ void reply_with_list(const Service& service, Connection& client, const Member& m
   }
   reply["active"] = policy.names(roles.active);
   reply["waiting"] = policy.names(roles.waiting);
+  reply["requests"] =
+      caller.session != nullptr ? describe_requests(service, caller.session->id) : Json::array();
+  reply["partner_wanted"] = describe_partner_calls(service, caller.session);
   client.reply(std::move(reply));
 }
 
@@ -56,7 +60,10 @@ void drop(Service& service, const Call& call) {
     std::erase_if(roles, [&](RoleId role) {
       return !named->empty() && !std::ranges::binary_search(*named, role);
     });
-    service.tracker.drop(session->id, roles);
+    std::vector<Request> requests;
+    requests.reserve(roles.size());
+    for (const RoleId role : roles) requests.push_back({session->id, role});
+    service.tracker.drop(requests, {Cause::kDrop, "it was dropped"});
   }
   call.client->reply({{"dropped", service.policy().names(roles)}});
 }
@@ -66,10 +73,12 @@ void list(Service& service, const Call& call) {
   if (caller.uid == kUnset) return call.client->fail(error::kNoSession, caller.why_no_session());
   const auto user =
       caller.session != nullptr ? Directory::Key(caller.session->user) : Directory::Key(caller.uid);
-  service.directory.look_up(user, [&service, client = call.client](const Result<Member>& member) {
-    if (!member) return client->fail(error::kRefused, member.error().message);
-    reply_with_list(service, *client, *member);
-  });
+  service.directory.look_up(user, {},
+                            [&service, client = call.client](const Result<Member>& member) {
+                              if (!member)
+                                return client->fail(error::kRefused, member.error().message);
+                              reply_with_list(service, *client, *member);
+                            });
 }
 
 }  // namespace rbac::daemon

@@ -1,7 +1,26 @@
+// Status and Watch: root sees all, a user their own and who needs them as a partner.
+
 #include "daemon/calls/methods.h"
+#include "daemon/notices/partner_calls.h"
 
 namespace rbac::daemon {
 namespace {
+
+Json describe(const Service& service, Request request) {
+  const Lease& lease = service.activations().lease(request);
+  Json partners = Json::array();
+  for (const Partner& partner : service.tracker.partners_of(request)) {
+    partners.push_back({{"user", partner.user},
+                        {"session", partner.session},
+                        {"role", partner.role},
+                        {"constraint", partner.constraint}});
+  }
+  return {{"role", service.policy().role(request.role).name},
+          {"state", lease.waiting_since ? "waiting" : "active"},
+          {"reason", lease.reason},
+          {"expires_in", lease.ends() ? Json(time_until(*lease.ends()).count()) : Json()},
+          {"partners", std::move(partners)}};
+}
 
 Json describe(const Service& service, const Session& session) {
   const SessionRoles roles = service.engine().roles(session.id);
@@ -12,10 +31,29 @@ Json describe(const Service& service, const Session& session) {
           {"tty", session.tty},
           {"remote_host", session.remote_host},
           {"active", service.policy().names(roles.active)},
-          {"waiting", service.policy().names(roles.waiting)}};
+          {"waiting", service.policy().names(roles.waiting)},
+          {"requests", describe_requests(service, session.id)}};
 }
 
 }  // namespace
+
+Json describe_requests(const Service& service, SessionId session) {
+  Json requests = Json::array();
+  for (const Request request : service.activations().requests_of(session)) {
+    requests.push_back(describe(service, request));
+  }
+  return requests;
+}
+
+Json describe_partner_calls(const Service& service, const Session* helper) {
+  Json calls = Json::array();
+  if (helper == nullptr) return calls;
+  for (const PartnerCall& call :
+       calls_for(service.tracker, *helper, service.directory.last_known(helper->user))) {
+    calls.push_back(call.to_json());
+  }
+  return calls;
+}
 
 void status(Service& service, const Call& call) {
   const Registry& registry = service.sessions();
@@ -28,8 +66,15 @@ void status(Service& service, const Call& call) {
       sessions.push_back(describe(service, *registry.find(id)));
     }
   }
+  const Session* own = identify(registry, call.client->peer()).session;
   call.client->reply({{"sessions", std::move(sessions)},
+                      {"partner_wanted", describe_partner_calls(service, own)},
                       {"search_cut_short", service.engine().search_cut_short()}});
+}
+
+void watch(Service& service, const Call& call) {
+  if (!call.request.more) return call.client->fail(error::kBadInput, "Watch needs \"more\": true");
+  service.audit.add_watcher(call.client);
 }
 
 }  // namespace rbac::daemon

@@ -48,6 +48,11 @@ void Connection::close() {
   server_.forget(*this);
 }
 
+bool Connection::is_first_mention(const std::string& text) {
+  if (mentioned_.size() == limits::kNamesPerCall) mentioned_.clear();
+  return mentioned_.insert(text).second;
+}
+
 int Connection::lend() const {
   return in_call_ && !oneway_ && input_.empty() && output_.empty() ? socket_.get() : -1;
 }

@@ -4,6 +4,7 @@
 
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 
 #include "common/os/process.h"
@@ -36,6 +37,9 @@ class Connection : public std::enable_shared_from_this<Connection> {
   void send(Reply reply);
   void close();
 
+  // True only the first time that it is asked of this text, as far as memory allows.
+  bool is_first_mention(const std::string& text);
+
   // The socket, for a worker to converse on while a call is under way. -1 if it is not quiet.
   int lend() const;
 
@@ -56,6 +60,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
   int64_t turn_ = 0;
   std::string input_;
   std::string output_;
+  std::set<std::string> mentioned_;
   bool in_call_ = false;
   bool oneway_ = false;
   bool input_ended_ = false;

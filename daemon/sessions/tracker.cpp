@@ -1,75 +1,230 @@
 #include "daemon/sessions/tracker.h"
 
-#include "common/protocol/message.h"
-#include "daemon/log.h"
+#include <ctime>
+
+#include "common/base/sort_unique.h"
+#include "daemon/clock.h"
 
 namespace rbac::daemon {
+namespace {
+
+// How soon a step of the wall clock, or a new time zone, closes a role's hours with no call made.
+constexpr std::chrono::seconds kWallClockPoll{1};
+constexpr size_t kMostPartners = 64;
+
+}  // namespace
+
+Tracker::Tracker(EventLoop& loop, std::shared_ptr<const Policy> policy)
+    : loop_(loop), activations_(std::move(policy)), timer_(loop.timer([this] {
+        tzset();
+        catch_up();
+        set_timer();
+      })) {}
+
+std::optional<ProcessId> Tracker::holder_of(const NamedRequest& request) const {
+  const auto hold = holds_.find(request);
+  return hold == holds_.end() ? std::nullopt : std::optional(hold->second->holder);
+}
+
+std::vector<Partner> Tracker::partners_of(Request active) const {
+  std::vector<Partner> partners;
+  for (const auto& [constraint, requests] : engine().partnerships(active)) {
+    for (const Request& request : requests) {
+      if (request.session == active.session) continue;
+      partners.push_back({sessions_.find(request.session)->user, request.session,
+                          policy().role(request.role).name, policy().constraint(constraint).name});
+    }
+  }
+  return partners;
+}
+
+Result<> Tracker::watch_opener(const Session& session) {
+  auto watch = ExitWatch::start(loop_, session.opener, [this, id = session.id] { close(id); });
+  if (!watch) return watch.error();
+  openers_.emplace(session.id, std::move(*watch));
+  return {};
+}
+
+Result<std::shared_ptr<Tracker::Hold>> Tracker::watch_holder(SessionId id, ProcessId holder) {
+  auto watch = ExitWatch::start(loop_, holder, [this, id, holder] { release(id, holder); });
+  if (!watch) return watch.error();
+  return std::make_shared<Hold>(Hold{holder, std::move(*watch)});
+}
 
 Result<const Session*> Tracker::open(Session session) {
-  const SessionId id = session.id = ++last_id_;
-  auto watch = ExitWatch::start(loop_, session.opener, [this, id] { close(id); });
-  if (!watch) return watch.error();
-  if (session.is_login && sessions_.disown_audit_id(session.audit_id) != nullptr) {
-    session.owns_audit_id = false;
-  }
-  openers_.emplace(id, std::move(*watch));
-  engine_.open(id, session.user);
-  log(Priority::kInfo, "open", "session opened for " + session.user,
-      {{"session", id}, {"user", session.user}});
-  return &sessions_.add(std::move(session));
+  session.id = ++last_session_;
+  if (const auto watched = watch_opener(session); !watched) return watched.error();
+  const Session* disowned =
+      session.is_login ? sessions_.disown_audit_id(session.audit_id) : nullptr;
+  if (disowned != nullptr) session.owns_audit_id = false;
+  activations_.open(session.id, session.user);
+  const Session* opened = &sessions_.add(std::move(session));
+  publish({.kind = Event::Kind::kOpen, .session = opened, .disowned = disowned});
+  return opened;
 }
 
 void Tracker::close(SessionId id) {
-  publish(engine_.close(id));
-  const std::string& user = sessions_.find(id)->user;
-  log(Priority::kInfo, "close", "session closed for " + user, {{"session", id}, {"user", user}});
+  const Session* session = sessions_.find(id);
+  std::map<Request, Ending> requests;
+  for (const Request request : activations_.requests_of(id)) {
+    requests[request] = session->is_login ? Ending{Cause::kLogout, "the login ended"}
+                                          : Ending{Cause::kCommandEnded, "its command ended"};
+  }
+  publish(
+      {.kind = Event::Kind::kClose,
+       .session = session,
+       .changes = remove(requests, [&](Moment moment) { return activations_.close(id, moment); })});
   sessions_.remove(id);
   openers_.erase(id);
 }
 
-Result<Outcome> Tracker::request(SessionId id, std::span<const RoleId> roles,
-                                 const Standing& standing, std::optional<ProcessId> holder) {
-  std::shared_ptr<Hold> hold;
-  if (holder) {
-    auto watch = ExitWatch::start(loop_, *holder, [this, holder, id] { release(*holder, id); });
-    if (!watch) return watch.error();
-    hold = std::make_shared<Hold>(Hold{*holder, std::move(*watch)});
+Result<std::vector<RoleId>, Objection> Tracker::request(SessionId id, std::span<const RoleId> roles,
+                                                        const Standing& standing, const Wish& wish,
+                                                        std::optional<ProcessId> holder) {
+  std::vector<RoleId> added;
+  if (roles.empty()) return added;
+  catch_up();
+  Result<std::shared_ptr<Hold>> hold;
+  if (holder) hold = watch_holder(id, *holder);
+  if (!hold) return Objection{hold.error().message};
+  const Moment moment = now();
+  const auto changes = activations_.request(id, roles, standing, wish, moment);
+  if (!changes) return changes.error();
+
+  Event event{Event::Kind::kRequest, sessions_.find(id), {roles.begin(), roles.end()}};
+  for (const Change& change : *changes) {
+    event.changes.push_back(describe(change, moment));
+    if (change.before != State::kAbsent) continue;
+    added.push_back(change.request.role);
+    if (*hold) holds_[{id, event.changes.back().role}] = *hold;
   }
-  Outcome outcome = engine_.request(id, roles, standing);
-  for (const Change& change : outcome.changes) {
-    if (hold && change.before == State::kAbsent) holds_[change.request] = hold;
-  }
-  publish(outcome.changes);
-  return outcome;
+  publish(event);
+  return added;
 }
 
-void Tracker::drop(SessionId id, std::span<const RoleId> roles) {
-  std::vector<Request> requests;
-  for (const RoleId role : roles) requests.push_back({id, role});
-  publish(engine_.drop(requests));
+void Tracker::drop(const std::map<Request, Ending>& requests) {
+  if (requests.empty()) return;
+  std::vector<Request> keys;
+  keys.reserve(requests.size());
+  for (const auto& [request, ending] : requests) keys.push_back(request);
+  publish({.changes =
+               remove(requests, [&](Moment moment) { return activations_.drop(keys, moment); })});
 }
 
-void Tracker::release(ProcessId holder, SessionId id) {
-  std::vector<RoleId> roles;
-  for (auto held = holds_.lower_bound({id, 0}); held != holds_.end() && held->first.session == id;
-       ++held) {
-    if (held->second->holder == holder) roles.push_back(held->first.role);
+void Tracker::drop(std::span<const Request> requests, const Ending& ending) {
+  std::map<Request, Ending> endings;
+  for (const Request request : requests) {
+    if (engine().state(request) != State::kAbsent) endings[request] = ending;
   }
-  drop(id, roles);
+  drop(endings);
 }
 
-void Tracker::publish(std::span<const Change> changes) {
-  for (const Change& change : changes) {
-    if (change.after == State::kAbsent) holds_.erase(change.request);
-    const std::string& user = sessions_.find(change.request.session)->user;
-    const std::string& role = policy_->role(change.request.role).name;
-    const char* state = change.after == State::kActive    ? "active"
-                        : change.after == State::kWaiting ? "waiting"
-                                                          : "dropped";
-    log(Priority::kNotice, state, role + " of " + user + ": " + state,
-        {{"session", change.request.session}, {"user", user}, {"roles", Json::array({role})}});
+void Tracker::release(SessionId id, ProcessId holder) {
+  std::vector<Request> held = activations_.requests_of(id);
+  std::erase_if(held, [&](Request request) {
+    return holder_of({id, policy().role(request.role).name}) != holder;
+  });
+  drop(held, {Cause::kCommandEnded, "its command ended"});
+}
+
+// Runs a step that removes these requests. Their leases and teams are noted first, while they last.
+template <typename Step>
+std::vector<RoleChange> Tracker::remove(const std::map<Request, Ending>& requests, Step step) {
+  std::map<Request, RoleChange> gone;
+  std::multimap<ConstraintId, Partner> leavers;
+  std::map<SessionId, std::vector<Partner>> former_partners;
+  for (const auto& [request, ending] : requests) {
+    const RoleChange& change = gone[request] = {.session = sessions_.find(request.session),
+                                                .role = policy().role(request.role).name,
+                                                .before = engine().state(request),
+                                                .lease = activations_.lease(request),
+                                                .ending = ending,
+                                                .partners = partners_of(request)};
+    if (change.before != State::kActive) continue;
+    for (const auto& [id, mask] : policy().contributions(request.role)) {
+      const Constraint& constraint = policy().constraint(id);
+      if (constraint.kind != Kind::kDcd) continue;
+      const Partner leaver{change.session->user, request.session, change.role, constraint.name};
+      leavers.emplace(id, leaver);
+      std::vector<Partner> team{leaver};
+      std::ranges::copy_if(change.partners, std::back_inserter(team),
+                           [&](const Partner& p) { return p.constraint == constraint.name; });
+      for (const Partner& member : team) {
+        std::ranges::copy_if(team, std::back_inserter(former_partners[member.session]),
+                             [&](const Partner& other) { return other.session != member.session; });
+      }
+    }
   }
-  for (const Listener& listener : listeners_) listener(changes);
+
+  const Moment moment = now();
+  std::vector<RoleChange> changes;
+  std::vector<RoleChange> consequences;
+  for (const Change& change : step(moment)) {
+    if (change.after == State::kAbsent) {
+      changes.push_back(std::move(gone.at(change.request)));
+      continue;
+    }
+    RoleChange& other = consequences.emplace_back(describe(change, moment));
+    if (change.after == State::kActive) continue;
+    other.partners = former_partners[change.request.session];
+    // Under `jointly`, those who leaned on a leaver need not have been its partners in turn.
+    for (const auto& [id, mask] : policy().contributions(change.request.role)) {
+      if (policy().constraint(id).held != Held::kJointly) continue;
+      for (auto [at, end] = leavers.equal_range(id);
+           at != end && other.partners.size() < kMostPartners; ++at) {
+        if (at->second.session != change.request.session) other.partners.push_back(at->second);
+      }
+    }
+    sort_unique(other.partners);
+  }
+  std::ranges::move(consequences, std::back_inserter(changes));
+  return changes;
+}
+
+RoleChange Tracker::describe(const Change& change, Moment moment) const {
+  const Lease& lease = activations_.lease(change.request);
+  return {.session = sessions_.find(change.request.session),
+          .role = policy().role(change.request.role).name,
+          .before = change.before,
+          .after = change.after,
+          .lease = lease,
+          .regained = change.after == State::kActive && lease.started < moment.uptime,
+          .partners = partners_of(change.request)};
+}
+
+void Tracker::catch_up() {
+  const Due due = activations_.take_due(now());
+  for (const Request request : due.ending_soon) {
+    publish({Event::Kind::kEndingSoon, sessions_.find(request.session), {request.role}});
+  }
+  std::map<Request, Ending> endings;
+  for (const Request request : due.expired) {
+    const Lease& lease = activations_.lease(request);
+    const bool by_duration = lease.ends() == lease.expires();
+    endings[request] = {Cause::kExpiry, by_duration
+                                            ? "it expired after " + format_duration(*lease.limit)
+                                            : "it expired with its hours"};
+  }
+  for (const Request request : due.lapsed) {
+    endings[request] = {Cause::kLapse, "it lapsed after waiting " +
+                                           format_duration(policy().settings().wait_timeout)};
+  }
+  drop(endings);
+}
+
+void Tracker::publish(const Event& event) {
+  for (const RoleChange& change : event.changes) {
+    if (change.after == State::kAbsent) holds_.erase({change.session->id, change.role});
+  }
+  for (const Listener& listener : listeners_) listener(event);
+  set_timer();
+}
+
+void Tracker::set_timer() {
+  const auto due = activations_.next_due();
+  if (!due) return timer_.disarm();
+  const Uptime left = *due - uptime();
+  timer_.fire_in(activations_.follows_wall_clock() ? std::min<Uptime>(left, kWallClockPoll) : left);
 }
 
 }  // namespace rbac::daemon

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -9,18 +10,13 @@
 
 namespace rbac::daemon {
 
-// Why each waiting one of these roles waits, and what to type.
-std::string why_waiting(const Tracker& tracker, SessionId session, std::span<const RoleId> roles);
-
-// A Progress, as in the interface. A role that is not requested is in neither list.
-Json progress_of(const Tracker& tracker, SessionId session, std::span<const std::string> roles);
-
 // Keeps clients that await roles up to date.
 class Waiters {
  public:
   Waiters(EventLoop& loop, Tracker& tracker);
 
   void add(ConnectionPtr client, SessionId session, std::vector<std::string> roles);
+  bool awaits(SessionId session, const std::string& role) const;
 
  private:
   struct Waiter {
@@ -30,11 +26,13 @@ class Waiters {
   };
   using Position = std::multimap<SessionId, Waiter>::iterator;
 
-  void on_changes(std::span<const Change> changes);
-  void update(Position first, Position last);
+  void on_event(const Event& event);
+  void update(std::pair<Position, Position> range);
 
   const Tracker& tracker_;
   std::multimap<SessionId, Waiter> waiters_;
+  std::set<SessionId> touched_;
+  Source update_touched_;
   Source update_all_;
 };
 

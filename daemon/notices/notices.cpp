@@ -1,0 +1,158 @@
+#include "daemon/notices/notices.h"
+
+#include "common/base/text.h"
+#include "daemon/clock.h"
+#include "daemon/notices/partner_calls.h"
+#include "daemon/sessions/wording.h"
+
+namespace rbac::daemon {
+namespace {
+
+using namespace std::chrono_literals;
+
+// Partners who arrive together trouble no one else.
+constexpr auto kCallDelay = 200ms;
+// After the reply to whichever call caused the news.
+constexpr auto kDeliveryDelay = 20ms;
+constexpr size_t kLongestLetter = 4096;
+
+}  // namespace
+
+Notices::Notices(EventLoop& loop, Background& background, Tracker& tracker,
+                 const Directory& directory, const Waiters& waiters, Audit& audit)
+    : background_(background),
+      tracker_(tracker),
+      directory_(directory),
+      waiters_(waiters),
+      audit_(audit),
+      call_soon_(loop.timer([this] { call_for_partners(); })),
+      deliver_soon_(loop.timer([this] { deliver(); })) {
+  tracker.listen([this](const Event& event) { on_event(event); });
+}
+
+std::string Notices::last_ending(const NamedRequest& request) const {
+  const auto ending = endings_.find(request);
+  return ending == endings_.end() ? "" : ending->second;
+}
+
+void Notices::on_event(const Event& event) {
+  if (event.kind == Event::Kind::kEndingSoon) warn_of_ending(*event.session, event.roles.front());
+  for (const RoleChange& change : event.changes) on_change(change, event);
+  if (event.kind == Event::Kind::kClose) {
+    const SessionId id = event.session->id;
+    endings_.erase(endings_.lower_bound({id, ""}), endings_.lower_bound({id + 1, ""}));
+  }
+}
+
+void Notices::on_change(const RoleChange& change, const Event& event) {
+  const Session& session = *change.session;
+  if (change.after == State::kAbsent) {
+    endings_[{session.id, change.role}] = change.ending.why;
+    const Cause cause = change.ending.cause;
+    if (cause == Cause::kDrop || cause == Cause::kLogout || cause == Cause::kCommandEnded) return;
+    return tell_owner(session, change.role + " ended: " + change.ending.why +
+                                   "\nTo ask again: rbac-activate " + shell_word(change.role));
+  }
+
+  const Request request{session.id, *tracker_.policy().find_role(change.role)};
+  if (change.after == State::kWaiting) {
+    if (change.before == State::kActive) {
+      const std::string team =
+          change.partners.empty() ? "" : "; it was held with " + partner_list(change.partners);
+      tell_owner(session, change.role + " is no longer active" + team + "\n" +
+                              why_waiting(tracker_, session.id, {&request.role, 1}));
+    }
+    newly_waiting_.emplace_back(session.id, change.role);
+    if (!call_soon_.is_armed()) call_soon_.fire_in(kCallDelay);
+    return;
+  }
+  if (is_break_glass(tracker_.policy(), request.role)) announce(change);
+  // Whoever asked just now, or is watching the wait, hears it from rbac-activate.
+  if (event.session != &session && !waiters_.awaits(session.id, change.role)) {
+    tell_owner(session, (change.regained ? "regained: " : "") + how_active(tracker_, request));
+  }
+}
+
+void Notices::warn_of_ending(const Session& session, RoleId role) {
+  if (tracker_.engine().state({session.id, role}) != State::kActive) return;
+  const Lease& lease = tracker_.activations().lease({session.id, role});
+  const std::string& name = tracker_.policy().role(role).name;
+  const std::string advice = lease.ends() == lease.expires()
+                                 ? "\nTo extend it: rbac-activate " + shell_word(name) + " --for " +
+                                       format_duration(*lease.limit)
+                                 : ", when its hours end";
+  tell_owner(session, name + " expires in " + format_duration(time_until(*lease.ends())) + advice);
+}
+
+void Notices::announce(const RoleChange& change) {
+  if (!announcements_.take(change.session->uid, uptime())) return;
+  const std::string text =
+      "ALERT: " + change.session->user + " has activated the break-glass role " + change.role +
+      (change.lease.reason.empty() ? "" : "\nTheir reason: " + change.lease.reason);
+  std::set<uid_t> everyone{0};
+  for (const auto& [id, session] : tracker_.sessions().all()) everyone.insert(session.uid);
+  for (const uid_t user : everyone) post(user, text);
+}
+
+// One request at a time, so that calls are served in between.
+void Notices::call_for_partners() {
+  const auto [id, name] = newly_waiting_.front();
+  newly_waiting_.pop_front();
+  if (!newly_waiting_.empty()) call_soon_.fire_in(2ms);
+  const Session* session = tracker_.sessions().find(id);
+  const auto role = tracker_.policy().find_role(name);
+  if (session != nullptr && role && tracker_.engine().state({id, *role}) == State::kWaiting &&
+      partner_calls_.take(session->uid, uptime())) {
+    call_for_partners(*session, {id, *role});
+  }
+}
+
+void Notices::call_for_partners(const Session& session, Request waiting) {
+  const auto shortfalls = tracker_.engine().shortfalls(waiting);
+  std::set<uid_t> told{session.uid};
+  for (const auto& [id, helper] : tracker_.sessions().all()) {
+    if (told.size() > limits::kPartnersCalled) break;
+    if (told.contains(helper.uid)) continue;
+    const auto call =
+        find_call(tracker_, waiting, shortfalls, helper, directory_.last_known(helper.user));
+    if (!call) continue;
+    told.insert(helper.uid);
+    post(helper.uid, call->message());
+    Json event = call->to_json();
+    event.update({{"event", "partner-wanted"}, {"time", timestamp()}});
+    audit_.tell(helper.uid, event);
+  }
+}
+
+void Notices::tell_owner(const Session& session, const std::string& text) {
+  const bool several = tracker_.sessions().of_user(session.uid).size() > 1;
+  tell(session.uid, several ? "in session " + std::to_string(session.id) + ", " + text : text);
+}
+
+void Notices::tell(uid_t user, const std::string& text) {
+  if (own_news_.take(user, uptime())) post(user, text);
+}
+
+void Notices::post(uid_t user, const std::string& text) {
+  Letter& letter = outbox_[user];
+  if (letter.text.size() > kLongestLetter) return;
+  letter.text += letter.text.empty() ? text : "\n" + text;
+  if (!deliver_soon_.is_armed()) deliver_soon_.fire_in(kDeliveryDelay);
+}
+
+void Notices::deliver() {
+  for (auto& [user, letter] : outbox_) {
+    for (const SessionId id : tracker_.sessions().of_user(user)) {
+      std::string_view tty = tracker_.sessions().find(id)->tty;
+      if (tty.starts_with("/dev/")) tty.remove_prefix(5);
+      if (!tty.empty() && tty != "tty" && tty.find('/') == std::string::npos)
+        letter.consoles.emplace(tty);
+    }
+  }
+  (void)background_.run("terminals", [letters = std::exchange(outbox_, {})] {
+    write_to_terminals(letters);
+    return Background::Completion();
+  });
+}
+
+}  // namespace rbac::daemon

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <deque>
+
+#include "daemon/audit/audit.h"
+#include "daemon/calls/waiters.h"
+#include "daemon/directory.h"
+#include "daemon/limits.h"
+#include "daemon/notices/terminals.h"
+
+namespace rbac::daemon {
+
+// Tells users, on their terminals, what happened to their roles and who needs them as a partner.
+class Notices {
+ public:
+  Notices(EventLoop& loop, Background& background, Tracker& tracker, const Directory& directory,
+          const Waiters& waiters, Audit& audit);
+
+  void tell(uid_t user, const std::string& text);
+
+  // How the session last lost the role, if it has; "" otherwise.
+  std::string last_ending(const NamedRequest& request) const;
+
+ private:
+  void on_event(const Event& event);
+  void on_change(const RoleChange& change, const Event& event);
+  void warn_of_ending(const Session& session, RoleId role);
+  void announce(const RoleChange& change);
+  void call_for_partners();
+  void call_for_partners(const Session& session, Request waiting);
+  void tell_owner(const Session& session, const std::string& text);
+  void post(uid_t user, const std::string& text);
+  void deliver();
+
+  Background& background_;
+  const Tracker& tracker_;
+  const Directory& directory_;
+  const Waiters& waiters_;
+  Audit& audit_;
+  RateLimit own_news_{limits::kOwnNotices};
+  RateLimit partner_calls_{limits::kNoticesToOthers};
+  RateLimit announcements_{limits::kNoticesToOthers};
+  std::map<NamedRequest, std::string> endings_;
+  std::deque<NamedRequest> newly_waiting_;
+  Source call_soon_;
+  std::map<uid_t, Letter> outbox_;
+  Source deliver_soon_;
+};
+
+}  // namespace rbac::daemon

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <sys/types.h>
+
+#include <map>
+#include <set>
+#include <string>
+
+namespace rbac::daemon {
+
+struct Letter {
+  std::string text;
+  std::set<std::string> consoles;  // terminals under /dev to try besides the pseudo-terminals
+};
+
+// Writes each letter on every terminal that its user owns. It never waits for a terminal.
+void write_to_terminals(const std::map<uid_t, Letter>& letters);
+
+}  // namespace rbac::daemon

@@ -1,0 +1,36 @@
+#include "daemon/rules.h"
+
+#include <malloc.h>
+
+#include "common/loader/loader.h"
+#include "common/os/fd.h"
+#include "common/os/nss.h"
+#include "common/protocol/names.h"
+
+namespace rbac::daemon {
+
+Result<RulesPtr> load_rules(const std::string& path) {
+  auto policy = load_policy(path, Trust::kRootOnly);
+  malloc_trim(0);  // the parsed document took several times what the policy does
+  if (!policy) return policy.error();
+  Rules rules{*policy, std::make_shared<StaticJudge>(*policy)};
+  constexpr std::string_view kPrefix = "polkit:";
+  for (const std::string& permission : rules.policy->permissions()) {
+    if (permission.starts_with(kPrefix))
+      rules.polkit_actions.push_back(permission.substr(kPrefix.size()));
+  }
+  if (!rules.polkit_actions.empty()) {
+    const auto account = find_account("polkitd");
+    if (account && *account) rules.polkit_uid = (*account)->uid;
+  }
+  return RulesPtr(std::make_shared<Rules>(std::move(rules)));
+}
+
+Result<> publish_polkit_actions(const Rules& rules) {
+  std::string lines;
+  for (const std::string& action : rules.polkit_actions) lines += action + '\n';
+  if (auto file = replace_file(kPolkitActionsPath, lines, 0644); !file) return file.error();
+  return {};
+}
+
+}  // namespace rbac::daemon

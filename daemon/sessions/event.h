@@ -1,0 +1,51 @@
+#pragma once
+
+// What has just happened, by name, so that it reads the same across a change of policy.
+
+#include <string>
+#include <vector>
+
+#include "common/terms/lease.h"
+#include "daemon/sessions/session.h"
+
+namespace rbac::daemon {
+
+// Why a request is gone.
+enum class Cause : uint8_t { kDrop, kLogout, kCommandEnded, kExpiry, kLapse, kRevocation, kPolicy };
+
+struct Ending {
+  Cause cause = Cause::kDrop;
+  std::string why;  // follows "operator ended: "
+  std::string constraint;
+};
+
+struct Partner {
+  std::string user;
+  SessionId session = 0;
+  std::string role;
+  std::string constraint;
+  auto operator<=>(const Partner&) const = default;
+};
+
+struct RoleChange {
+  const Session* session = nullptr;
+  std::string role;
+  State before = State::kAbsent;
+  State after = State::kAbsent;
+  Lease lease;
+  bool regained = false;          // active again, after a suspension
+  Ending ending;                  // if it is now absent
+  std::vector<Partner> partners;  // those it has if it is now active, else those it had
+};
+
+struct Event {
+  enum class Kind : uint8_t { kOpen, kClose, kRequest, kEndingSoon, kRoles, kNewPolicy };
+
+  Kind kind = Kind::kRoles;
+  const Session* session = nullptr;   // kOpen, kClose, kRequest, kEndingSoon
+  std::vector<RoleId> roles;          // kRequest, kEndingSoon
+  const Session* disowned = nullptr;  // kOpen: the login that lost its claim to an audit id
+  std::vector<RoleChange> changes;
+};
+
+}  // namespace rbac::daemon

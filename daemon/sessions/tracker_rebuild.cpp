@@ -1,0 +1,95 @@
+// The tracker's two steps that judge everything again: a new policy, and a restart.
+
+#include <algorithm>
+
+#include "daemon/clock.h"
+#include "daemon/sessions/tracker.h"
+
+namespace rbac::daemon {
+
+void Tracker::change_policy(std::shared_ptr<const Policy> policy, const Review& review) {
+  catch_up();
+  rebuild(std::move(policy), activations_.save(), {}, review);
+  catch_up();
+}
+
+void Tracker::inherit(std::shared_ptr<const Policy> policy, Inheritance inheritance,
+                      const Review& review) {
+  last_session_ = inheritance.last_session;
+  std::set<SessionId> ended;
+  for (Session& session : inheritance.sessions) {
+    if (!watch_opener(session)) ended.insert(session.id);
+    sessions_.add(std::move(session));
+  }
+  // All that ended meanwhile goes in the one step, so that none of it is ever anyone's partner.
+  std::map<NamedRequest, Ending> endings;
+  for (const auto& [request, holder] : inheritance.holders) {
+    if (auto hold = watch_holder(request.first, holder)) {
+      holds_[request] = std::move(*hold);
+    } else {
+      endings[request] = {Cause::kCommandEnded, "its command ended while rbacd was down"};
+    }
+  }
+  for (const Snapshot::Entry& entry : inheritance.activations.snapshot.requests) {
+    if (!ended.contains(entry.session)) continue;
+    endings[{entry.session, entry.role}] = {Cause::kLogout, "the login ended while rbacd was down"};
+  }
+  rebuild(std::move(policy), inheritance.activations, std::move(endings), review);
+  for (const SessionId id : ended) close(id);
+  catch_up();
+}
+
+void Tracker::rebuild(std::shared_ptr<const Policy> next_policy, const SavedActivations& saved,
+                      std::map<NamedRequest, Ending> endings, const Review& review) {
+  const std::vector<Snapshot::Entry>& entries = saved.snapshot.requests;
+  SavedActivations kept{{.sessions = saved.snapshot.sessions, .teams = saved.snapshot.teams}};
+  for (size_t i = 0; i < entries.size(); ++i) {
+    const NamedRequest request{entries[i].session, entries[i].role};
+    if (const auto role = next_policy->find_role(request.second)) {
+      if (auto ending = review(sessions_.find(request.first)->user, *role)) {
+        endings.try_emplace(request, std::move(*ending));
+      }
+    }
+    if (endings.contains(request)) continue;
+    kept.snapshot.requests.push_back(entries[i]);
+    kept.leases.push_back(saved.leases[i]);
+  }
+
+  const Moment moment = now();
+  Activations next(std::move(next_policy));
+  for (const auto& [entry, why, constraint] : next.restore(std::move(kept), moment)) {
+    endings[{entry.session, entry.role}] = {
+        Cause::kPolicy, why, constraint ? next.policy().constraint(*constraint).name : ""};
+  }
+
+  Event event{.kind = Event::Kind::kNewPolicy};
+  for (size_t i = 0; i < entries.size(); ++i) {
+    const Snapshot::Entry& entry = entries[i];
+    const auto ending = endings.find({entry.session, entry.role});
+    RoleChange change{.before = entry.active ? State::kActive : State::kWaiting};
+    if (ending == endings.end()) {
+      change.after = next.engine().state({entry.session, *next.policy().find_role(entry.role)});
+    } else {
+      change.ending = ending->second;
+    }
+    if (change.after == change.before) continue;
+    change.session = sessions_.find(entry.session);
+    change.role = entry.role;
+    change.lease = saved.leases[i];
+    // After a restart the present engine is empty, and knows no partners.
+    if (const auto role = policy().find_role(entry.role))
+      change.partners = partners_of({entry.session, *role});
+    event.changes.push_back(std::move(change));
+  }
+
+  activations_ = std::move(next);
+  for (RoleChange& change : event.changes) {
+    if (change.after != State::kActive) continue;
+    change = describe(
+        {{change.session->id, *policy().find_role(change.role)}, change.before, change.after},
+        moment);
+  }
+  publish(event);
+}
+
+}  // namespace rbac::daemon

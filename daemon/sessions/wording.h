@@ -1,0 +1,24 @@
+#pragma once
+
+// The state of requests, in words and as JSON, for replies, notices and the audit trail.
+
+#include <nlohmann/json_fwd.hpp>
+
+#include "daemon/sessions/tracker.h"
+
+namespace rbac::daemon {
+
+// Why each waiting one of these roles waits, and what to type.
+std::string why_waiting(const Tracker& tracker, SessionId session, std::span<const RoleId> roles);
+
+// "operator is active for 30m, with bob (witness)"
+std::string how_active(const Tracker& tracker, Request request);
+
+// "bob (witness) and carol (witness)"
+std::string partner_list(std::span<const Partner> partners);
+
+// A Progress, as in the interface. A role that is not requested is in neither list.
+nlohmann::json progress_of(const Tracker& tracker, SessionId session,
+                           std::span<const std::string> roles);
+
+}  // namespace rbac::daemon

@@ -1,0 +1,88 @@
+#include "daemon/state/journal.h"
+
+#include <fmt/core.h>
+
+#include <charconv>
+
+#include "common/base/text.h"
+
+namespace rbac::daemon {
+namespace {
+
+constexpr size_t kChecksumDigits = 16;
+
+// FNV-1a. It guards against damage; only root can write the file.
+uint64_t checksum_of(std::string_view text, uint64_t previous) {
+  uint64_t sum = previous ^ 0xcbf29ce484222325;
+  for (const char c : text) sum = (sum ^ static_cast<uint8_t>(c)) * 0x100000001b3;
+  return sum;
+}
+
+std::string checksum_prefix(uint64_t checksum) {
+  return fmt::format("{:016x} ", checksum);
+}
+
+bool apply_line(std::string_view line, size_t number, uint64_t& checksum, Journal& journal) {
+  if (line.size() <= kChecksumDigits) return false;
+  const std::string_view body = line.substr(kChecksumDigits + 1);
+  checksum = checksum_of(body, checksum);
+  if (!line.starts_with(checksum_prefix(checksum))) return false;
+  auto changes = parse_object(body);
+  if (!changes) return false;
+  for (const auto& change : changes->items()) {
+    if (change.value().is_null()) {
+      journal.records.erase(change.key());
+    } else {
+      journal.records[change.key()] = {number, std::move(change.value())};
+    }
+  }
+  return true;
+}
+
+}  // namespace
+
+Journal read_journal(std::string_view text, std::string_view boot_id) {
+  const size_t header_end = text.find('\n');
+  const auto header = split(text.substr(0, std::min<size_t>(header_end, 256)), ' ');
+  if (header_end == std::string::npos || header.size() < 2 || header[0] != "rbacd-state") {
+    return {.damage = "it has no header"};
+  }
+  if (header[1] != std::to_string(kStateVersion)) {
+    return {.damage =
+                "its version, " + printable(header[1]) + ", is not one that this rbacd reads"};
+  }
+  size_t whole = 0;
+  const std::string& length = header.back();
+  if (header.size() != 4 ||
+      std::from_chars(length.data(), length.data() + length.size(), whole).ptr !=
+          length.data() + length.size() ||
+      whole <= header_end) {
+    return {.damage = "its header is damaged"};
+  }
+  if (header[2] != boot_id) return {};
+
+  Journal journal;
+  uint64_t checksum = 0;
+  size_t at = header_end + 1;
+  size_t number = 2;
+  for (size_t end = text.find('\n', at); end != std::string::npos; end = text.find('\n', at)) {
+    if (!apply_line(text.substr(at, end - at), number, checksum, journal)) break;
+    at = end + 1;
+    ++number;
+  }
+  // A torn line past that length was being written when the daemon died, and no one heard of it.
+  if (at < whole) journal.damage = "it is cut short or damaged at line " + std::to_string(number);
+  return journal;
+}
+
+std::string journal_header(std::string_view boot_id, size_t length) {
+  return fmt::format("rbacd-state {} {} {:012}\n", kStateVersion, boot_id, length);
+}
+
+std::string journal_line(const Json& changes, uint64_t& checksum) {
+  const std::string body = to_text(changes);
+  checksum = checksum_of(body, checksum);
+  return checksum_prefix(checksum) + body + '\n';
+}
+
+}  // namespace rbac::daemon

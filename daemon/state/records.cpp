@@ -1,0 +1,231 @@
+#include "daemon/state/records.h"
+
+#include <algorithm>
+#include <stdexcept>
+
+namespace rbac::daemon {
+namespace {
+
+constexpr std::string_view kSessionPrefix = "session/";
+constexpr std::string_view kChargePrefix = "charge/";
+
+// Far beyond any true value, and small enough that sums of them cannot overflow.
+constexpr uint64_t kLargestNumber = uint64_t{1} << 48;
+
+uint64_t number(const Json& value, uint64_t largest = kLargestNumber) {
+  if (!value.is_number_unsigned() || value.get<uint64_t>() > largest) {
+    throw std::out_of_range("not a number in range");
+  }
+  return value.get<uint64_t>();
+}
+
+uint32_t number32(const Json& value) {
+  return static_cast<uint32_t>(number(value, UINT32_MAX));
+}
+
+template <typename Duration>
+void put(Json& record, const char* key, const std::optional<Duration>& time) {
+  if (time) record[key] = time->count();
+}
+
+template <typename Duration>
+std::optional<Duration> get(const Json& record, const char* key) {
+  return record.contains(key) ? std::optional(Duration(number(record[key]))) : std::nullopt;
+}
+
+Json from_process(ProcessId id) {
+  return Json::array({id.pid, id.started});
+}
+
+ProcessId to_process(const Json& value) {
+  return {static_cast<pid_t>(number(value.at(0), INT32_MAX)), number(value.at(1))};
+}
+
+Json request_record(const Tracker& tracker, Request request) {
+  const std::string& role = tracker.policy().role(request.role).name;
+  const Lease& lease = tracker.activations().lease(request);
+  Json record = Json::object();
+  record["role"] = role;
+  record["active"] = tracker.engine().state(request) == State::kActive;
+  record["age"] = lease.age;
+  if (!lease.reason.empty()) record["reason"] = lease.reason;
+  if (lease.warned) record["warned"] = true;
+  put(record, "limit_s", lease.limit);
+  put(record, "started_ms", lease.started);
+  put(record, "waiting_since_ms", lease.waiting_since);
+  put(record, "hours_end_ms", lease.hours_end);
+  if (const auto holder = tracker.holder_of({request.session, role}))
+    record["holder"] = from_process(*holder);
+  return record;
+}
+
+// By constraint, one session for each member.
+std::map<std::string, std::vector<SessionId>> teams_of(const Tracker& tracker,
+                                                       const Session& session) {
+  std::map<std::string, std::vector<SessionId>> teams;
+  for (const Request request : tracker.activations().requests_of(session.id)) {
+    for (const auto& [id, partners] : tracker.engine().partnerships(request)) {
+      const Constraint& constraint = tracker.policy().constraint(id);
+      if (constraint.held != Held::kInTeams) continue;
+      auto& members = teams.try_emplace(constraint.name, 1, session.id).first->second;
+      for (const Request partner : partners) {
+        const auto same_member = [&](SessionId member) {
+          return constraint.per == Per::kSession
+                     ? member == partner.session
+                     : tracker.sessions().find(member)->user ==
+                           tracker.sessions().find(partner.session)->user;
+        };
+        if (std::ranges::none_of(members, same_member)) members.push_back(partner.session);
+      }
+    }
+  }
+  return teams;
+}
+
+struct Reader {
+  struct SavedRequest {
+    Snapshot::Entry entry;
+    Lease lease;
+  };
+
+  void read(const std::string& key, const Record& record) {
+    Inheritance& inheritance = state.inheritance;
+    if (key == kLastSessionKey) {
+      inheritance.last_session = std::max(inheritance.last_session, number(record.value));
+    } else if (key.starts_with(kSessionPrefix)) {
+      read_session(key, record);
+    } else if (key.starts_with(kChargePrefix)) {
+      read_charge(number(Json::parse(key.substr(kChargePrefix.size()))), record.value);
+    }
+  }
+
+  void read_session(const std::string& key, const Record& record) {
+    const Json& value = record.value;
+    Session session{.id = number(value.at("id")),
+                    .user = value.at("user"),
+                    .uid = number32(value.at("uid")),
+                    .opener = to_process(value.at("opener")),
+                    .is_login = value.at("is_login"),
+                    .audit_id = number32(value.at("audit_id")),
+                    .owns_audit_id = value.at("owns_audit_id"),
+                    .service = value.at("service"),
+                    .tty = value.at("tty"),
+                    .remote_host = value.at("remote_host")};
+    if (key != session_key(session.id)) throw std::out_of_range("under another's key");
+    Inheritance& inheritance = state.inheritance;
+    inheritance.last_session = std::max(inheritance.last_session, session.id);
+    inheritance.activations.snapshot.sessions.push_back({session.id, session.user});
+    inheritance.sessions.push_back(session);
+    for (const Json& request : value.at("requests")) read_request(session.id, request);
+    for (const auto& team : value.at("teams").items()) {
+      Snapshot::Team members{team.key()};
+      for (const Json& member : team.value()) members.members.push_back(number(member));
+      teams.emplace(record.line, std::move(members));
+    }
+  }
+
+  void read_request(SessionId session, const Json& value) {
+    const Lease lease{.age = number(value.at("age")),
+                      .reason = value.value("reason", ""),
+                      .limit = get<Seconds>(value, "limit_s"),
+                      .started = get<Uptime>(value, "started_ms"),
+                      .waiting_since = get<Uptime>(value, "waiting_since_ms"),
+                      .hours_end = get<Uptime>(value, "hours_end_ms"),
+                      .warned = value.value("warned", false)};
+    const Snapshot::Entry entry{session, value.at("role"), value.at("active")};
+    if (!requests.try_emplace(lease.age, SavedRequest{entry, lease}).second) {
+      throw std::out_of_range("two requests of one age");
+    }
+    if (value.contains("holder"))
+      state.inheritance.holders[{session, entry.role}] = to_process(value["holder"]);
+  }
+
+  void read_charge(uint64_t key, const Json& value) {
+    Charge charge{.session = number(value.at("session")),
+                  .user = value.at("user"),
+                  .role = value.at("role"),
+                  .grace = Seconds(number(value.at("grace_s"))),
+                  .commands = {.audit_id = number32(value.at("audit_id")),
+                               .user = number32(value.at("uid")),
+                               .since = number(value.at("since"))},
+                  .due = get<Uptime>(value, "due_ms"),
+                  .terminated = value.at("terminated")};
+    for (const Json& process : value.at("processes"))
+      charge.commands.processes.insert(to_process(process));
+    state.charges[key] = std::move(charge);
+  }
+
+  SavedState state;
+  std::map<uint64_t, SavedRequest> requests;  // by age
+  // A record is written when its session changes, so of two teams that overlap the newer is true.
+  std::multimap<size_t, Snapshot::Team, std::greater<>> teams;
+};
+
+}  // namespace
+
+std::string session_key(SessionId id) {
+  return std::string(kSessionPrefix) + std::to_string(id);
+}
+
+std::string charge_key(uint64_t number) {
+  return std::string(kChargePrefix) + std::to_string(number);
+}
+
+Json session_record(const Tracker& tracker, const Session& session) {
+  Json record = Json::object();
+  record["id"] = session.id;
+  record["user"] = session.user;
+  record["uid"] = session.uid;
+  record["opener"] = from_process(session.opener);
+  record["is_login"] = session.is_login;
+  record["audit_id"] = session.audit_id;
+  record["owns_audit_id"] = session.owns_audit_id;
+  record["service"] = session.service;
+  record["tty"] = session.tty;
+  record["remote_host"] = session.remote_host;
+  record["teams"] = teams_of(tracker, session);
+  Json& requests = record["requests"] = Json::array();
+  for (const Request request : tracker.activations().requests_of(session.id)) {
+    requests.push_back(request_record(tracker, request));
+  }
+  return record;
+}
+
+Json charge_record(const Charge& charge) {
+  Json record{{"session", charge.session},       {"user", charge.user},
+              {"uid", charge.commands.user},     {"role", charge.role},
+              {"grace_s", charge.grace.count()}, {"audit_id", charge.commands.audit_id},
+              {"since", charge.commands.since},  {"terminated", charge.terminated},
+              {"processes", Json::array()}};
+  put(record, "due_ms", charge.due);
+  for (const ProcessId id : charge.commands.processes)
+    record["processes"].push_back(from_process(id));
+  return record;
+}
+
+SavedState read_state(std::string_view text, std::string_view boot_id) {
+  const Journal journal = read_journal(text, boot_id);
+  Reader reader{{.damage = journal.damage}};
+  for (const auto& [key, record] : journal.records) {
+    try {
+      reader.read(key, record);
+    } catch (const std::exception&) {
+      reader.state.damage =
+          "line " + std::to_string(record.line) + " holds a record that makes no sense";
+    }
+  }
+  Inheritance& inheritance = reader.state.inheritance;
+  if (!reader.state.damage.empty()) {
+    inheritance.holders.clear();
+    return std::move(reader.state);
+  }
+  for (auto& [age, request] : reader.requests) {
+    inheritance.activations.snapshot.requests.push_back(std::move(request.entry));
+    inheritance.activations.leases.push_back(std::move(request.lease));
+  }
+  for (auto& [line, team] : reader.teams)
+    inheritance.activations.snapshot.teams.push_back(std::move(team));
+  return std::move(reader.state);
+}
+
+}  // namespace rbac::daemon
