@@ -1,7 +1,9 @@
 #include "cli/ask.h"
 
+#include <charconv>
 #include <cstdio>
 
+#include "common/base/duration.h"
 #include "common/base/text.h"
 
 namespace rbac::cli {
@@ -32,6 +34,31 @@ void say_json(const Json& value) {
 
 std::string listed(const Json& names) {
   return names.empty() ? "-" : join(names.get<std::vector<std::string>>(), ", ");
+}
+
+std::string listed_with_time(const Json& requests) {
+  Json names = Json::array();
+  for (const Json& request : requests) {
+    if (request.at("state") != "active") continue;
+    std::string name = request.at("role");
+    if (const Json& left = request.at("expires_in"); !left.is_null()) {
+      name += " (" + format_duration(Seconds(left.get<int64_t>())) + " left)";
+    }
+    names.push_back(name);
+  }
+  return listed(names);
+}
+
+void say_partner_calls(const Json& calls) {
+  for (const Json& call : calls) say("\n" + call.at("message").get<std::string>());
+}
+
+Result<uint64_t, ExitCode> parse_session(const std::string& text) {
+  uint64_t id = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), id);
+  if (error == std::errc() && end == text.data() + text.size() && id != 0) return id;
+  return fail(ExitCode::kBadInput,
+              "a session is a number, as in rbacctl status, not '" + text + "'");
 }
 
 }  // namespace rbac::cli

@@ -22,5 +22,11 @@ void say_json(const Json& value);
 
 // A JSON list of names as "a, b", or "-" if it is empty.
 std::string listed(const Json& names);
+// The active ones of a list of Request, likewise: "a (30m left), b".
+std::string listed_with_time(const Json& requests);
+void say_partner_calls(const Json& calls);
+
+// A session id, as typed.
+Result<uint64_t, ExitCode> parse_session(const std::string& text);
 
 }  // namespace rbac::cli

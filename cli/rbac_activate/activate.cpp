@@ -47,6 +47,8 @@ cli::Answer request(const Wish& wish, const Interrupts& interrupts) {
                   {{"roles", wish.roles},
                    {"never_prompt", wish.never_prompt},
                    {"for_process", wish.for_this_process}}};
+  if (wish.duration) call.parameters["duration"] = wish.duration->count();
+  if (!wish.reason.empty()) call.parameters["reason"] = wish.reason;
   while (reply && reply->error.empty() && !reply->parameters.contains("progress")) {
     if (reply->parameters.contains("prompt")) {
       auto answer = answer_to(reply->parameters["prompt"], wish, interrupts);
@@ -77,6 +79,7 @@ cli::Answer await(const Wish& wish, Json progress, const Interrupts& interrupts)
       progress = latest;
     }
     if (reply) break;
+    if (tries == 0 && !interrupts.came()) complain("lost rbacd; trying to reach it again");
     if (interrupts.came(kReconnectPauseMilliseconds)) return ExitCode::kNo;
   }
   return cli::unwrap(std::move(reply));
@@ -96,11 +99,11 @@ ExitCode report(const Wish& wish, const Json& progress) {
   std::erase_if(gone, [&](const auto& role) { return std::ranges::count(active, role) != 0; });
   if (!gone.empty()) {
     return fail(ExitCode::kNo, "the request for " + prose_list(gone) +
-                                   " ended before it became active.\nTo ask again: rbac-activate " +
-                                   shell_words(gone));
+                                   " ended before it became active.\nTo see why: rbacctl why " +
+                                   shell_word(gone.front()));
   }
   // With a command, standard output is the command's.
-  const std::string news = prose_list(active) + (active.size() == 1 ? " is active" : " are active");
+  const std::string news = progress.at("message");
   wish.for_this_process ? complain(news) : cli::say(news);
   return ExitCode::kYes;
 }

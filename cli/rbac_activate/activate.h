@@ -1,14 +1,18 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "common/base/duration.h"
 #include "common/cmdline/command_line.h"
 
 namespace rbac::activate {
 
 struct Wish {
   std::vector<std::string> roles;
+  std::optional<Seconds> duration;
+  std::string reason;
   bool no_wait = false;
   bool never_prompt = false;
   bool password_on_stdin = false;

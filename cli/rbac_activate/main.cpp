@@ -9,12 +9,14 @@
 #include "cli/table.h"
 #include "common/base/text.h"
 #include "common/os/nss.h"
+#include "common/terms/objections.h"
 
 namespace rbac::activate {
 namespace {
 
 struct Options {
   Wish wish;
+  std::string duration;
   bool drop = false;
   bool list = false;
   bool json = false;
@@ -25,7 +27,8 @@ struct Options {
 Result<> check_usage(const Options& options) {
   const Wish& wish = options.wish;
   const bool shapes_a_request = wish.no_wait || wish.never_prompt || wish.password_on_stdin ||
-                                options.shell || options.command != nullptr;
+                                options.shell || options.command != nullptr ||
+                                !options.duration.empty() || !wish.reason.empty();
   if (options.list && (options.drop || shapes_a_request || !wish.roles.empty())) {
     return Error{"--list goes only with --json"};
   }
@@ -39,6 +42,15 @@ Result<> check_usage(const Options& options) {
     return Error{"use --shell or a command, not both"};
   if (options.command != nullptr && *options.command == nullptr)
     return Error{"no command after --"};
+  return check_reason_text(wish.reason);
+}
+
+Result<> read_duration(Options& options) {
+  if (options.duration.empty()) return {};
+  const auto duration = parse_duration(options.duration);
+  if (!duration) return Error{"--for: " + duration.error().message};
+  if (*duration == Seconds(0)) return Error{"--for: it must be at least 1s"};
+  options.wish.duration = *duration;
   return {};
 }
 
@@ -49,10 +61,11 @@ ExitCode list_roles(bool json) {
     cli::say_json(*roles);
     return ExitCode::kYes;
   }
-  cli::print_table({{"active", cli::listed(roles->at("active"))},
+  cli::print_table({{"active", cli::listed_with_time(roles->at("requests"))},
                     {"waiting", cli::listed(roles->at("waiting"))},
                     {"available", cli::listed(roles->at("available"))}});
   if (roles->at("message") != "") cli::say("\n" + roles->at("message").get<std::string>());
+  cli::say_partner_calls(roles->at("partner_wanted"));
   return ExitCode::kYes;
 }
 
@@ -81,8 +94,8 @@ std::string users_shell() {
 }
 
 ExitCode run(Options& options) {
-  if (const auto usage = check_usage(options); !usage) {
-    return fail(ExitCode::kBadInput, usage.error().message);
+  for (const auto& usage : {check_usage(options), read_duration(options)}) {
+    if (!usage) return fail(ExitCode::kBadInput, usage.error().message);
   }
   if (options.list) return list_roles(options.json);
   if (options.drop) return drop_roles(options.wish.roles);
@@ -107,6 +120,8 @@ int main(int argc, char** argv) {
   command_line.root()
       .arguments("ROLE", options.wish.roles, "The roles to activate, or to drop")
       .flag("--no-wait", options.wish.no_wait, "If a role must wait, leave it waiting and exit 3")
+      .option("--for", "TIME", options.duration, "End the roles after a time such as 30m or 1h30m")
+      .option("--reason", "TEXT", options.wish.reason, "Say why, for partners and the audit trail")
       .flag("-n,--non-interactive", options.wish.never_prompt, "Fail rather than prompt")
       .flag("-S,--stdin", options.wish.password_on_stdin, "Read the password from standard input")
       .flag("--shell", options.shell, "Run a shell, and drop the added roles when it ends")

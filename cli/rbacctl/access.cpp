@@ -4,13 +4,13 @@
 namespace rbac::ctl {
 namespace {
 
-struct Options {
+struct AccessOptions {
   std::string operation;
   std::string object;
   bool json = false;
 };
 
-ExitCode check_access(const Options& options) {
+ExitCode check_access(const AccessOptions& options) {
   // A permission splits at its first colon, so "a:b" on "c" must not pass as "a" on "b:c".
   if (options.operation.find(':') != std::string::npos) {
     return fail(ExitCode::kBadInput, "an operation has no colon: rbacctl access OPERATION OBJECT");
@@ -30,7 +30,7 @@ ExitCode check_access(const Options& options) {
 }  // namespace
 
 void add_access(Command& root) {
-  static Options options;
+  static AccessOptions options;
   root.subcommand("access", "Exit 0 if this login's active roles have a permission, else 1")
       .argument("OPERATION", options.operation, "Such as write")
       .argument("OBJECT", options.object, "Such as ledger")

@@ -135,13 +135,13 @@ void print_line(const std::string& line) {
   std::puts(printable(line).c_str());
 }
 
-struct Options {
+struct CheckOptions {
   std::string policy = kDefaultPolicyPath;
   std::string against;
   bool json = false;
 };
 
-ExitCode check(const Options& options) {
+ExitCode check(const CheckOptions& options) {
   const auto loaded = load_policy(options.policy, Trust::kAnyOwner);
   if (!loaded) return fail(ExitCode::kBadInput, loaded.error().message);
   const Policy& policy = **loaded;
@@ -179,7 +179,7 @@ ExitCode check(const Options& options) {
 }  // namespace
 
 void add_check(Command& root) {
-  const auto options = std::make_shared<Options>();
+  const auto options = std::make_shared<CheckOptions>();
   root.subcommand("check", "Judge a policy's static constraints")
       .option("--policy", "FILE", options->policy, "The policy, if not " + options->policy)
       .option("--against", "OLD", options->against, "Show who gains and loses since this policy")

@@ -95,12 +95,12 @@ void print_json(const Policy& policy) {
   fmt::print("}}\n");
 }
 
-struct Options {
+struct GraphOptions {
   std::string policy = kDefaultPolicyPath;
   bool json = false;
 };
 
-ExitCode graph(const Options& options) {
+ExitCode graph(const GraphOptions& options) {
   const auto policy = load_policy(options.policy, Trust::kAnyOwner);
   if (!policy) return fail(ExitCode::kBadInput, policy.error().message);
   options.json ? print_json(**policy) : print_dot(**policy);
@@ -110,7 +110,7 @@ ExitCode graph(const Options& options) {
 }  // namespace
 
 void add_graph(Command& root) {
-  const auto options = std::make_shared<Options>();
+  const auto options = std::make_shared<GraphOptions>();
   root.subcommand("graph", "Write a policy's hierarchy and constraints as Graphviz DOT")
       .option("--policy", "FILE", options->policy, "The policy, if not " + options->policy)
       .flag("--json", options->json, "Print the same graph as JSON")

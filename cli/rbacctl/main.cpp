@@ -3,9 +3,15 @@
 int main(int argc, char** argv) {
   rbac::CommandLine command_line("rbacctl", "Inspect and administer role-based access control.");
   rbac::Command root = command_line.root();
+  root.footer("Exit codes: 0 yes or done, 1 no, 2 bad input, 3 not yet, 4 rbacd is out of reach.");
   rbac::ctl::add_status(root);
   rbac::ctl::add_access(root);
-  root.footer("Exit codes: 0 yes or done, 1 no, 2 bad input, 3 not yet, 4 rbacd is out of reach.");
+  rbac::ctl::add_why(root);
+  rbac::ctl::add_watch(root);
+  rbac::ctl::add_reload(root);
+  rbac::ctl::add_revoke(root);
+  rbac::ctl::add_polkit(root);
+  rbac::ctl::add_doctor(root);
   rbac::ctl::add_check(root);
   rbac::ctl::add_simulate(root);
   rbac::ctl::add_show(root);

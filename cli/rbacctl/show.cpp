@@ -14,7 +14,7 @@
 namespace rbac::ctl {
 namespace {
 
-struct Options {
+struct ShowOptions {
   Names names;
   std::string policy = kDefaultPolicyPath;
   bool json = false;
@@ -63,9 +63,9 @@ Result<Population> these_users(const Policy& policy, Names users) {
 }
 
 // The assignments and the hierarchy, read backwards.
-class Holders {
+class RoleHolders {
  public:
-  Holders(const Policy& policy, const Population& population)
+  RoleHolders(const Policy& policy, const Population& population)
       : population_(population), assigned_(policy.roles().size()), above_(policy.roles().size()) {
     for (uint32_t user = 0; user < population.users.size(); ++user) {
       for (const RoleId role : population.assigned[user]) assigned_[role].push_back(user);
@@ -115,12 +115,25 @@ Result<> show_users(const Policy& policy, const Names& wanted, Sheet& sheet) {
   return {};
 }
 
+// Only those that are set, as the policy spells them.
+void show_terms(const Terms& terms, Sheet& sheet) {
+  if (terms.max_duration) sheet.text("max_duration", format_duration(*terms.max_duration));
+  if (terms.hours) sheet.list("hours", terms.hours->as_written());
+  if (terms.require_reason) sheet.flag("require_reason", true);
+  if (terms.reason_pattern) sheet.text("reason_pattern", terms.reason_pattern->source());
+  if (terms.max_holders) sheet.number("max_holders", *terms.max_holders);
+  if (terms.alert) sheet.flag("alert", true);
+  if (terms.on_loss == OnLoss::kKeep) return;
+  sheet.text("on_loss", "terminate");
+  sheet.text("grace", format_duration(terms.grace));
+}
+
 Result<> show_roles(const Policy& policy, const Names& wanted, Sheet& sheet) {
   const auto ids = select("role", names_of(policy.roles()), wanted);
   if (!ids) return ids.error();
   const auto population = everyone(policy);
   if (!population) return population.error();
-  const Holders holders(policy, *population);
+  const RoleHolders holders(policy, *population);
   for (const RoleId id : *ids) {
     const Role& role = policy.role(id);
     const auto others = [&](std::span<const RoleId> roles) {
@@ -146,6 +159,7 @@ Result<> show_roles(const Policy& policy, const Names& wanted, Sheet& sheet) {
     sheet.list("constraints", constraints);
     sheet.flag("authenticate", role.authenticate);
     sheet.flag("at_login", role.at_login);
+    show_terms(role.terms, sheet);
   }
   return {};
 }
@@ -162,7 +176,7 @@ Result<> show_permissions(const Policy& policy, const Names& wanted, Sheet& shee
   if (!ids) return ids.error();
   const auto population = everyone(policy);
   if (!population) return population.error();
-  const Holders holders(policy, *population);
+  const RoleHolders holders(policy, *population);
   std::vector<std::vector<RoleId>> owners(policy.permissions().size());
   for (RoleId role = 0; role < policy.roles().size(); ++role) {
     for (const PermissionId id : policy.role(role).permissions) owners[id].push_back(role);
@@ -185,7 +199,7 @@ Result<> show_permissions(const Policy& policy, const Names& wanted, Sheet& shee
 
 using Topic = Result<> (*)(const Policy&, const Names&, Sheet&);
 
-ExitCode show(Topic topic, const Options& options) {
+ExitCode show(Topic topic, const ShowOptions& options) {
   const auto policy = load_policy(options.policy, Trust::kAnyOwner);
   if (!policy) return fail(ExitCode::kBadInput, policy.error().message);
   Sheet sheet(options.json);
@@ -199,7 +213,7 @@ ExitCode show(Topic topic, const Options& options) {
 }  // namespace
 
 void add_show(Command& root) {
-  const auto options = std::make_shared<Options>();
+  const auto options = std::make_shared<ShowOptions>();
   const auto add_options = [&](Command& command) {
     command.option("--policy", "FILE", options->policy, "The policy, if not " + options->policy)
         .flag("--json", options->json, "Print JSON");

@@ -5,15 +5,11 @@
 
 #include <map>
 #include <nlohmann/json.hpp>
-#include <set>
 
 #include "cli/rbacctl/commands.h"
 #include "cli/rbacctl/simulate_expect.h"
-#include "cli/rbacctl/simulate_script.h"
-#include "common/base/suggest.h"
+#include "cli/rbacctl/simulation.h"
 #include "common/base/text.h"
-#include "common/engine/explain.h"
-#include "common/engine/login.h"
 #include "common/loader/loader.h"
 #include "common/os/fd.h"
 #include "common/population/population.h"
@@ -24,119 +20,7 @@ namespace {
 
 constexpr size_t kLargestScript = size_t{64} << 20;
 
-using Standings = std::map<std::string, Standing>;
-
-struct Report {
-  std::string result = "ok";
-  std::map<std::string, SessionRoles> sessions;
-  std::vector<std::string> messages;
-};
-
-class Simulation {
- public:
-  Simulation(std::shared_ptr<const Policy> policy, const Script& script, const Standings& standings)
-      : engine_(std::move(policy)), script_(script), standings_(standings) {}
-
-  const Engine& engine() const { return engine_; }
-  bool search_cut_short() const { return engine_.search_cut_short(); }
-
-  Report run(const ScriptEvent& event) {
-    report_ = {};
-    switch (event.verb) {
-      case ScriptEvent::Verb::kOpen:
-        open(event.session);
-        break;
-      case ScriptEvent::Verb::kActivate:
-        activate(event.session, event.roles);
-        break;
-      case ScriptEvent::Verb::kDrop:
-        drop(event.session, event.roles);
-        break;
-      case ScriptEvent::Verb::kClose:
-        note(engine_.close(event.session));
-        report_.sessions[script_.sessions[event.session].name] = {};
-        break;
-    }
-    return std::move(report_);
-  }
-
- private:
-  const Policy& policy() const { return engine_.policy(); }
-  const std::string& user(SessionId session) const { return script_.sessions[session].user; }
-
-  void open(SessionId session) {
-    engine_.open(session, user(session));
-    const Standing& standing = standings_.at(user(session));
-    const LoginPlan plan =
-        plan_login(engine_, session, {}, at_login_roles(policy(), standing), standing);
-    for (const Refusal& skipped : plan.skipped) {
-      report_.messages.push_back(explain(policy(), skipped, user(session), session));
-    }
-    request(session, plan.roles);
-  }
-
-  void activate(SessionId session, const std::vector<std::string>& names) {
-    std::vector<RoleId> roles;
-    for (const std::string& name : names) {
-      if (const auto role = policy().find_role(name)) {
-        roles.push_back(*role);
-        continue;
-      }
-      std::vector<std::string> known;
-      for (const Role& role : policy().roles()) known.push_back(role.name);
-      refuse("there is no role '" + name + "'" + did_you_mean(name, known));
-      return;
-    }
-    request(session, roles);
-  }
-
-  void request(SessionId session, const std::vector<RoleId>& roles) {
-    const Outcome outcome = engine_.request(session, roles, standings_.at(user(session)));
-    if (outcome.refusal) {
-      refuse(explain(policy(), *outcome.refusal, user(session), session));
-      return;
-    }
-    note(outcome.changes);
-    for (const RoleId role : std::set(roles.begin(), roles.end())) {
-      if (engine_.state({session, role}) == State::kWaiting) report_.result = "waiting";
-      for (const Shortfall& shortfall : engine_.shortfalls({session, role})) {
-        report_.messages.push_back(explain(policy(), role, shortfall));
-      }
-    }
-  }
-
-  void drop(SessionId session, const std::vector<std::string>& names) {
-    std::vector<Request> requests;
-    if (names.empty()) {
-      const SessionRoles all = engine_.roles(session);
-      for (const RoleId role : all.active) requests.push_back({session, role});
-      for (const RoleId role : all.waiting) requests.push_back({session, role});
-    }
-    for (const std::string& name : names) {
-      if (const auto role = policy().find_role(name)) requests.push_back({session, *role});
-    }
-    note(engine_.drop(requests));
-  }
-
-  void refuse(std::string message) {
-    report_.result = "refused";
-    report_.messages.push_back(std::move(message));
-  }
-
-  void note(const std::vector<Change>& changes) {
-    for (const Change& change : changes) {
-      const SessionId session = change.request.session;
-      report_.sessions[script_.sessions[session].name] = engine_.roles(session);
-    }
-  }
-
-  Engine engine_;
-  const Script& script_;
-  const Standings& standings_;
-  Report report_;
-};
-
-void print_json(const Policy& policy, const Report& report, bool cut_short) {
+void print_json(const Policy& policy, const EventReport& report, bool cut_short) {
   nlohmann::ordered_json line{{"result", report.result}};
   nlohmann::json sessions = nlohmann::json::object();
   for (const auto& [name, roles] : report.sessions) {
@@ -149,7 +33,7 @@ void print_json(const Policy& policy, const Report& report, bool cut_short) {
   fmt::print("{}\n", line.dump(-1, ' ', true));
 }
 
-void print_text(const Policy& policy, const ScriptEvent& event, const Report& report,
+void print_text(const Policy& policy, const ScriptEvent& event, const EventReport& report,
                 bool cut_short) {
   fmt::print("{}: {}\n", event.text, report.result);
   for (const auto& [name, roles] : report.sessions) {
@@ -188,13 +72,13 @@ Result<Script> read_script(const std::string& path) {
   return parse_script(piped ? "<stdin>" : path, *bytes);
 }
 
-struct Options {
+struct SimulateOptions {
   std::string script;
   std::string policy = kDefaultPolicyPath;
   bool json = false;
 };
 
-ExitCode simulate(const Options& options) {
+ExitCode simulate(const SimulateOptions& options) {
   const auto policy = load_policy(options.policy, Trust::kAnyOwner);
   if (!policy) return fail(ExitCode::kBadInput, policy.error().message);
   const Result<Script> script = read_script(options.script);
@@ -206,11 +90,11 @@ ExitCode simulate(const Options& options) {
   size_t expected = 0;
   size_t met = 0;
   for (const ScriptEvent& event : script->events) {
-    const Report report = simulation.run(event);
+    const EventReport report = simulation.run(event);
     if (options.json) {
-      print_json(**policy, report, simulation.search_cut_short());
+      print_json(**policy, report, simulation.engine().search_cut_short());
     } else {
-      print_text(**policy, event, report, simulation.search_cut_short());
+      print_text(**policy, event, report, simulation.engine().search_cut_short());
     }
     for (const Expectation& expectation : event.expectations) {
       const Result<> verdict =
@@ -231,14 +115,15 @@ ExitCode simulate(const Options& options) {
 }  // namespace
 
 void add_simulate(Command& root) {
-  const auto options = std::make_shared<Options>();
+  const auto options = std::make_shared<SimulateOptions>();
   root.subcommand("simulate", "Run a script of logins and activations against a policy")
       .argument("SCRIPT", options->script, "The script, or - for standard input")
       .option("--policy", "FILE", options->policy, "The policy, if not " + options->policy)
       .flag("--json", options->json, "Print one JSON object for each event")
       .footer(
-          "One event a line:\n  open SESSION USER\n  activate SESSION ROLE...\n"
-          "  drop SESSION [ROLE...]\n  close SESSION\n"
+          "One event a line:\n  open SESSION USER\n  activate SESSION ROLE... [--for DURATION] "
+          "[--reason TEXT]\n"
+          "  drop SESSION [ROLE...]\n  close SESSION\n  advance DURATION\n  clock DAY HH:MM\n"
           "After an event, any of these; one that is not met makes the exit code 1:\n"
           "  expect ok|waiting|refused\n  expect SESSION active|waiting [ROLE...]\n"
           "  expect SESSION allowed|denied PERMISSION")

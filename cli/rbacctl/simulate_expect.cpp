@@ -8,8 +8,6 @@
 namespace rbac::ctl {
 namespace {
 
-using Subject = Expectation::Subject;
-
 std::string or_none(const std::vector<std::string>& roles) {
   return roles.empty() ? "no role" : prose_list(roles);
 }

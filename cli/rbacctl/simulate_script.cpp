@@ -8,6 +8,7 @@
 #include "common/base/suggest.h"
 #include "common/base/text.h"
 #include "common/base/text_file.h"
+#include "common/terms/objections.h"
 
 namespace rbac::ctl {
 namespace {
@@ -25,9 +26,12 @@ struct Syntax {
 
 constexpr std::array kSyntax{
     Syntax{"open", Verb::kOpen, 3, 3, "open SESSION USER"},
-    Syntax{"activate", Verb::kActivate, 3, SIZE_MAX, "activate SESSION ROLE..."},
+    Syntax{"activate", Verb::kActivate, 3, SIZE_MAX,
+           "activate SESSION ROLE... [--for DURATION] [--reason TEXT]"},
     Syntax{"drop", Verb::kDrop, 2, SIZE_MAX, "drop SESSION [ROLE...]"},
     Syntax{"close", Verb::kClose, 2, 2, "close SESSION"},
+    Syntax{"advance", Verb::kAdvance, 2, 2, "advance DURATION"},
+    Syntax{"clock", Verb::kClock, 3, 3, "clock DAY HH:MM"},
 };
 
 bool is_blank(char c) {
@@ -69,7 +73,6 @@ Error unknown_verb(const std::string& word) {
 
 // All but the session, which is the second word.
 Result<Expectation> parse_expectation(const Words& words) {
-  using Subject = Expectation::Subject;
   const Words results{"ok", "waiting", "refused"};
   const Words subjects{"active", "waiting", "allowed", "denied"};  // as in Subject, after kResult
   const Error usage{
@@ -93,6 +96,30 @@ Result<Expectation> parse_expectation(const Words& words) {
   return expectation;
 }
 
+// Sorts the words after the session into roles and options.
+Result<> read_request(const Words& words, ScriptEvent& event) {
+  for (size_t i = 2; i < words.size(); ++i) {
+    const std::string& word = words[i];
+    if (!word.starts_with("--")) {
+      event.roles.push_back(word);
+    } else if (word != "--for" && word != "--reason") {
+      return Error{"unknown option '" + word + "'; expected --for or --reason"};
+    } else if (++i == words.size()) {
+      return Error{word + " needs a value"};
+    } else if (word == "--reason") {
+      if (auto usable = check_reason_text(words[i]); !usable) return usable;
+      event.wish.reason = words[i];
+    } else {
+      const auto duration = parse_duration(words[i]);
+      if (!duration) return duration.error();
+      if (*duration == Seconds(0)) return Error{"--for must be at least 1s"};
+      event.wish.duration = *duration;
+    }
+  }
+  if (event.roles.empty()) return Error{"no role is named"};
+  return {};
+}
+
 class Parser {
  public:
   Result<> read(std::string_view text, size_t line) {
@@ -108,12 +135,23 @@ class Parser {
     }
 
     ScriptEvent event{.verb = syntax->verb, .line = line, .text = shell_words(words)};
+    if (event.verb == Verb::kAdvance || event.verb == Verb::kClock) {
+      const auto time = event.verb == Verb::kAdvance
+                            ? parse_duration(words[1])
+                            : parse_time_of_week(words[1] + " " + words[2]);
+      if (!time) return time.error();
+      event.time = *time;
+      script_.events.push_back(std::move(event));
+      return {};
+    }
     const std::string& name = words[1];
     if (event.verb == Verb::kOpen) {
       if (!open_.try_emplace(name, script_.sessions.size()).second) {
         return Error{"session '" + name + "' is already open"};
       }
       script_.sessions.push_back({name, words[2]});
+    } else if (event.verb == Verb::kActivate) {
+      if (auto request = read_request(words, event); !request) return request;
     } else {
       event.roles.assign(words.begin() + 2, words.end());
     }
@@ -133,7 +171,7 @@ class Parser {
     if (!expectation) return expectation.error();
     if (script_.events.empty()) return Error{"an event must come before 'expect'"};
     expectation->line = line;
-    if (expectation->subject != Expectation::Subject::kResult) {
+    if (expectation->subject != Subject::kResult) {
       const auto session = open_.find(words[1]);
       if (session == open_.end()) return Error{"session '" + words[1] + "' is not open"};
       expectation->session = session->second;

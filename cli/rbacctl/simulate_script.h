@@ -8,12 +8,14 @@
 #include <vector>
 
 #include "common/base/result.h"
+#include "common/terms/lease.h"
 
 namespace rbac::ctl {
 
+enum class Subject : uint8_t { kResult, kActive, kWaiting, kAllowed, kDenied };
+
 // An `expect` line.
 struct Expectation {
-  enum class Subject : uint8_t { kResult, kActive, kWaiting, kAllowed, kDenied };
   Subject subject = Subject::kResult;
   size_t line = 0;
   size_t session = 0;               // index into Script::sessions; not for kResult
@@ -21,11 +23,14 @@ struct Expectation {
 };
 
 struct ScriptEvent {
-  enum class Verb : uint8_t { kOpen, kActivate, kDrop, kClose } verb = Verb::kOpen;
+  enum class Verb : uint8_t { kOpen, kActivate, kDrop, kClose, kAdvance, kClock };
+  Verb verb = Verb::kOpen;
   size_t line = 0;
   std::string text;                       // the line's words, quoted as need be
-  size_t session = 0;                     // index into Script::sessions
+  size_t session = 0;                     // index into Script::sessions; not for the clocks
   std::vector<std::string> roles;         // kActivate, kDrop
+  Wish wish;                              // kActivate
+  Seconds time{};                         // kAdvance: how long; kClock: the time of the week
   std::vector<Expectation> expectations;  // those before the next event
 };
 

@@ -20,9 +20,11 @@ ExitCode show_status(bool json) {
   for (const Json& session : status->at("sessions")) {
     rows.push_back({session.at("id").dump(), session.at("user"), or_dash(session.at("service")),
                     or_dash(session.at("tty")), or_dash(session.at("remote_host")),
-                    cli::listed(session.at("active")), cli::listed(session.at("waiting"))});
+                    cli::listed_with_time(session.at("requests")),
+                    cli::listed(session.at("waiting"))});
   }
   cli::print_table(rows);
+  cli::say_partner_calls(status->at("partner_wanted"));
   if (status->at("search_cut_short")) {
     cli::say("The search for teams was cut short, so a role may be waiting needlessly.");
   }

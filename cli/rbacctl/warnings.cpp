@@ -8,6 +8,7 @@
 #include "common/assignment/items.h"
 #include "common/engine/login.h"
 #include "common/engine/rule.h"
+#include "common/terms/objections.h"
 
 namespace rbac::ctl {
 namespace {
@@ -164,6 +165,13 @@ class Inspector {
 
   void warn_of_refused_logins() {
     if (std::ranges::none_of(policy_.roles(), &Role::at_login)) return;
+    for (RoleId id = 0; id < policy_.roles().size(); ++id) {
+      const Role& role = policy_.role(id);
+      if (!role.at_login || !object_to_reason(policy_, id, "", {})) continue;
+      warn(role.where, fmt::format("at_login: '{}' will always be refused, since it demands a "
+                                   "reason and a login gives none; take at_login off it",
+                                   role.name));
+    }
     // The engine dies before the policy, so it need not share in owning it.
     Engine engine(std::shared_ptr<const Policy>(std::shared_ptr<void>(), &policy_));
     engine.open(0, "");

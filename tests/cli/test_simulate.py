@@ -153,7 +153,7 @@ def test_scripts_as_people_save_them(events):
         ("drop gone", "session 'gone' is not open"),
         ("open s1 bob", "session 's1' is already open"),
         ("open s2", "expected open SESSION USER"),
-        ("activate s1", "expected activate SESSION ROLE..."),
+        ("activate s1", "expected activate SESSION ROLE... [--for DURATION] [--reason TEXT]"),
         ("close s1 now", "expected close SESSION"),
         ("open s2 'bob", "a quote is not closed"),
         ("open s2 ''", "a name is empty"),

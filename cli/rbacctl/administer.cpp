@@ -1,0 +1,73 @@
+// reload and revoke.
+
+#include "cli/ask.h"
+#include "cli/rbacctl/commands.h"
+
+namespace rbac::ctl {
+namespace {
+
+// A large policy, the solver and a slow directory can each take a while.
+constexpr std::chrono::minutes kReloadPatience{5};
+
+ExitCode reload(bool json) {
+  if (const auto alive = cli::ask({method::kGetInfo}); !alive) return alive.error();
+  const auto done = cli::ask({method::kReload}, kReloadPatience);
+  if (!done) {
+    return done.error() == ExitCode::kBadInput ? fail(done.error(), "the old policy stays")
+                                               : done.error();
+  }
+  json ? cli::say_json({{"applied", true}}) : cli::say("the policy is reloaded");
+  return ExitCode::kYes;
+}
+
+struct Selection {
+  std::string user;
+  std::string session;
+  std::string role;
+  bool json = false;
+};
+
+ExitCode revoke(const Selection& selection) {
+  Json parameters = Json::object();
+  if (!selection.user.empty()) parameters["user"] = selection.user;
+  if (!selection.role.empty()) parameters["role"] = selection.role;
+  if (!selection.session.empty()) {
+    const auto session = cli::parse_session(selection.session);
+    if (!session) return session.error();
+    parameters["session"] = *session;
+  }
+  if (parameters.empty()) return fail(ExitCode::kBadInput, "give --user, --session or --role");
+  const auto reply = cli::ask({method::kRevoke, parameters});
+  if (!reply) return reply.error();
+  if (selection.json) {
+    cli::say_json(*reply);
+    return ExitCode::kYes;
+  }
+  for (const Json& request : reply->at("revoked")) {
+    cli::say("revoked " + request.value("role", "") + " from " + request.value("user", "") +
+             " in session " + request.at("session").dump());
+  }
+  if (reply->at("revoked").empty()) cli::say("nothing to revoke");
+  return ExitCode::kYes;
+}
+
+}  // namespace
+
+void add_reload(Command& root) {
+  static bool json = false;
+  root.subcommand("reload", "Apply the policy on disk, and judge live sessions again (root)")
+      .flag("--json", json, "Print JSON")
+      .action([] { return reload(json); });
+}
+
+void add_revoke(Command& root) {
+  static Selection selection;
+  root.subcommand("revoke", "Drop the active and waiting roles that match all options (root)")
+      .option("--user", "NAME", selection.user, "Of this user")
+      .option("--session", "ID", selection.session, "In this session")
+      .option("--role", "ROLE", selection.role, "This role, and its seniors")
+      .flag("--json", selection.json, "Print JSON")
+      .action([] { return revoke(selection); });
+}
+
+}  // namespace rbac::ctl

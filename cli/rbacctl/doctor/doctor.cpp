@@ -1,0 +1,117 @@
+// rbacctl doctor: the policy, the daemon and polkit, and the report of all that was found.
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include "cli/ask.h"
+#include "cli/rbacctl/commands.h"
+#include "cli/rbacctl/doctor/examination.h"
+#include "common/base/text.h"
+#include "common/loader/loader.h"
+#include "common/os/fd.h"
+#include "common/solver/cbc.h"
+
+namespace rbac::ctl {
+namespace {
+
+bool exists(const std::string& path) {
+  return access(path.c_str(), F_OK) == 0;
+}
+
+void examine_daemon(Examination& examination) {
+  const auto reply = call_daemon({method::kGetInfo}, within(kGatePatience));
+  if (reply) return;
+  examination.report({"daemon-down", kSocketPath,
+                      reply.error().message + "; logins get no roles, and every gate denies",
+                      "run `systemctl restart rbacd`, and see `journalctl -u rbacd`"});
+}
+
+void examine_solver(Examination& examination) {
+  if (std::ranges::any_of(CbcSettings().programs, exists)) return;
+  for (const Constraint& constraint : examination.policy->constraints()) {
+    if (constraint.kind != Kind::kScd || constraint.held != Held::kInTeams) continue;
+    examination.report(
+        {"no-solver", examination.policy->describe(constraint.where),
+         "without the solver, '" + constraint.name + "' can be undecided, which bars its users",
+         "install the package coinor-cbc"});
+  }
+}
+
+void examine_polkit(Examination& examination) {
+  constexpr std::string_view kPrefix = "polkit:";
+  std::vector<std::string> actions;
+  for (const std::string& name : examination.policy->permissions()) {
+    if (name.starts_with(kPrefix)) actions.push_back(name.substr(kPrefix.size()));
+  }
+  if (actions.empty()) return;
+
+  // A file of the same name in /etc hides ours. The folders are closed to ordinary users.
+  const std::string local = "/etc/polkit-1/rules.d/60-rbacd.rules";
+  const std::string path = exists(local) ? local : RBACD_POLKIT_RULES_DIR "/60-rbacd.rules";
+  const auto rule = read_file(path, kLargestSettingsFile);
+  if (rule ? rule->find("rbacctl") == std::string::npos : getuid() == 0) {
+    examination.report({"no-polkit-rule", path,
+                        "no polkit rule asks rbacd, so polkit: permissions grant nothing",
+                        path == local ? "remove this file, which hides the installed rule"
+                                      : "install rbacd again"});
+  }
+
+  std::string declared;
+  for (const auto& file : files_in("/usr/share/polkit-1/actions")) {
+    if (const auto text = read_file(file, kLargestSettingsFile)) declared += *text;
+  }
+  for (const std::string& action : actions) {
+    if (declared.find('"' + action + '"') != std::string::npos) continue;
+    examination.report({"unknown-action", "polkit:" + action,
+                        "polkit on this host has no action '" + action + "'",
+                        "correct the permission; `pkaction` lists the actions"});
+  }
+}
+
+struct DoctorOptions {
+  std::string policy = kDefaultPolicyPath;
+  bool json = false;
+};
+
+ExitCode doctor(const DoctorOptions& options) {
+  Examination examination;
+  const auto policy = load_policy(options.policy, Trust::kRootOnly);
+  if (policy) {
+    examination.policy = policy->get();
+    examine_solver(examination);
+    examine_polkit(examination);
+  } else {
+    examination.report({"bad-policy", options.policy, policy.error().message,
+                        "correct it, then run: rbacctl reload"});
+  }
+  examine_daemon(examination);
+  examine_pam(examination);
+  examine_sudoers(examination);
+
+  Json mistakes = Json::array();
+  for (const auto& [id, where, problem, mend] : examination.mistakes) {
+    mistakes.push_back({{"id", id},
+                        {"where", printable(where)},
+                        {"problem", printable(problem)},
+                        {"mend", printable(mend)}});
+    if (!options.json) cli::say(fmt::format("{}: {}\n  Mend: {}", where, problem, mend));
+  }
+  if (options.json) {
+    cli::say_json({{"mistakes", mistakes}});
+  } else if (mistakes.empty()) {
+    cli::say("No mistake found in the policy, the daemon, PAM, sudoers or polkit.");
+  }
+  return mistakes.empty() ? ExitCode::kYes : ExitCode::kNo;
+}
+
+}  // namespace
+
+void add_doctor(Command& root) {
+  static DoctorOptions options;
+  root.subcommand("doctor", "Find mistakes in this host's PAM, sudoers, polkit and daemon set-up")
+      .option("--policy", "FILE", options.policy, "The policy, if not " + options.policy)
+      .flag("--json", options.json, "Print JSON")
+      .action([] { return doctor(options); });
+}
+
+}  // namespace rbac::ctl

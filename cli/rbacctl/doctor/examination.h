@@ -1,0 +1,57 @@
+#pragma once
+
+#include <algorithm>
+#include <filesystem>
+#include <string>
+#include <vector>
+
+#include "common/base/suggest.h"
+#include "common/policy/policy.h"
+
+namespace rbac::ctl {
+
+inline constexpr size_t kLargestSettingsFile = size_t{64} << 20;
+
+struct Mistake {
+  std::string id;  // stable, for scripts
+  std::string where;
+  std::string problem;
+  std::string mend;
+  bool operator==(const Mistake&) const = default;
+};
+
+// What `rbacctl doctor` has found so far.
+struct Examination {
+  const Policy* policy = nullptr;  // null if it does not load
+  std::vector<Mistake> mistakes;
+
+  // Once each, though many services include the same line.
+  void report(Mistake mistake) {
+    if (std::ranges::count(mistakes, mistake) == 0) mistakes.push_back(std::move(mistake));
+  }
+
+  void check_role(const std::string& name, const std::string& where) {
+    if (policy == nullptr || policy->find_role(name)) return;
+    std::vector<std::string> known;
+    for (const Role& role : policy->roles()) known.push_back(role.name);
+    report({"unknown-role", where, "'" + name + "' is no role" + did_you_mean(name, known),
+            "correct the name, or define the role in the policy"});
+  }
+};
+
+// Sorted; none if the folder cannot be read.
+inline std::vector<std::filesystem::path> files_in(const std::filesystem::path& folder) {
+  std::vector<std::filesystem::path> files;
+  std::error_code error;
+  for (std::filesystem::directory_iterator entry(folder, error), end; !error && entry != end;
+       entry.increment(error)) {
+    files.push_back(entry->path());
+  }
+  std::ranges::sort(files);
+  return files;
+}
+
+void examine_pam(Examination& examination);
+void examine_sudoers(Examination& examination);
+
+}  // namespace rbac::ctl

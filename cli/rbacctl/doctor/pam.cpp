@@ -1,0 +1,168 @@
+// What can be wrong with pam_rbac.so in the host's PAM services.
+
+#include <unistd.h>
+
+#include <set>
+
+#include "cli/rbacctl/doctor/examination.h"
+#include "cli/rbacctl/doctor/pam_stack.h"
+#include "common/pam_arguments/arguments.h"
+
+namespace rbac::ctl {
+namespace {
+
+const std::set<std::string> kLoginServices{"gdm-password", "lightdm", "login", "sddm", "sshd"};
+const std::set<std::string> kSwitchServices{"doas", "runuser", "runuser-l", "su",
+                                            "su-l", "sudo",    "sudo-i"};
+
+bool is_ours(const PamLine& line) {
+  return line.module == "pam_rbac.so";
+}
+
+PamStack of_type(PamStack stack, const std::string& type) {
+  std::erase_if(stack, [&](const PamLine& line) { return line.type != type; });
+  return stack;
+}
+
+Result<pam::Arguments> arguments_of(const PamLine& line) {
+  if (line.type != "session" && line.type != "account") {
+    return Error{"pam_rbac.so serves only account and session lines"};
+  }
+  std::vector<const char*> words;
+  words.reserve(line.arguments.size());
+  for (const std::string& word : line.arguments) words.push_back(word.c_str());
+  return pam::parse_arguments(line.type == "session" ? pam::Phase::kSession : pam::Phase::kAccount,
+                              words);
+}
+
+bool is_gate(const PamLine& line) {
+  const auto arguments = arguments_of(line);
+  return is_ours(line) && arguments && arguments->is_gate();
+}
+
+void check_names(Examination& examination, const PamLine& line, const pam::Arguments& arguments) {
+  for (const auto& role : arguments.activate) examination.check_role(role, line.where);
+  for (const auto& role : arguments.require) examination.check_role(role, line.where);
+  for (const auto& name : arguments.permissions) {
+    if (examination.policy == nullptr || examination.policy->find_permission(name)) continue;
+    examination.report({"unknown-permission", line.where,
+                        "no role has the permission '" + name + "'" +
+                            did_you_mean(name, examination.policy->permissions()),
+                        "correct the name, or give it to a role in the policy"});
+  }
+}
+
+// pam_succeed_if and pam_rootok are how an administrator exempts someone on purpose.
+void check_is_reached(Examination& examination, const PamStack& lines, size_t at) {
+  for (size_t before = 0; before < at; ++before) {
+    const PamLine& earlier = lines[before];
+    if (earlier.module == "pam_succeed_if.so" || earlier.module == "pam_rootok.so" ||
+        earlier.longest_skip() < at - before) {
+      continue;
+    }
+    const bool elsewhere =
+        !earlier.included_as.empty() && earlier.included_as != lines[at].included_as;
+    return examination.report(
+        {"gate-skipped", lines[at].where,
+         "this line can be skipped: " + earlier.module + " at " + earlier.where +
+             " can end the stack before it" +
+             (earlier.module == "pam_unix.so" ? ", as it does when a password has expired" : ""),
+         "move it before " +
+             (elsewhere ? "the line that includes " + earlier.included_as : earlier.where)});
+  }
+}
+
+void check_lines(Examination& examination, const std::string& service, const PamStack& lines) {
+  for (size_t at = 0; at < lines.size(); ++at) {
+    const PamLine& line = lines[at];
+    if (!is_ours(line)) continue;
+    const auto arguments = arguments_of(line);
+    if (!arguments) {
+      examination.report(
+          {"bad-argument", line.where, arguments.error().message, "correct the line"});
+      continue;
+    }
+    check_names(examination, line, *arguments);
+    if (line.type == "session" && arguments->activate.empty()) continue;
+    if (!line.is_binding()) {
+      examination.report({"gate-not-binding", line.where,
+                          "with the control '" + line.control + "', a denial here stops nothing",
+                          "make it requisite"});
+    }
+    check_is_reached(examination, lines, at);
+    if (arguments->is_gate() && kLoginServices.contains(service)) {
+      examination.report(
+          {"gate-on-login", line.where,
+           "this gate denies every login through " + service +
+               ", which has no session before it opens one",
+           "use a session line instead: session required pam_rbac.so activate=ROLE"});
+    } else if (!arguments->activate.empty() && kSwitchServices.contains(service)) {
+      examination.report(
+          {"activate-on-switch", line.where,
+           "activate= always denies in " + service + ", as becoming another user opens no session",
+           "use a gate instead: account requisite pam_rbac.so require=ROLE"});
+    } else if (line.type == "account" && !arguments->is_gate() && service != "rbac-activate") {
+      examination.report({"bad-argument", line.where,
+                          "outside the service rbac-activate, this line always denies",
+                          "give it require=ROLE or permission=OPERATION:OBJECT"});
+    }
+  }
+}
+
+void check_login_service(Examination& examination, const std::string& service,
+                         const PamStack& stack) {
+  const std::string where = "/etc/pam.d/" + service;
+  const PamStack lines = of_type(stack, "session");
+  const auto ours = std::ranges::find_if(lines, is_ours);
+  if (ours == lines.end()) {
+    return examination.report(
+        {"logins-not-registered", where,
+         "logins through " + service + " get no session, and so no roles",
+         "run `pam-auth-update --enable rbacd`, or add: session optional pam_rbac.so"});
+  }
+  if (std::ranges::find(lines.begin(), ours, "pam_loginuid.so", &PamLine::module) != ours) return;
+  examination.report(
+      {"no-loginuid", where,
+       "pam_loginuid.so does not run before pam_rbac.so, so a process that leaves its parent loses "
+       "its login's roles and escapes on_loss",
+       "add before " +
+           (ours->included_as.empty() ? ours->where
+                                      : "the line that includes " + ours->included_as) +
+           ": session required pam_loginuid.so"});
+}
+
+}  // namespace
+
+void examine_pam(Examination& examination) {
+  const std::string module = RBACD_PAM_MODULE_DIR "/pam_rbac.so";
+  if (access(module.c_str(), F_OK) != 0) {
+    examination.report(
+        {"not-installed", module, "the PAM module is missing", "install rbacd again"});
+  }
+  auto services = read_pam_services();
+  for (const auto& [service, stack] : services) {
+    for (const char* type : {"auth", "account", "password", "session"}) {
+      check_lines(examination, service, of_type(stack, type));
+    }
+    if (kLoginServices.contains(service)) check_login_service(examination, service, stack);
+  }
+  if (std::ranges::none_of(of_type(services["rbac-activate"], "account"),
+                           [](const PamLine& line) { return is_ours(line) && !is_gate(line); })) {
+    examination.report(
+        {"no-activation-check", "/etc/pam.d/rbac-activate",
+         "this service does not ask rbacd, so every activation is refused",
+         "put before its other account lines: account requisite pam_rbac.so activation"});
+  }
+  for (const auto& [plain, login] : {std::pair("sudo", "sudo-i"), {"su", "su-l"}}) {
+    if (!services.contains(login) || std::ranges::none_of(services[plain], is_gate) ||
+        std::ranges::any_of(services[login], is_gate)) {
+      continue;
+    }
+    examination.report(
+        {"gate-has-way-round", std::string("/etc/pam.d/") + login,
+         std::string(plain) + " is gated, but its login form uses this service, which is not",
+         "add the same gate here"});
+  }
+}
+
+}  // namespace rbac::ctl

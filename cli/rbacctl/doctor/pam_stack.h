@@ -1,0 +1,31 @@
+#pragma once
+
+// The host's PAM services, read as Linux-PAM reads them.
+
+#include <map>
+#include <string>
+#include <vector>
+
+namespace rbac::ctl {
+
+struct PamLine {
+  std::string type;     // auth, account, password or session
+  std::string control;  // a word, or what stands between the brackets
+  std::string module;   // without its folder
+  std::vector<std::string> arguments;
+  std::string where;        // "file:line"
+  std::string included_as;  // the name of its file, if that is not the service's own
+  bool in_substack = false;
+
+  // How many of the lines after it a success can pass over.
+  size_t longest_skip() const;
+  // Whether its failure fails the stack.
+  bool is_binding() const;
+};
+
+using PamStack = std::vector<PamLine>;
+
+// By service, with includes in place.
+std::map<std::string, PamStack> read_pam_services();
+
+}  // namespace rbac::ctl

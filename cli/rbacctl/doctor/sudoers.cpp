@@ -1,0 +1,196 @@
+// What can be wrong with rbac_group.so in sudoers. The files are scanned here because cvtsudoers
+// does not say on which line a rule stands.
+
+#include <unistd.h>
+
+#include <set>
+
+#include "cli/rbacctl/doctor/settings_lines.h"
+
+namespace rbac::ctl {
+namespace {
+
+constexpr const char* kSudoers = "/etc/sudoers";
+constexpr const char* kPluginLine = "Defaults group_plugin=\"rbac_group.so\"";
+
+using Tokens = std::vector<std::string>;
+
+// Words without their quotes and escapes, and each of ! = , : ( ) by itself.
+Tokens sudoers_tokens(std::string_view line) {
+  Tokens tokens;
+  std::string word;
+  bool quoted = false;
+  for (size_t at = 0; at <= line.size(); ++at) {
+    const char c = at < line.size() ? line[at] : '\n';
+    const bool is_mark = std::string_view("!=,:()").find(c) != std::string::npos && word != "%";
+    const bool is_id =
+        at + 1 < line.size() && std::isdigit(static_cast<unsigned char>(line[at + 1])) != 0;
+    if (c == '#' && !quoted && !is_id && word.empty()) break;
+    if (c == '"') {
+      quoted = !quoted;
+    } else if (c == '\\' && at + 1 < line.size()) {
+      word += line[++at];
+    } else if (c == '\n' || (!quoted && (is_mark || c == ' ' || c == '\t'))) {
+      if (!word.empty()) tokens.push_back(std::exchange(word, ""));
+      if (is_mark) tokens.emplace_back(1, c);
+    } else {
+      word += c;
+    }
+  }
+  return tokens;
+}
+
+class SudoersScan {
+ public:
+  explicit SudoersScan(Examination& examination) : examination_(examination) {}
+
+  void read(const std::filesystem::path& path) {
+    if (!seen_.insert(path.lexically_normal()).second) return;
+    const auto lines = read_settings_lines(path);
+    if (!lines) {
+      return examination_.report(
+          {"unreadable", path, lines.error().message, "run rbacctl doctor as root"});
+    }
+    for (const auto& [text, where] : *lines) {
+      Tokens tokens = sudoers_tokens(text.starts_with("#include") ? "@" + text.substr(1) : text);
+      if (tokens.size() == 2 && tokens[0] == "@include") {
+        read(path.parent_path() / tokens[1]);
+      } else if (tokens.size() == 2 && tokens[0] == "@includedir") {
+        read_folder(path.parent_path() / tokens[1]);
+      } else if (!tokens.empty()) {
+        lines_.push_back({std::move(tokens), where});
+      }
+    }
+  }
+
+  void judge() {
+    find_aliases_of_roles();
+    for (const Line& line : lines_) {
+      if (line.tokens[0].starts_with("Defaults")) note_settings(line);
+    }
+    const bool ours = plugin_.substr(0, plugin_.find(' ')).ends_with("rbac_group.so");
+    std::string first_use;
+    for (const auto& [tokens, where] : lines_) {
+      for (size_t at = 0; at < tokens.size(); ++at) {
+        const bool direct = tokens[at].starts_with("%:");
+        if (!direct && !aliases_of_roles_.contains(tokens[at])) continue;
+        // Under another provider, such a name is that provider's, unless it is a role's as well.
+        if (direct && !ours && !plugin_.empty() && !is_role(tokens[at].substr(2))) continue;
+        if (direct) examination_.check_role(tokens[at].substr(2), where);
+        if (first_use.empty()) first_use = where;
+        if (is_negated(tokens, at)) {
+          examination_.report(
+              {"negated-role", where,
+               "!" + tokens[at] +
+                   " fails open: with rbacd down, or the role dropped, it excludes no one",
+               "grant by role, and never exclude by one"});
+        }
+      }
+    }
+    ours ? check_our_plugin() : check_slot(first_use);
+  }
+
+ private:
+  struct Line {
+    Tokens tokens;
+    std::string where;
+  };
+
+  static bool is_negated(const Tokens& tokens, size_t at) {
+    bool negated = false;
+    for (; at > 0 && tokens[at - 1] == "!"; --at) negated = !negated;
+    return negated;
+  }
+
+  bool is_role(const std::string& name) const {
+    return examination_.policy != nullptr && examination_.policy->find_role(name);
+  }
+
+  void read_folder(const std::filesystem::path& folder) {
+    for (const auto& path : files_in(folder)) {
+      const std::string name = path.filename();
+      if (!name.ends_with('~') && name.find('.') == std::string::npos) read(path);
+    }
+  }
+
+  void find_aliases_of_roles() {
+    for (size_t known = SIZE_MAX;
+         std::exchange(known, aliases_of_roles_.size()) != aliases_of_roles_.size();) {
+      for (const auto& [tokens, where] : lines_) {
+        if (tokens[0] != "User_Alias" && tokens[0] != "Runas_Alias") continue;
+        std::string alias;
+        for (size_t at = 1; at < tokens.size(); ++at) {
+          if (at + 1 < tokens.size() && tokens[at + 1] == "=") {
+            alias = tokens[at];
+          } else if (tokens[at].starts_with("%:") || aliases_of_roles_.contains(tokens[at])) {
+            aliases_of_roles_.insert(alias);
+          }
+        }
+      }
+    }
+  }
+
+  void note_settings(const Line& line) {
+    const Tokens& tokens = line.tokens;
+    for (size_t at = 1; at < tokens.size(); ++at) {
+      if (tokens[at] == "always_query_group_plugin")
+        always_query_at_ = is_negated(tokens, at) ? "" : line.where;
+      if (tokens[at] != "group_plugin") continue;
+      plugin_ = at + 2 < tokens.size() && tokens[at + 1] == "=" ? tokens[at + 2] : "";
+      plugin_at_ = line.where;
+      named_ours_ |= plugin_.find("rbac_group.so") != std::string::npos;
+    }
+  }
+
+  void check_our_plugin() {
+    const std::filesystem::path file =
+        std::filesystem::path(RBACD_SUDO_PLUGIN_DIR) / plugin_.substr(0, plugin_.find(' '));
+    if (access(file.c_str(), F_OK) != 0) {
+      examination_.report({"not-installed", plugin_at_, file.string() + " is missing",
+                           "install rbacd again, or correct the path"});
+    }
+    if (plugin_.find(' ') != std::string::npos) {
+      examination_.report({"bad-argument", plugin_at_,
+                           "rbac_group.so takes no arguments, so no %:role matches",
+                           std::string("write: ") + kPluginLine});
+    }
+    if (always_query_at_.empty()) return;
+    examination_.report({"always-query", always_query_at_,
+                         "always_query_group_plugin lets a role pass for the Unix group of the "
+                         "same name, such as %sudo",
+                         "remove the setting"});
+  }
+
+  void check_slot(const std::string& first_use) {
+    if (!plugin_.empty() && (named_ours_ || !first_use.empty())) {
+      examination_.report(
+          {"plugin-slot-taken", plugin_at_,
+           "sudo has one group plugin, and it is " + plugin_ + ", so %:name does not mean a role",
+           "keep only rbac_group.so, or gate sudo with pam_rbac.so require=ROLE"});
+    } else if (!first_use.empty()) {
+      examination_.report({"no-plugin", first_use,
+                           "%:role never matches, as sudoers loads no group plugin",
+                           std::string("add before it: ") + kPluginLine});
+    }
+  }
+
+  Examination& examination_;
+  std::set<std::filesystem::path> seen_;
+  std::vector<Line> lines_;
+  std::set<std::string> aliases_of_roles_;
+  std::string plugin_;  // the last one named wins
+  std::string plugin_at_;
+  bool named_ours_ = false;
+  std::string always_query_at_;
+};
+
+}  // namespace
+
+void examine_sudoers(Examination& examination) {
+  if (access(kSudoers, F_OK) != 0) return;
+  SudoersScan scan(examination);
+  scan.read(kSudoers);
+  scan.judge();
+}
+
+}  // namespace rbac::ctl
