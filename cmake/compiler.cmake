@@ -24,3 +24,9 @@ endif()
 if(RBACD_WERROR)
   add_compile_options(-Werror)
 endif()
+
+# Most of a file's compile time goes to the same few library headers, so files share the cost.
+if(NOT DEFINED CMAKE_UNITY_BUILD)
+  set(CMAKE_UNITY_BUILD ON)
+endif()
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 12)
