@@ -3,9 +3,13 @@ project(rbacd VERSION 0.1.0 LANGUAGES CXX)
 
 option(RBACD_TESTS "Build the test programs" OFF)
 option(RBACD_WERROR "Treat compiler warnings as errors" OFF)
+option(RBACD_SANITIZE "Build the programs with ASan and UBSan, for tests only" OFF)
+option(RBACD_FUZZ "Build for libFuzzer, with clang; scripts/fuzz sets this" OFF)
 
 include(GNUInstallDirs)
 include(cmake/compiler.cmake)
+include(cmake/hardening.cmake)
+include(cmake/sanitizers.cmake)
 include(cmake/folders.cmake)
 include(cmake/guest.cmake)
 
@@ -18,6 +22,7 @@ pkg_check_modules(systemd REQUIRED IMPORTED_TARGET libsystemd)
 pkg_check_modules(seccomp REQUIRED IMPORTED_TARGET libseccomp)
 
 add_subdirectory(common)
+rbac_add_guest_libraries()
 add_subdirectory(daemon)
 add_subdirectory(pam_module)
 add_subdirectory(sudo_plugin)
