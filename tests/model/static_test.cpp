@@ -159,13 +159,15 @@ TEST(Static, HundredThousandUsersOverSixRolesAreDecided) {
     }
     if (kinds.empty()) continue;
     MaskCounts classes;
+    const bool lopsided = seed % 5 == 4;  // classes of a few users beside huge ones
     const uint32_t shapes = 3 + dice.below(60);
     const uint32_t team_size = dice.one_in(2) ? 0 : 2 + dice.below(2);
     for (uint32_t made = 0, tries = 0; made < shapes && tries < 20'000; ++tries) {
       Shape team(team_size != 0 ? team_size : 2 + dice.below(5));
       for (RoleMask& member : team) member = kinds[dice.below(kinds.size())];
       if (!rule.is_team(team)) continue;
-      const auto count = 1 + dice.below(size_t{200'000} / shapes / team.size());
+      auto count = 1 + dice.below(size_t{200'000} / shapes / team.size());
+      if (lopsided) count = made == 0 ? 100'000 / team.size() : 1;
       for (const RoleMask member : team) classes[member] += count;
       ++made;
     }
