@@ -46,6 +46,17 @@ class Check {
         judgements_, [&](const auto& entry) { return entry.second.verdict.status() == status; });
   }
 
+  BrokenScds broken_scds() {
+    BrokenScds broken;
+    for (const auto& [id, judgement] : judgements_) {
+      if (!policy_.constraint(id).is_combination() || judgement.verdict.violators.empty()) continue;
+      const auto placement = assignment::place_users(judgement.verdict, index_.holders(id));
+      for (const assignment::Holder& holder : placement.violators)
+        broken[holder.user].push_back(id);
+    }
+    return broken;
+  }
+
   // Made one at a time, since each can list every user.
   Finding finding(ConstraintId id) {
     Finding out{.id = id, .model = index_.model_name(id), .judgement = judgements_.at(id)};
@@ -154,7 +165,7 @@ ExitCode check(const CheckOptions& options) {
   if (!changes) return fail(ExitCode::kBadInput, changes.error().message);
 
   Check check(policy, *population);
-  const std::vector<std::string> warnings = find_warnings(policy, *population);
+  const std::vector<std::string> warnings = find_warnings(policy, *population, check.broken_scds());
   if (options.json) {
     Json report = {{"constraints", Json::array()}, {"warnings", warnings}};
     for (const auto& entry : check.judgements()) {

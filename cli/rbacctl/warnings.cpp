@@ -6,6 +6,8 @@
 
 #include "cli/rbacctl/warnings_people.h"
 #include "common/assignment/items.h"
+#include "common/base/sort_unique.h"
+#include "common/base/suggest.h"
 #include "common/engine/login.h"
 #include "common/engine/rule.h"
 #include "common/terms/objections.h"
@@ -16,13 +18,23 @@ namespace {
 // For each kind of warning that needs a search. Past it a warning is missed, never made up.
 constexpr int64_t kSteps = 20'000'000;
 
+const char* mend_for_login(Kind kind) {
+  if (kind == Kind::kSsd) return "take one of the roles from them";
+  if (kind == Kind::kScd) return "mend that violation first";
+  if (kind == Kind::kDsd) return "set at_login on fewer of them";
+  return "let enough of them be at_login roles of the same people, or none";
+}
+
 class Inspector {
  public:
-  Inspector(const Policy& policy, const Population& population)
-      : policy_(policy), people_(policy, population), never_active_(policy.roles().size()) {}
+  Inspector(const Policy& policy, const Population& population, const BrokenScds& broken_scds)
+      : policy_(policy),
+        people_(policy, population, broken_scds),
+        never_active_(policy.roles().size()) {}
 
   Names inspect() {
     for (RoleId role = 0; role < policy_.roles().size(); ++role) warn_of_own_conflict(role);
+    for (const Constraint& rule : policy_.constraints()) warn_of_absent_items(rule);
     warn_of_dcds_out_of_reach();
     Budget budget(kSteps);
     for (ConstraintId id = 0; id < policy_.constraints().size(); ++id) {
@@ -43,16 +55,49 @@ class Inspector {
 
   void warn_of_own_conflict(RoleId role) {
     for (const auto& [id, mask] : policy_.contributions(role)) {
-      const Constraint& dsd = policy_.constraint(id);
-      if (dsd.kind != Kind::kDsd || Rule(dsd).separates(mask)) continue;
+      const Constraint& rule = policy_.constraint(id);
+      if (rule.is_combination() || Rule(rule).separates(mask)) continue;
       never_active_[role] = true;
       warn(policy_.role(role).where,
            fmt::format("{} can never become active: through `inherits` it counts as {}, and '{}' "
                        "allows {}; let it inherit fewer of them",
-                       policy_.role(role).name, listed(policy_.roles_in(id, mask)), dsd.name,
-                       demand_of(dsd)));
+                       policy_.role(role).name, listed(policy_.roles_in(id, mask)), rule.name,
+                       demand_of(rule)));
       return;
     }
+  }
+
+  // Most likely misspelt. The mends alone would have the roles taken from everyone.
+  void warn_of_absent_items(const Constraint& scd) {
+    if (!scd.items) return;
+    Names objects;
+    Names operations;
+    Names permissions;
+    for (const RoleId& role : scd.roles) {
+      for (const RoleId source : scd.hierarchy ? policy_.reach(role) : std::span(&role, 1)) {
+        for (const PermissionId id : policy_.role(source).permissions) {
+          const std::string& permission = permissions.emplace_back(policy_.permissions()[id]);
+          operations.push_back(permission.substr(0, permission.find(':')));
+          objects.push_back(permission.substr(permission.find(':') + 1));
+        }
+      }
+    }
+    const auto compare = [&](const char* what, const std::optional<ItemDemand>& demand,
+                             Names& had) {
+      if (!demand || demand->names.empty()) return;
+      sort_unique(had);
+      const auto absent = std::ranges::find_if(demand->names, [&](const std::string& name) {
+        return !std::ranges::binary_search(had, name);
+      });
+      if (absent == demand->names.end()) return;
+      const std::string near = did_you_mean(*absent, had);
+      warn(scd.where, fmt::format("'{}' can never be met: none of {} has the {} '{}'{}", scd.name,
+                                  listed(scd.roles), what, *absent,
+                                  near.empty() ? "; correct the name, or add a permission" : near));
+    };
+    compare("object", scd.items->objects, objects);
+    compare("operation", scd.items->operations, operations);
+    compare("permission", scd.items->permissions, permissions);
   }
 
   // A role that one dcd rules out may be the one that another needs.
@@ -184,14 +229,10 @@ class Inspector {
     }
     for (const auto& [what, crowd] : refused) {
       const Constraint& rule = policy_.constraint(what.first);
-      const char* mend = rule.is_combination() ? "let enough of them be at_login roles of the same "
-                                                 "people, or none"
-                         : rule.is_dynamic()   ? "set at_login on fewer of them"
-                                               : "take one of the roles from them";
       warn(policy_.role(what.second.front()).where,
            fmt::format("at_login: {} will be refused when {} {} in: of {}, '{}' wants {}; {}",
                        listed(what.second), crowd.in_words(), crowd.count == 1 ? "logs" : "log",
-                       listed(rule.roles), rule.name, demand_of(rule), mend));
+                       listed(rule.roles), rule.name, demand_of(rule), mend_for_login(rule.kind)));
     }
   }
 
@@ -237,9 +278,12 @@ class Inspector {
 
 }  // namespace
 
-Names find_warnings(const Policy& policy, const Population& population) {
+Names find_warnings(const Policy& policy, const Population& population,
+                    const BrokenScds& broken_scds) {
   Names warnings;
-  if (!policy.constraints().empty()) warnings = Inspector(policy, population).inspect();
+  if (!policy.constraints().empty() || std::ranges::any_of(policy.roles(), &Role::at_login)) {
+    warnings = Inspector(policy, population, broken_scds).inspect();
+  }
   for (std::string& warning : find_unknown_names(policy, population)) {
     warnings.push_back(std::move(warning));
   }

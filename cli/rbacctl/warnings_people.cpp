@@ -33,15 +33,18 @@ void Crowd::add(const Crowd& others) {
   first.resize(std::min(first.size(), kNamesKept));
 }
 
-People::People(const Policy& policy, const Population& population)
+People::People(const Policy& policy, const Population& population, const BrokenScds& broken_scds)
     : counted_roles(policy.constraints().size()), concerned(policy.constraints().size()) {
-  std::map<std::vector<RoleId>, Crowd> crowds;
+  // Of users with the same roles, an in-teams scd may leave only some over.
+  std::map<std::pair<std::vector<RoleId>, std::vector<ConstraintId>>, Crowd> crowds;
   for (size_t i = 0; i < population.users.size(); ++i) {
-    Crowd& crowd = crowds[population.assigned[i]];
+    const auto scds = broken_scds.find(i);
+    Crowd& crowd = crowds[{population.assigned[i],
+                           scds == broken_scds.end() ? std::vector<ConstraintId>() : scds->second}];
     if (crowd.count++ < kNamesKept) crowd.first.push_back(population.users[i]);
   }
   for (const std::string& group : population.unknown_groups) {
-    crowds[policy.assigned_roles("", {&group, 1})].add({{"any member of %" + group}, 1});
+    crowds[{policy.assigned_roles("", {&group, 1}), {}}].add({{"any member of %" + group}, 1});
   }
   of_unknown_groups =
       authorized_roles(policy, policy.assigned_roles("", population.unknown_groups));
@@ -51,10 +54,12 @@ People::People(const Policy& policy, const Population& population)
       counted_roles[part.constraint].push_back(role);
     }
   }
-  for (auto& [assigned, crowd] : crowds) {
-    Cohort cohort{std::move(crowd),
-                  {assigned, broken_ssds(policy, assigned)},
-                  authorized_roles(policy, assigned)};
+  for (auto& [key, crowd] : crowds) {
+    const auto& [assigned, scds] = key;
+    std::vector<ConstraintId> broken = broken_ssds(policy, assigned);
+    broken.insert(broken.end(), scds.begin(), scds.end());
+    Cohort cohort{
+        std::move(crowd), {assigned, std::move(broken)}, authorized_roles(policy, assigned)};
     for (const RoleId role : cohort.authorized) {
       for (const Contribution& part : policy.contributions(role)) {
         std::vector<size_t>& list = concerned[part.constraint];

@@ -5,6 +5,7 @@
 #include <map>
 
 #include "cli/rbacctl/review.h"
+#include "cli/rbacctl/warnings.h"
 #include "cli/rbacctl/warnings_search.h"
 #include "common/engine/engine.h"
 
@@ -21,7 +22,7 @@ struct Crowd {
 
 struct Cohort {
   Crowd crowd;
-  Standing standing;  // of the static constraints, only ssds are judged
+  Standing standing;
   std::vector<RoleId> authorized;
 };
 
@@ -32,7 +33,7 @@ struct People {
   std::vector<std::vector<RoleId>> counted_roles;
   std::vector<std::vector<size_t>> concerned;
 
-  People(const Policy& policy, const Population& population);
+  People(const Policy& policy, const Population& population, const BrokenScds& broken_scds);
 
   // Those of the sorted roles that count towards the constraint.
   std::vector<RoleId> counted(ConstraintId id, std::span<const RoleId> roles) const;

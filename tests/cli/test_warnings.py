@@ -10,6 +10,10 @@ from policy_text import constraint, role
 
 TEAMS = constraint("teams", "dcd", "ab", per="user", held="in-teams")
 BOTH = role("a", "alice") + role("b", "alice", "bob")
+ITEMS = (
+    role("a", permissions=["write:ledger"]) + role("b", inherits=["j"])
+    + role("j", permissions=["read:x:y"]) + constraint("c", "scd", "ab")
+)
 
 
 def apart(per, roles="ab", **keys):
@@ -56,6 +60,19 @@ def warnings(check):
             role("a", "alice", at_login=True) + role("b", "alice") + together("session"),
             "at_login: a will be refused",
         ),
+        (
+            role("a", "alice", "carol", at_login=True) + role("b", "bob")
+            + constraint("c", "scd", "ab", held="in-teams"),
+            "at_login: a will be refused when carol logs in: .* 'c' wants",
+        ),
+        (role("a", "alice", at_login=True, require_reason=True), "'a' will always be refused"),
+        (
+            role("s", inherits=["a", "b"]) + role("a") + role("b") + constraint("c", "ssd", "ab"),
+            ":1: s can never become active",
+        ),
+        (ITEMS + 'union = { objects = ["ledgr"] }', "never be met: .* did you mean 'ledger'"),
+        (ITEMS + 'common = { operations = ["erase"] }', "none of a and b has the operation 'erase'"),
+        (ITEMS + 'hierarchy = false\nunion = { permissions = ["read:x:y"] }', "'read:x:y'; correct"),
         (apart("user", hierarchy=False) + BOTH + role("s", inherits=["a"]), ":1: s slips past"),
     ],
 )
@@ -75,6 +92,8 @@ def test_a_warning(warnings, policy, expected):
         role("a", "alice", at_login=True) + role("b", "bob", at_login=True) + apart("user"),
         role("a", "alice", at_login=True) + role("b", "bob") + TEAMS,
         TEAMS + BOTH + constraint("apart", "ssd", "ab"),
+        ITEMS + 'union = { objects = ["ledger", "x:y"] }',
+        role("a", "%far", at_login=True) + role("b", "%near") + constraint("c", "scd", "ab"),
     ],
 )
 def test_no_false_alarm(warnings, policy):
