@@ -19,7 +19,7 @@ Result<Found> assess(const Rules& rules, const Account& account, bool exists,
   Result<std::vector<std::string>> groups;
   if (exists && policy.names_groups()) groups = groups_of(account);
   if (!groups) return groups.error();
-  Standing standing{.assigned = policy.assigned_roles(account.name, *groups)};
+  const Standing standing{.assigned = policy.assigned_roles(account.name, *groups)};
 
   std::vector<RoleId> roles;
   if (wanted.at_login) roles = at_login_roles(policy, standing);
@@ -28,10 +28,9 @@ Result<Found> assess(const Rules& rules, const Account& account, bool exists,
     const auto role = policy.find_role(name);
     if (role && !judge_standing(policy, {&*role, 1}, standing)) roles.push_back(*role);
   }
-  auto broken = rules.judge->broken_by(account.name, standing.assigned, roles);
-  if (!broken) return broken.error();
-  standing.broken = std::move(*broken);
-  return Found{{account, std::move(standing)}, std::move(*groups)};
+  auto judged = rules.judge->standing_of(account.name, standing.assigned, roles);
+  if (!judged) return judged.error();
+  return Found{{account, std::move(*judged)}, std::move(*groups)};
 }
 
 Result<Found> find_member(const Rules& rules, const Directory::Key& user, const Wanted& wanted) {

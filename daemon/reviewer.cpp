@@ -16,6 +16,7 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr Uptime kSweepInterval = 60s;
+constexpr Uptime kPauseForWriter = 200ms;  // lets a tool finish with both passwd and group
 constexpr int kIdleToBusy = 20;  // so that sweeps of many users take a twentieth of the time
 constexpr int kLookupRounds = 3;
 
@@ -25,6 +26,9 @@ std::optional<Ending> why_not(const Policy& policy, const Standing& standing, Ro
   if (!refusal->constraint)
     return Ending{Cause::kPolicy, "the user is no longer authorized for it"};
   const std::string& name = policy.constraint(*refusal->constraint).name;
+  if (refusal->cause == Refusal::Cause::kUndecided) {
+    return Ending{Cause::kPolicy, "constraint " + name + " is undecided for the user", name};
+  }
   return Ending{Cause::kPolicy, "the user's assigned roles break constraint " + name, name};
 }
 
@@ -168,20 +172,40 @@ void Reviewer::announce_rules() {
   if (const auto published = publish_polkit_actions(*directory_.rules()); !published) {
     log(Priority::kError, "failure", published.error().message);
   }
-  (void)background_.run("survey", [judge = directory_.rules()->judge]() -> Background::Completion {
-    return [lines = judge->survey()] {
-      if (!lines) return log(Priority::kWarning, "violation", lines.error().message);
-      for (const std::string& line : *lines) log(Priority::kWarning, "violation", line);
+  violations_.clear();
+  sweep_in({});
+}
+
+// Logs only what is new, so that a violation that stands does not fill the log.
+void Reviewer::survey(const RulesPtr& rules) {
+  (void)background_.run("survey", [this, rules]() -> Background::Completion {
+    return [this, rules, found = rules->judge->survey()] {
+      if (rules != directory_.rules()) return;
+      const auto lines =
+          found ? std::set(found->begin(), found->end())
+                : std::set{"the static constraints cannot be judged: " + found.error().message};
+      for (const std::string& line : lines) {
+        if (!violations_.contains(line)) log(Priority::kWarning, "violation", line);
+      }
+      if (lines.empty() && !violations_.empty()) {
+        log(Priority::kNotice, "violation", "every static constraint is satisfied again");
+      }
+      violations_ = lines;
     };
   });
-  next_sweep_.fire_in({});
+}
+
+// A sweep under way may have read the old groups, and a stream of changes must not put one off.
+void Reviewer::sweep_in(Uptime pause) {
+  if (!std::exchange(sweep_due_, true) && !sweeping_) next_sweep_.fire_in(pause);
 }
 
 void Reviewer::sweep() {
+  sweep_due_ = false;
   const RulesPtr rules = directory_.rules();
+  survey(rules);
   if (!rules->policy->names_groups()) return;
-  sweep_again_ = sweeping_;
-  if (std::exchange(sweeping_, true)) return;
+  sweeping_ = true;
   Users users = users_with_requests();
   // The others too, so that calls for partners go to the right people.
   for (const auto& [id, session] : tracker_.sessions().all()) users[session.user];
@@ -189,8 +213,9 @@ void Reviewer::sweep() {
       rules, users, [this, rules, users, began = uptime()](Directory::Standings standings) {
         if (rules == directory_.rules()) finish_sweep({users, std::move(standings)});
         sweeping_ = false;
-        next_sweep_.fire_in(
-            sweep_again_ ? Uptime() : std::max(kSweepInterval, kIdleToBusy * (uptime() - began)));
+        next_sweep_.fire_in(sweep_due_
+                                ? kPauseForWriter
+                                : std::max(kSweepInterval, kIdleToBusy * (uptime() - began)));
       });
 }
 
@@ -216,8 +241,7 @@ void Reviewer::on_etc_changed() {
   for (ssize_t at = 0; at < size;) {
     const auto* event = reinterpret_cast<const inotify_event*>(&buffer[at]);
     const std::string_view name = event->len == 0 ? "" : event->name;
-    // The pause lets a tool finish writing both files.
-    if (name == "group" || name == "passwd") next_sweep_.fire_in(200ms);
+    if (name == "group" || name == "passwd") sweep_in(kPauseForWriter);
     if (name == "localtime") tzset();
     at += static_cast<ssize_t>(sizeof(inotify_event) + event->len);
   }

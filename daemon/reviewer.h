@@ -31,6 +31,8 @@ class Reviewer {
   void look_up_then_switch(const RulesPtr& rules, Findings findings, int rounds_left);
   void finish_reload(const Result<>& result);
   void announce_rules();
+  void survey(const RulesPtr& rules);
+  void sweep_in(Uptime pause);
   void sweep();
   void finish_sweep(const Findings& findings);
   void on_etc_changed();
@@ -42,7 +44,8 @@ class Reviewer {
   std::string policy_path_;
   std::deque<Done> reloads_;  // the first is under way
   bool sweeping_ = false;
-  bool sweep_again_ = false;
+  bool sweep_due_ = false;
+  std::set<std::string> violations_;  // as last logged
   Source next_sweep_;
   Fd etc_changes_;
   Source on_etc_change_;

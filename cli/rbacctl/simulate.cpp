@@ -57,9 +57,9 @@ Result<Standings> look_up_users(const std::shared_ptr<const Policy>& policy, con
     if (standings.contains(session.user)) continue;
     const auto assigned = find_assigned_roles(*policy, session.user);
     if (!assigned) return assigned.error();
-    const auto broken = judge.broken_by(session.user, *assigned, *assigned);
-    if (!broken) return broken.error();
-    standings[session.user] = {*assigned, *broken};
+    const auto standing = judge.standing_of(session.user, *assigned, *assigned);
+    if (!standing) return standing.error();
+    standings[session.user] = *standing;
   }
   return standings;
 }

@@ -25,13 +25,15 @@ struct Request {
 // What the world outside the engine says of a user at the moment of a request.
 struct Standing {
   std::vector<RoleId> assigned;
-  std::vector<ConstraintId> broken;  // static constraints that bar the user from their roles
+  std::vector<ConstraintId> broken;     // static constraints that bar the user from their roles
+  std::vector<ConstraintId> undecided;  // those of them that bar only for want of a verdict
 };
 
 struct Refusal {
   enum class Cause : uint8_t {
     kNotAuthorized,
     kStatic,      // the roles are, or reach, roles of a constraint in Standing::broken
+    kUndecided,   // likewise, but it is in Standing::undecided
     kSeparation,  // dsd
     kIncomplete,  // per-session `alone` dcd
   } cause = Cause::kNotAuthorized;

@@ -134,6 +134,10 @@ std::string explain(const Policy& policy, const Refusal& refusal, std::string_vi
   if (refusal.cause == Refusal::Cause::kIncomplete) {
     return refused + incomplete(policy, refusal, constraint);
   }
+  if (refusal.cause == Refusal::Cause::kUndecided) {
+    return refused + "constraint " + constraint.name + " is undecided for " + std::string(user) +
+           "\nAsk an administrator to run: rbacctl check";
+  }
   return refused + "the roles assigned to " + std::string(user) + " break constraint " +
          constraint.name + "\nAsk an administrator to run: rbacctl check";
 }

@@ -44,7 +44,10 @@ std::optional<Refusal> judge_standing(const Policy& policy, std::span<const Role
       return std::ranges::any_of(policy.constraint(id).roles,
                                  [&](RoleId member) { return policy.reaches(role, member); });
     });
-    if (!barred.empty()) return Refusal{Refusal::Cause::kStatic, id, std::move(barred)};
+    if (barred.empty()) continue;
+    const bool undecided = std::ranges::count(standing.undecided, id) != 0;
+    return Refusal{undecided ? Refusal::Cause::kUndecided : Refusal::Cause::kStatic, id,
+                   std::move(barred)};
   }
   return std::nullopt;
 }

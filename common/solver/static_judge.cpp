@@ -17,6 +17,7 @@ namespace {
 using assignment::ClassVerdict;
 using assignment::Holder;
 using assignment::Holders;
+using assignment::Status;
 using Clock = std::chrono::steady_clock;
 
 // A solver that was missing, killed or out of time may do better later.
@@ -24,7 +25,7 @@ constexpr std::chrono::minutes kRetrySolverAfter{1};
 constexpr size_t kNamesInLog = 10;
 
 // Those who are barred are the last of their class by name, so one name stands for them all.
-using FirstBarred = std::map<RoleMask, std::string>;
+using FirstBarred = std::map<RoleMask, std::pair<std::string, Status>>;
 
 FirstBarred find_first_barred(const ClassVerdict& verdict, const Holders& holders,
                               const Population& population) {
@@ -34,15 +35,19 @@ FirstBarred find_first_barred(const ClassVerdict& verdict, const Holders& holder
   for (auto holder = holders.rbegin(); holder != holders.rend(); ++holder) {
     const auto found = barred.find(holder->mask);
     if (found != barred.end() && --found->second == 0) {
-      first[holder->mask] = population.users[holder->user];
+      first[holder->mask] = {
+          population.users[holder->user],
+          verdict.violators.contains(holder->mask) ? Status::kViolated : Status::kUndecided};
     }
   }
   return first;
 }
 
-bool is_barred(const FirstBarred& first, const std::string& user, RoleMask mask) {
+Status status_of(const FirstBarred& first, const std::string& user, RoleMask mask) {
   const auto found = first.find(mask);
-  return found != first.end() && user >= found->second;
+  if (found == first.end()) return Status::kSatisfied;
+  const auto& [name, status] = found->second;
+  return user >= name ? status : Status::kSatisfied;
 }
 
 void set_roles(Population& population, const std::string& user, std::span<const RoleId> assigned) {
@@ -78,17 +83,18 @@ class StaticJudge::Case {
         has_groups_(has_groups),
         rule_(assignment::make_rule(policy, id)) {}
 
-  Result<bool> bars(const std::string& user, std::span<const RoleId> assigned) {
+  Result<Status> judge_user(const std::string& user, std::span<const RoleId> assigned) {
     const Constraint& constraint = policy_.constraint(id_);
     const RoleMask mask = assignment::mask_of(policy_, id_, assigned);
     if (!assignment::depends_on_others(constraint, rule_, mask)) {
-      return !assignment::passes_alone(constraint, rule_, mask);
+      return assignment::passes_alone(constraint, rule_, mask) ? Status::kSatisfied
+                                                               : Status::kViolated;
     }
     const bool fixed =
         !has_groups_ && mask == assignment::mask_of(policy_, id_, policy_.assigned_roles(user, {}));
     if (fixed) {
       const std::lock_guard lock(mutex_);
-      if (for_good_) return is_barred(*for_good_, user, mask);
+      if (for_good_) return status_of(*for_good_, user, mask);
     }
 
     Result<Population> population = find_population(policy_, id_);
@@ -102,14 +108,14 @@ class StaticJudge::Case {
     const ClassVerdict verdict = judge(holders);
     const FirstBarred first = find_first_barred(verdict, holders, *population);
     if (fixed) keep(verdict, first);
-    return is_barred(first, user, mask);
+    return status_of(first, user, mask);
   }
 
   // Empty if the constraint is satisfied.
   std::string survey(const Holders& holders, const Population& population) {
     const ClassVerdict verdict = judge(holders);
     if (!has_groups_) keep(verdict, find_first_barred(verdict, holders, population));
-    if (verdict.status() == assignment::Status::kSatisfied) return {};
+    if (verdict.status() == Status::kSatisfied) return {};
 
     const assignment::Placement placed = assignment::place_users(verdict, holders);
     const Constraint& constraint = policy_.constraint(id_);
@@ -179,9 +185,8 @@ StaticJudge::StaticJudge(std::shared_ptr<const Policy> policy, assignment::Solve
 
 StaticJudge::~StaticJudge() = default;
 
-Result<std::vector<ConstraintId>> StaticJudge::broken_by(const std::string& user,
-                                                         std::span<const RoleId> assigned,
-                                                         std::span<const RoleId> wanted) {
+Result<Standing> StaticJudge::standing_of(const std::string& user, std::span<const RoleId> assigned,
+                                          std::span<const RoleId> wanted) {
   std::vector<RoleId> reached;
   for (const RoleId role : wanted) {
     const auto juniors = policy_->reach(role);
@@ -196,13 +201,14 @@ Result<std::vector<ConstraintId>> StaticJudge::broken_by(const std::string& user
   }
   sort_unique(touched);
 
-  std::vector<ConstraintId> broken;
+  Standing standing{.assigned = {assigned.begin(), assigned.end()}};
   for (const ConstraintId id : touched) {
-    const Result<bool> barred = cases_[id]->bars(user, assigned);
-    if (!barred) return barred.error();
-    if (*barred) broken.push_back(id);
+    const Result<Status> status = cases_[id]->judge_user(user, assigned);
+    if (!status) return status.error();
+    if (*status != Status::kSatisfied) standing.broken.push_back(id);
+    if (*status == Status::kUndecided) standing.undecided.push_back(id);
   }
-  return broken;
+  return standing;
 }
 
 Result<std::vector<std::string>> StaticJudge::survey() {

@@ -7,6 +7,7 @@
 
 #include "common/assignment/packing.h"
 #include "common/base/result.h"
+#include "common/engine/engine.h"
 #include "common/policy/policy.h"
 
 namespace rbac {
@@ -19,12 +20,11 @@ class StaticJudge {
   StaticJudge(std::shared_ptr<const Policy> policy, assignment::Solver solver);
   ~StaticJudge();
 
-  // The static constraints that bar this user, sorted, out of those that any of `wanted` is or
+  // With the static constraints that bar this user, sorted, out of those that any of `wanted` is or
   // reaches a role of, whatever their `hierarchy` says. An undecided constraint bars all whom it
   // has not cleared. `assigned` overrides what listing a group says of this user.
-  Result<std::vector<ConstraintId>> broken_by(const std::string& user,
-                                              std::span<const RoleId> assigned,
-                                              std::span<const RoleId> wanted);
+  Result<Standing> standing_of(const std::string& user, std::span<const RoleId> assigned,
+                               std::span<const RoleId> wanted);
 
   // One printable line for each static constraint that is violated or undecided now.
   Result<std::vector<std::string>> survey();

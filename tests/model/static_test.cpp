@@ -107,8 +107,9 @@ TEST(Static, AgreesWithTheDefinitionsOnEveryKind) {
       const bool barred = places[user] == 1;
       ASSERT_TRUE(c.held == Held::kInTeams || barred == naive.violates(all[user], all));
       if (by_cbc && c.held == Held::kInTeams) continue;  // another method may break ties otherwise
-      ASSERT_EQ(judge.broken_by(people.users[user], people.assigned[user], c.roles)->size(),
-                barred);
+      ASSERT_EQ(
+          judge.standing_of(people.users[user], people.assigned[user], c.roles)->broken.size(),
+          barred);
     }
     for (const auto& team : placed.teams) {
       std::vector<model::Roles> members(team.size());
@@ -244,13 +245,15 @@ TEST(StaticJudge, SolvesOnceAndBlocksOnlyThoseWhoNeedTheAnswer) {
     return Error{"broken"};
   });
   using Ids = std::vector<uint32_t>;
-  auto slow = std::async([&] { return *judge.broken_by("u1", Ids{1, 2}, Ids{1}); });
+  auto slow = std::async([&] { return *judge.standing_of("u1", Ids{1, 2}, Ids{1}); });
   entered.get_future().wait();
-  EXPECT_EQ(*judge.broken_by("x", Ids{0, 3, 4}, Ids{3}), Ids{1});
-  EXPECT_EQ(*judge.broken_by("x", Ids{0, 1, 2, 3, 4}, Ids{0}), Ids{});
+  EXPECT_EQ(judge.standing_of("x", Ids{0, 3, 4}, Ids{3})->broken, Ids{1});
+  EXPECT_EQ(judge.standing_of("x", Ids{0, 1, 2, 3, 4}, Ids{0})->broken, Ids{});
   release.set_value();
-  EXPECT_EQ(slow.get(), Ids{0});  // in no verified team
-  EXPECT_EQ(*judge.broken_by("u0", Ids{0, 1}, Ids{1}), Ids{});
+  const Standing stranded = slow.get();  // in no verified team
+  EXPECT_EQ(stranded.broken, Ids{0});
+  EXPECT_EQ(stranded.undecided, Ids{0});
+  EXPECT_EQ(judge.standing_of("u0", Ids{0, 1}, Ids{1})->broken, Ids{});
   EXPECT_NE(judge.survey()->at(0).find("'c0' is undecided (broken)"), std::string::npos);
 }
 
@@ -262,8 +265,8 @@ TEST(StaticJudge, BelievesTheAskerOverAGroupListAndBarsSeniorRoles) {
   definitions.roles[2].inherits = {1};
   StaticJudge judge(std::make_shared<const Policy>(definitions));
   using Ids = std::vector<uint32_t>;
-  EXPECT_EQ(*judge.broken_by("alice", Ids{0}, Ids{0}), Ids{});
-  EXPECT_EQ(*judge.broken_by("bob", Ids{1, 2}, Ids{2}), Ids{0});
+  EXPECT_EQ(judge.standing_of("alice", Ids{0}, Ids{0})->broken, Ids{});
+  EXPECT_EQ(judge.standing_of("bob", Ids{1, 2}, Ids{2})->broken, Ids{0});
 }
 
 }  // namespace
