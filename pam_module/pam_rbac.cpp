@@ -27,6 +27,8 @@ class Transaction {
  public:
   Transaction(pam_handle_t* handle, int flags) : handle_(handle), flags_(flags) {}
 
+  Transaction aloud() const { return {handle_, flags_ & ~static_cast<int>(PAM_SILENT)}; }
+
   std::string item(int type) const {
     const void* value = nullptr;
     if (pam_get_item(handle_, type, &value) != PAM_SUCCESS || value == nullptr) return "";
@@ -134,7 +136,9 @@ int check_account(const Transaction& pam, const Arguments& arguments) {
                                    {"roles", arguments.require},
                                    {"permissions", arguments.permissions}}},
                                  within(kGatePatience));
-  return is_allowed(reply) ? PAM_SUCCESS : pam.deny(PAM_PERM_DENIED, cause_of_failure(reply));
+  if (is_allowed(reply)) return PAM_SUCCESS;
+  // sudo always asks for silence, and would then say only that a password is required.
+  return pam.aloud().deny(PAM_PERM_DENIED, cause_of_failure(reply));
 }
 
 int enter(int (*step)(const Transaction&, const Arguments&), Phase phase, pam_handle_t* handle,

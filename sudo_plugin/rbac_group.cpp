@@ -34,7 +34,11 @@ int init(int version, SudoPrintf print, char* const arguments[]) noexcept try {
   }
   // Without the daemon no role matches, and every other sudoers rule works as ever.
   auto client = rbac::Client::connect(rbac::within(rbac::kGatePatience));
-  if (client) daemon_connection = std::move(*client);
+  // sudo asks nothing if a later rule matches first, and on_loss must know of the command anyway.
+  if (client && client->call({.method = rbac::method::kNoteCommand, .oneway = true},
+                             rbac::within(rbac::kGatePatience))) {
+    daemon_connection = std::move(*client);
+  }
   return 1;
 } catch (...) {
   return 0;

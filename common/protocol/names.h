@@ -20,6 +20,7 @@ inline constexpr const char* kDrop = "io.rbacd.Drop";
 inline constexpr const char* kList = "io.rbacd.List";
 inline constexpr const char* kAccess = "io.rbacd.Access";
 inline constexpr const char* kGate = "io.rbacd.Gate";
+inline constexpr const char* kNoteCommand = "io.rbacd.NoteCommand";
 inline constexpr const char* kStatus = "io.rbacd.Status";
 inline constexpr const char* kGateProcess = "io.rbacd.GateProcess";
 inline constexpr const char* kWhy = "io.rbacd.Why";

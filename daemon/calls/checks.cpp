@@ -127,14 +127,21 @@ void gate(Service& service, const Call& call) {
   const Passage passage{call.text("service"), read_demand(call), identify(service.sessions(), peer),
                         peer.process ? &*peer.process : nullptr, peer.uid == 0};
   const auto decision = check_demand(service, passage.caller, passage.demand);
-  // sudo asks about every %:name of every rule, and may run its command by a rule with none.
-  const bool from_sudoers = passage.vouched && passage.service == "sudoers";
-  if (passage.vouched && passage.caller.session != nullptr && (decision || from_sudoers)) {
+  if (passage.vouched && decision)
     service.terminator.note(*passage.caller.session, *passage.process);
-  }
+  // sudo asks once for each rule that names the role.
+  const bool from_sudoers = passage.vouched && passage.service == "sudoers";
   const std::string gist = (decision ? "+" : "-") + join(passage.demand.roles, ",");
   if (!from_sudoers || call.client->is_first_mention(gist)) audit_gate(service, passage, decision);
   reply_with(call, decision);
+}
+
+void note_command(Service& service, const Call& call) {
+  // Not identify(): sudo does not wait for this, and may have changed its real uid by now.
+  const auto& process = call.client->peer().process;
+  const Session* session = process ? service.sessions().enclosing(*process) : nullptr;
+  if (session != nullptr) service.terminator.note(*session, *process);
+  call.client->reply();
 }
 
 void gate_process(Service& service, const Call& call) {

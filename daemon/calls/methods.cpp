@@ -11,6 +11,7 @@ namespace {
 enum class Who {
   kAnyone,  // and the method acts on the caller's own session alone
   kRoot,
+  kSetuid,  // root in effect, as sudo is
   kPolkit,  // or root
   kWorker,  // an authentication worker that this daemon started
 };
@@ -49,6 +50,7 @@ const std::vector<Method> kMethods{
   {method::kAccess,          Who::kAnyone, Cost::kLow,  access,             {"permission"}},
   {method::kGate,            Who::kAnyone, Cost::kHigh, gate,               {"service", "user", "roles", "permissions"}},
   {method::kGateProcess,     Who::kPolkit, Cost::kLow,  gate_process,       {"service", "user", "pid", "roles", "permissions"}},
+  {method::kNoteCommand,     Who::kSetuid, Cost::kLow,  note_command,       {}},
   {method::kOpenSession,     Who::kRoot,   Cost::kLow,  open_session,       {"user", "service", "tty", "remote_host", "activate"}},
   {method::kCloseSession,    Who::kRoot,   Cost::kLow,  close_session,      {}},
   {method::kActivate,        Who::kAnyone, Cost::kHigh, activate,           {"roles", "duration", "reason", "never_prompt", "for_process"}},
@@ -68,7 +70,7 @@ const std::vector<Method> kMethods{
 // clang-format on
 
 Result<> check_caller(const Service& service, Who who, const Peer& peer) {
-  if (who == Who::kAnyone) return {};
+  if (who == Who::kAnyone || (who == Who::kSetuid && peer.uid == 0)) return {};
   if (who == Who::kPolkit && peer.uid == service.directory.rules()->polkit_uid) return {};
   // The real uid too, for su and sudo are root only in effect.
   const bool root = peer.uid == 0 && peer.process && peer.process->real_uid() == 0;

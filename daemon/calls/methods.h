@@ -20,6 +20,7 @@ void list(Service& service, const Call& call);
 void access(Service& service, const Call& call);
 void gate(Service& service, const Call& call);
 void gate_process(Service& service, const Call& call);
+void note_command(Service& service, const Call& call);
 void status(Service& service, const Call& call);
 void watch(Service& service, const Call& call);
 void why(Service& service, const Call& call);
