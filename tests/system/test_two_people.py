@@ -3,13 +3,9 @@
 import os
 import signal
 
+from harness.login import form_team
 from harness.policies import FOUR_EYES
 from harness.wait import wait_until
-
-
-def form_team(operator, witness):
-    assert operator.activate("operator --no-wait").code == 3
-    witness.activate("witness").ok()
 
 
 def test_sudo_works_only_while_the_witness_is_logged_in(rbacd, log_in, can_sudo):

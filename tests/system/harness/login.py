@@ -198,3 +198,8 @@ class Login:
     def hang_up(self) -> None:
         """Closes the terminal without logging out."""
         self._terminal.close(force=True)
+
+
+def form_team(operator: Login, witness: Login, options: str = "") -> None:
+    assert operator.activate(f"operator --no-wait {options}").code == 3
+    witness.activate("witness").ok()

@@ -32,3 +32,9 @@ members = ["alice", "bob"]
 permissions = ["read:ledger"]
 authenticate = false
 """
+
+
+def with_terms(policy: str, role: str, *lines: str) -> str:
+    header = f"[roles.{role}]\n"
+    assert header in policy
+    return policy.replace(header, header + "".join(f"{line}\n" for line in lines))

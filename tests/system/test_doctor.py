@@ -1,0 +1,110 @@
+"""rbacctl doctor, on the host's real configuration."""
+
+import json
+
+import pytest
+from harness.policies import PLAIN
+from harness.processes import run
+
+GATE = "account requisite pam_rbac.so require=operator"
+
+
+@pytest.fixture(autouse=True)
+def healthy(rbacd, files):
+    rbacd.start(PLAIN)
+    files.sudoers("%:operator ALL=(postgres) /usr/bin/whoami # not !%:reader")
+    files.prepend("/etc/pam.d/su", GATE)
+
+
+def mistakes():
+    result = run("rbacctl doctor --json")
+    found = json.loads(result.out)["mistakes"]
+    assert result.code == (1 if found else 0)
+    assert all(mistake["problem"] and mistake["mend"] for mistake in found)
+    return found
+
+
+def the_mistake(name):
+    [mistake] = mistakes()
+    assert mistake["id"] == name, mistake
+    return mistake
+
+
+def test_a_sound_host(files):
+    files.prepend("/etc/pam.d/su", "account [success=1 default=ignore] pam_succeed_if.so uid = 0")
+    files.write("/etc/pam.d/su.dpkg-old", "account optional pam_rbac.so nonsense")
+    files.write("/etc/sudoers.d/old.bak", "ALL, !%:gone ALL=ALL")
+    assert mistakes() == []
+    assert "No mistake" in run("rbacctl doctor").ok().out
+
+
+def test_a_gate_after_common_account(files):
+    files.append("/etc/pam.d/doas", GATE)
+    mistake = the_mistake("gate-skipped")
+    assert mistake["where"].startswith("/etc/pam.d/doas:") and "common-account" in mistake["mend"]
+
+
+@pytest.mark.parametrize("service, line, name", [
+    ("doas", "account optional pam_rbac.so require=operator", "gate-not-binding"),
+    ("doas", "account [success=ok default=ignore] pam_rbac.so \\\n require=operator", "gate-not-binding"),
+    ("doas", "account requisite pam_rbac.so require=opreator", "unknown-role"),
+    ("doas", "account requisite pam_rbac.so permission=write:legder", "unknown-permission"),
+    ("doas", "account requisite pam_rbac.so requires=operator", "bad-argument"),
+    ("doas", "auth requisite pam_rbac.so require=operator", "bad-argument"),
+    ("doas", "account requisite pam_rbac.so", "bad-argument"),
+    ("doas", "session required pam_rbac.so activate=operator", "activate-on-switch"),
+    ("sshd", GATE, "gate-on-login"),
+    ("sudo", GATE, "gate-has-way-round"),
+])
+def test_a_wrong_pam_line(files, service, line, name):
+    files.prepend(f"/etc/pam.d/{service}", line)
+    the_mistake(name)
+
+
+@pytest.mark.parametrize("service, holding, name", [
+    ("sshd", "pam_loginuid", "no-loginuid"),
+    ("login", "common-session", "logins-not-registered"),
+    ("rbac-activate", "pam_rbac.so", "no-activation-check"),
+])
+def test_a_missing_pam_line(files, service, holding, name):
+    files.remove_lines(f"/etc/pam.d/{service}", holding)
+    assert the_mistake(name)["where"] == f"/etc/pam.d/{service}"
+
+
+@pytest.mark.parametrize("rules, name", [
+    (["ALL, !%:reader ALL=ALL"], "negated-role"),
+    (['ALL, ! "%:reader" ALL=ALL'], "negated-role"),
+    (["User_Alias A = bob : B = %:reader", "User_Alias C = B", "ALL, !A, !C ALL=ALL"], "negated-role"),
+    (["%:raeder ALL=ALL"], "unknown-role"),
+    (['Defaults group_plugin="group_file.so /etc/sudo-group"'], "plugin-slot-taken"),
+    (["Defaults always_query_group_plugin"], "always-query"),
+])
+def test_a_wrong_sudoers_line(files, rules, name):
+    files.sudoers(*rules)
+    assert the_mistake(name)["where"] == f"/etc/sudoers.d/rbacd:{2 + len(rules)}"
+
+
+def test_roles_in_sudoers_with_no_plugin(files):
+    files.remove_lines("/etc/sudoers.d/rbacd", "group_plugin")
+    the_mistake("no-plugin")
+
+
+def test_polkit(rbacd, files):
+    rbacd.write_policy(PLAIN.replace("read:ledger", "polkit:org.example.none"))
+    the_mistake("unknown-action")
+    rbacd.write_policy(PLAIN.replace("read:ledger", "polkit:org.freedesktop.locale1.set-locale"))
+    assert mistakes() == []
+    files.write("/etc/polkit-1/rules.d/60-rbacd.rules", "")
+    the_mistake("no-polkit-rule")
+
+
+def test_the_daemon_and_its_policy(rbacd):
+    rbacd.stop()
+    the_mistake("daemon-down")
+    rbacd.write_policy("[roles")
+    assert [mistake["id"] for mistake in mistakes()] == ["bad-policy", "daemon-down"]
+
+
+def test_a_user_is_told_what_only_root_can_see():
+    result = run("rbacctl doctor", "alice")
+    assert result.code == 1 and "as root" in result.out
