@@ -17,14 +17,16 @@ if(RBACD_FUZZ)
   list(APPEND sanitize -fsanitize=fuzzer-no-link)
 endif()
 # Fortified calls would go past ASan.
-set(compile_flags ${sanitize} -O1 -g1 -fno-omit-frame-pointer -UNDEBUG "SHELL:-U _FORTIFY_SOURCE")
+set(compile_flags ${sanitize} -g1 -fno-omit-frame-pointer -UNDEBUG "SHELL:-U _FORTIFY_SOURCE")
 set(link_flags ${sanitize})
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
-  # GCC's flow warnings are false alarms in instrumented code. Checks as calls halve its compile time.
-  list(APPEND compile_flags -Wno-maybe-uninitialized -Wno-array-bounds -Wno-stringop-overflow
-    --param=asan-instrumentation-with-call-threshold=0)
+  # -Og and checks as calls are quickest to compile. Flow warnings are false in instrumented code.
+  list(APPEND compile_flags -Og --param=asan-instrumentation-with-call-threshold=0
+    -Wno-maybe-uninitialized -Wno-array-bounds -Wno-stringop-overflow)
   # As two shared libraries, UBSan ignores log_path.
   list(APPEND link_flags -static-libasan -static-libubsan)
+else()
+  list(APPEND compile_flags -O1)
 endif()
 add_compile_options("$<${is_sanitized}:${compile_flags}>")
 add_link_options("$<${is_sanitized}:${link_flags}>")

@@ -7,10 +7,6 @@ configure_file(interface.h.in ${PROJECT_BINARY_DIR}/generated/daemon/interface.h
 set(worker_folder ${CMAKE_INSTALL_LIBEXECDIR}/rbacd)
 file(RELATIVE_PATH worker_from_daemon
   ${CMAKE_INSTALL_FULL_SBINDIR} ${CMAKE_INSTALL_FULL_LIBEXECDIR}/rbacd/rbacd-auth)
-set_property(SOURCE auth/authenticator.cpp
-  PROPERTY COMPILE_DEFINITIONS RBACD_WORKER_FROM_DAEMON="${worker_from_daemon}")
-set_property(SOURCE calls/methods.cpp
-  PROPERTY COMPILE_DEFINITIONS RBACD_VERSION="${PROJECT_VERSION}")
 
 add_library(rbac_daemon STATIC
   audit/audit.cpp
@@ -49,6 +45,8 @@ add_library(rbac_daemon STATIC
   state/keeper.cpp
   state/records.cpp
 )
+target_compile_definitions(rbac_daemon PRIVATE
+  RBACD_VERSION="${PROJECT_VERSION}" RBACD_WORKER_FROM_DAEMON="${worker_from_daemon}")
 target_include_directories(rbac_daemon PRIVATE ${PROJECT_BINARY_DIR}/generated)
 target_link_libraries(rbac_daemon PUBLIC
   PkgConfig::systemd Threads::Threads fmt::fmt rbac_loader rbac_protocol rbac_solver rbac_terms)

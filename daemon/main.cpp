@@ -6,6 +6,10 @@
 
 #include <csignal>
 
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/lsan_interface.h>
+#endif
+
 #include "common/cmdline/command_line.h"
 #include "common/loader/loader.h"
 #include "daemon/audit/log.h"
@@ -66,6 +70,9 @@ ExitCode serve(const std::string& policy_path) {
   });
   loop.run();
   log(Priority::kInfo, "stop", "stopping");
+#ifdef __SANITIZE_ADDRESS__
+  __lsan_do_leak_check();  // _exit would skip it
+#endif
   _exit(0);  // a thread may be stuck in NSS, with what destructors would take from under it
 }
 

@@ -7,8 +7,13 @@
 #include <cstring>
 #include <new>
 
+// Replaced as well, because its blocks also end in the plain delete.
+void* operator new(std::size_t size, const std::nothrow_t& /*tag*/) noexcept {
+  return std::malloc(size == 0 ? 1 : size);
+}
+
 void* operator new(std::size_t size) {
-  void* block = std::malloc(size == 0 ? 1 : size);
+  void* block = operator new(size, std::nothrow);
   if (block == nullptr) throw std::bad_alloc();
   return block;
 }
