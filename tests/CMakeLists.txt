@@ -9,6 +9,11 @@ function(rbac_test name)
   add_test(NAME ${name} COMMAND ${name} --gtest_brief=1)
 endfunction()
 
+add_subdirectory(fuzz)
 add_subdirectory(model)
 add_subdirectory(unit)
 add_subdirectory(system/modules)
+
+# These load into sshd and sudo, or stand in for them under valgrind.
+get_directory_property(stand_ins DIRECTORY system/modules BUILDSYSTEM_TARGETS)
+set_target_properties(${stand_ins} PROPERTIES RBACD_UNSANITIZED ON)

@@ -33,4 +33,18 @@ configure() {
   cmake -S "$CHECKOUT" -B "$BUILD" --log-level=WARNING "${options[@]}" >/dev/null
 }
 
-compile() { cmake --build "$BUILD" --parallel "$(nproc)"; }
+# compile TARGET
+compile() { cmake --build "$BUILD" --parallel "$(nproc)" --target "$1"; }
+
+# timed NAME COMMAND...: runs it, and says what it cost.
+timed() {
+  local TIMEFORMAT="== $1: %0R s, CPU %0U+%0S s"
+  time "${@:2}"
+}
+
+# exit_if_any FAILED_PART...
+exit_if_any() {
+  (($#)) || return 0
+  say "Failed: $*"
+  exit 1
+}

@@ -9,6 +9,7 @@ BUILD_PACKAGES=(
 TEST_PACKAGES=(
   libgtest-dev python3-pytest coinor-cbc graphviz
 )
+FUZZ_PACKAGES=(clang libclang-rt-dev)
 LINT_PACKAGES=(
   git clang-format clang-tidy shellcheck pyflakes3 mypy
 )

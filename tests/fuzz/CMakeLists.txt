@@ -1,0 +1,18 @@
+# Outside a fuzzing build, this is here for clang-tidy alone.
+add_executable(rbac_fuzz EXCLUDE_FROM_ALL
+  main.cpp policy_fuzz.cpp protocol_fuzz.cpp script_fuzz.cpp state_fuzz.cpp support.cpp
+  time_fuzz.cpp)
+target_compile_definitions(rbac_fuzz PRIVATE RBACD_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+target_link_libraries(rbac_fuzz PRIVATE fmt::fmt rbac_loader rbac_model rbac_protocol rbac_terms)
+
+if(RBACD_FUZZ)
+  # These few files spare us compiling the daemon and rbacctl again. The linker drops the
+  # functions that need the rest.
+  set(borrowed
+    cli/rbacctl/simulate_expect.cpp cli/rbacctl/simulate_script.cpp cli/rbacctl/simulation.cpp
+    daemon/state/journal.cpp daemon/state/records.cpp)
+  list(TRANSFORM borrowed PREPEND ${PROJECT_SOURCE_DIR}/)
+  target_sources(rbac_fuzz PRIVATE ${borrowed})
+  target_link_options(rbac_fuzz PRIVATE -fsanitize=fuzzer -Wl,-z,start-stop-gc)
+  set_target_properties(rbac_fuzz PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
+endif()

@@ -1,0 +1,89 @@
+// The input is a script for `rbacctl simulate` on stage.toml, unless time_fuzz.cpp claims it.
+
+#include <algorithm>
+
+#include "cli/rbacctl/simulate_expect.h"
+#include "cli/rbacctl/simulation.h"
+#include "common/base/text.h"
+#include "common/base/text_file.h"
+#include "tests/fuzz/support.h"
+#include "tests/fuzz/targets.h"
+
+namespace rbac::fuzz {
+namespace {
+
+using Verb = ctl::ScriptEvent::Verb;
+
+// What someone knows who has seen nothing but the script and the reports.
+class Audience {
+ public:
+  Audience(const ctl::Script& script, const ctl::Standings& standings)
+      : script_(script), standings_(standings) {}
+
+  void follow(const ctl::ScriptEvent& event, const ctl::EventReport& report) {
+    if (event.verb == Verb::kClock) local_ = event.time;
+    if (event.verb == Verb::kAdvance) local_ = (local_ + event.time) % kWeek;
+    if (event.verb == Verb::kOpen) open_.insert(event.session);
+    if (event.verb == Verb::kClose) open_.erase(event.session);
+    for (const auto& [name, roles] : report.sessions) roles_[name] = roles;
+  }
+
+  void check(const Engine& engine) {
+    for (const size_t session : open_) {
+      const auto& [name, user] = script_.sessions[session];
+      const SessionRoles roles = engine.roles(session);
+      PROMISE(roles.active == roles_[name].active && roles.waiting == roles_[name].waiting);
+      for (const RoleId role : roles.active) {
+        PROMISE(std::ranges::any_of(standings_.at(user).assigned,
+                                    [&](RoleId own) { return stage()->reaches(own, role); }));
+        PROMISE(hours_left(*stage(), role, local_) != Seconds(0));
+      }
+    }
+  }
+
+ private:
+  const ctl::Script& script_;
+  const ctl::Standings& standings_;
+  TimeOfWeek local_{};
+  std::set<size_t> open_;
+  std::map<std::string, SessionRoles> roles_;
+};
+
+void play(const ctl::Script& script) {
+  ctl::Standings standings;
+  for (const auto& [name, user] : script.sessions) {
+    standings[user] = {stage()->assigned_roles(user, {})};
+  }
+  ctl::Simulation simulation(stage(), script, standings);
+  Audience audience(script, standings);
+  for (const ctl::ScriptEvent& event : script.events) {
+    PROMISE(is_one_clean_line(event.text));
+    const ctl::EventReport report = simulation.run(event);
+    if (report.result == "refused") PROMISE(report.sessions.empty() && !report.messages.empty());
+    if (event.verb != Verb::kActivate) PROMISE(report.result != "refused");
+    // --json can print only UTF-8.
+    for (const std::string& message : report.messages) PROMISE(decode_text_file("", message));
+    audience.follow(event, report);
+    audience.check(simulation.engine());
+    check_safety(simulation.engine().snapshot());
+    for (const ctl::Expectation& expectation : event.expectations) {
+      const auto met = verify(expectation, script, event, simulation.engine(), report.result);
+      PROMISE(met || !met.error().message.empty());
+    }
+  }
+}
+
+}  // namespace
+
+void fuzz_script(std::string_view input) {
+  if (fuzz_specification(input)) return;
+  const auto script = ctl::parse_script("s", input);
+  if (script) return play(*script);
+  // The command makes each line of an error printable.
+  const std::string& message = script.error().message;
+  PROMISE(message.starts_with("s:") && message.find('\n') == std::string::npos);
+  const auto line = std::stol(message.substr(2));
+  PROMISE(line >= 1 && line <= 1 + std::ranges::count(input, '\n'));
+}
+
+}  // namespace rbac::fuzz

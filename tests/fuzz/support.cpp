@@ -1,0 +1,53 @@
+#include "tests/fuzz/support.h"
+
+#include <cstdio>
+#include <cstdlib>
+#include <map>
+#include <set>
+
+#include "common/base/text.h"
+#include "common/loader/loader.h"
+#include "tests/model/model.h"
+
+namespace rbac::fuzz {
+
+void broken_promise(const char* condition, const char* file, int line) {
+  std::fprintf(stderr, "%s:%d: broken promise: %s\n", file, line, condition);
+  std::abort();
+}
+
+bool is_one_clean_line(std::string_view text) {
+  return !text.empty() && printable(text) == text;
+}
+
+const std::shared_ptr<const Policy>& stage() {
+  static const auto policy =
+      load_policy(RBACD_SOURCE_DIR "/tests/fuzz/stage.toml", Trust::kAnyOwner);
+  if (!policy) broken_promise(policy.error().message.c_str(), __FILE__, __LINE__);
+  return *policy;
+}
+
+void check_safety(const Snapshot& snapshot) {
+  constexpr size_t kMostForTheModel = 8;
+  const Policy& policy = *stage();
+  static const Definitions definitions{policy.roles(), policy.constraints()};
+
+  std::map<SessionId, std::string> users;
+  for (const auto& [id, user] : snapshot.sessions) PROMISE(users.emplace(id, user).second);
+  model::Holdings active;
+  std::map<RoleId, std::set<std::string>> holders;
+  for (const Snapshot::Entry& entry : snapshot.requests) {
+    if (!entry.active) continue;
+    active.push_back(
+        {entry.session, users.at(entry.session), policy.find_role(entry.role).value()});
+    for (const RoleId role : policy.reach(active.back().role)) {
+      holders[role].insert(active.back().user);
+    }
+  }
+  for (const auto& [role, names] : holders) {
+    PROMISE(names.size() <= policy.role(role).terms.max_holders.value_or(UINT32_MAX));
+  }
+  if (active.size() <= kMostForTheModel) PROMISE(model::legal(definitions, active));
+}
+
+}  // namespace rbac::fuzz
