@@ -19,6 +19,16 @@ add_library(rbac_offline STATIC
 target_link_libraries(rbac_offline PUBLIC
   fmt::fmt rbac_cli rbac_loader rbac_population rbac_solver rbac_terms)
 
+add_library(rbac_import STATIC
+  import/cvtsudoers.cpp
+  import/import.cpp
+  import/lists.cpp
+  import/people.cpp
+  import/plan.cpp
+  import/sudoers_text.cpp
+)
+target_link_libraries(rbac_import PRIVATE fmt::fmt rbac_cli rbac_loader rbac_solver)
+
 add_executable(rbacctl
   access.cpp
   administer.cpp
@@ -36,6 +46,6 @@ target_compile_definitions(rbacctl PRIVATE
   RBACD_PAM_MODULE_DIR="${RBACD_PAM_MODULE_DIR}"
   RBACD_SUDO_PLUGIN_DIR="${RBACD_SUDO_PLUGIN_DIR}"
   RBACD_POLKIT_RULES_DIR="${RBACD_POLKIT_RULES_DIR}")
-target_link_libraries(rbacctl PRIVATE rbac_offline rbac_pam_arguments)
+target_link_libraries(rbacctl PRIVATE rbac_import rbac_offline rbac_pam_arguments)
 set_target_properties(rbacctl PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 install(TARGETS rbacctl)

@@ -19,5 +19,6 @@ void add_check(Command& root);
 void add_simulate(Command& root);
 void add_show(Command& root);
 void add_graph(Command& root);
+void add_import(Command& root);
 
 }  // namespace rbac::ctl

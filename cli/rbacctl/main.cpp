@@ -3,7 +3,10 @@
 int main(int argc, char** argv) {
   rbac::CommandLine command_line("rbacctl", "Inspect and administer role-based access control.");
   rbac::Command root = command_line.root();
-  root.footer("Exit codes: 0 yes or done, 1 no, 2 bad input, 3 not yet, 4 rbacd is out of reach.");
+  root.footer(
+      "check, simulate, show, graph and import need no daemon.\n"
+      "Exit codes: 0 yes or done, 1 no, 2 bad input, 3 not yet, 4 rbacd is out of reach.\n"
+      "More: rbacctl SUBCOMMAND --help, man rbacctl, man rbacd-policy");
   rbac::ctl::add_status(root);
   rbac::ctl::add_access(root);
   rbac::ctl::add_why(root);
@@ -16,5 +19,6 @@ int main(int argc, char** argv) {
   rbac::ctl::add_simulate(root);
   rbac::ctl::add_show(root);
   rbac::ctl::add_graph(root);
+  rbac::ctl::add_import(root);
   return command_line.run(argc, argv);
 }

@@ -1,0 +1,29 @@
+#pragma once
+
+// sudoers as it is written. cvtsudoers tells neither where a rule stands nor all that it says, so
+// rules are carried over as text, with only their lists of users replaced.
+
+#include <filesystem>
+#include <string>
+#include <vector>
+
+#include "common/base/result.h"
+
+namespace rbac::ctl::sudoers {
+
+// One line, with the lines that continue it.
+struct Statement {
+  std::string text;      // without the last newline
+  std::string where;     // file:line
+  size_t users_end = 0;  // of a rule's list of users; 0 for anything else
+
+  bool is_rule() const { return users_end != 0; }
+  std::string for_role(const std::string& role) const {
+    return "%:" + role + text.substr(users_end);
+  }
+};
+
+// In the order in which sudo reads them. Each include becomes a comment, followed by its content.
+Result<std::vector<Statement>> read_statements(const std::filesystem::path& file);
+
+}  // namespace rbac::ctl::sudoers
