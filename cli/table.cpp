@@ -4,6 +4,7 @@
 #include <cstdio>
 
 #include "common/base/text.h"
+#include "common/cmdline/colour.h"
 
 namespace rbac::cli {
 namespace {
@@ -14,7 +15,7 @@ size_t characters(const std::string& utf8) {
 
 }  // namespace
 
-void print_table(const std::vector<Row>& rows) {
+void print_table(const std::vector<Row>& rows, Headings headings) {
   std::vector<size_t> widths;
   for (const Row& row : rows) {
     widths.resize(std::max(widths.size(), row.size()));
@@ -26,7 +27,8 @@ void print_table(const std::vector<Row>& rows) {
     std::string line;
     for (size_t i = 0; i < row.size(); ++i) {
       const std::string cell = printable(row[i]);
-      line += cell;
+      const bool heads = headings == Headings::kFirstRow ? &row == &rows.front() : i == 0;
+      line += heads ? paint(stdout, Tone::kHeading, cell) : cell;
       if (i + 1 < row.size()) line.append(widths[i] - characters(cell) + 2, ' ');
     }
     std::puts(line.c_str());

@@ -84,6 +84,7 @@ int main(int argc, char** argv) {
   rbac::CommandLine command_line("rbacd", "Track which roles are active in every login.");
   command_line.root()
       .option("--policy", "FILE", policy_path, "The policy (default: " + policy_path + ")")
+      .footer("It runs as root, in the foreground. SIGHUP reloads the policy. More: man rbacd")
       .action([&] { return rbac::daemon::serve(policy_path); });
   return command_line.run(argc, argv);
 }

@@ -14,9 +14,13 @@
 namespace rbac::activate {
 namespace {
 
+// A shell's prompt and its completion wait on --names.
+constexpr std::chrono::milliseconds kPromptPatience{300};
+
 struct Options {
   Wish wish;
   std::string duration;
+  std::string names;  // a state
   bool drop = false;
   bool list = false;
   bool json = false;
@@ -30,7 +34,13 @@ Result<> check_usage(const Options& options) {
                                 options.shell || options.command != nullptr ||
                                 !options.duration.empty() || !wish.reason.empty();
   if (options.list && (options.drop || shapes_a_request || !wish.roles.empty())) {
-    return Error{"--list goes only with --json"};
+    return Error{"--list goes only with --json or --names"};
+  }
+  if (!options.names.empty()) {
+    if (!options.list || options.json) return Error{"--names goes only with --list"};
+    if (options.names != "active" && options.names != "waiting" && options.names != "available") {
+      return Error{"--names takes active, waiting or available"};
+    }
   }
   if (options.drop && shapes_a_request) return Error{"--drop takes only roles"};
   if (options.json && !options.list) return Error{"--json goes with --list"};
@@ -54,6 +64,13 @@ Result<> read_duration(Options& options) {
   return {};
 }
 
+ExitCode list_names(const std::string& state) {
+  const auto roles = cli::ask({method::kList}, kPromptPatience);
+  if (!roles) return roles.error();
+  for (const Json& name : roles->at(state)) cli::say(name);
+  return ExitCode::kYes;
+}
+
 ExitCode list_roles(bool json) {
   const auto roles = cli::ask({method::kList});
   if (!roles) return roles.error();
@@ -63,7 +80,8 @@ ExitCode list_roles(bool json) {
   }
   cli::print_table({{"active", cli::listed_with_time(roles->at("requests"))},
                     {"waiting", cli::listed(roles->at("waiting"))},
-                    {"available", cli::listed(roles->at("available"))}});
+                    {"available", cli::listed(roles->at("available"))}},
+                   cli::Headings::kFirstColumn);
   if (roles->at("message") != "") cli::say("\n" + roles->at("message").get<std::string>());
   cli::say_partner_calls(roles->at("partner_wanted"));
   return ExitCode::kYes;
@@ -97,6 +115,7 @@ ExitCode run(Options& options) {
   for (const auto& usage : {check_usage(options), read_duration(options)}) {
     if (!usage) return fail(ExitCode::kBadInput, usage.error().message);
   }
+  if (!options.names.empty()) return list_names(options.names);
   if (options.list) return list_roles(options.json);
   if (options.drop) return drop_roles(options.wish.roles);
   options.wish.for_this_process = options.shell || options.command != nullptr;
@@ -128,10 +147,14 @@ int main(int argc, char** argv) {
       .flag("--drop", options.drop, "Drop the roles; all of them if none is named")
       .flag("--list", options.list, "List your active, waiting and available roles")
       .flag("--json", options.json, "With --list, print JSON")
+      .option("--names", "STATE", options.names,
+              "With --list, only the active, waiting or available roles, one a line")
       .footer(
-          "rbac-activate ROLE... -- COMMAND... runs a command, and drops the added roles when it "
-          "ends.\nExit codes: 0 active, 1 refused, 2 bad usage, 3 waiting, 4 rbacd is out of "
-          "reach.")
+          "Examples:\n"
+          "  rbac-activate operator --for 30m   waits for partners, if the role needs any\n"
+          "  rbac-activate operator -- COMMAND  holds the role only while COMMAND runs\n\n"
+          "Exit codes: 0 active, 1 refused, 2 bad usage, 3 waiting, 4 rbacd is out of reach.\n"
+          "More: man rbac-activate")
       .action([&] { return rbac::activate::run(options); });
   return command_line.run(static_cast<int>(dashes - argv), argv);
 }

@@ -12,6 +12,7 @@
 #include "common/assignment/items.h"
 #include "common/base/sort_unique.h"
 #include "common/base/text.h"
+#include "common/cmdline/colour.h"
 #include "common/loader/loader.h"
 #include "common/os/nss.h"
 #include "common/solver/cbc.h"
@@ -179,9 +180,13 @@ ExitCode check(const CheckOptions& options) {
       std::ranges::for_each(describe_finding(policy, *population, check.finding(id)), print_line);
       print_line("");
     }
-    for (const std::string& warning : warnings) print_line("warning: " + warning);
+    const std::string label = paint(stdout, Tone::kWarning, "warning: ");
+    for (const std::string& warning : warnings) std::puts((label + printable(warning)).c_str());
     if (compares) print_changes(options.against, *changes);
-    print_line(summarize(check.judgements()));
+    const Tone tone = check.any(Status::kViolated)    ? Tone::kBad
+                      : check.any(Status::kUndecided) ? Tone::kWarning
+                                                      : Tone::kGood;
+    std::puts(paint(stdout, tone, printable(summarize(check.judgements()))).c_str());
   }
   if (check.any(Status::kViolated)) return ExitCode::kNo;
   return check.any(Status::kUndecided) ? ExitCode::kNotYet : ExitCode::kYes;

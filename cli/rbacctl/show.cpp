@@ -18,6 +18,7 @@ struct ShowOptions {
   Names names;
   std::string policy = kDefaultPolicyPath;
   bool json = false;
+  bool only_names = false;
 };
 
 // The places of the wanted names in the sorted known ones; all, if none is wanted.
@@ -199,9 +200,29 @@ Result<> show_permissions(const Policy& policy, const Names& wanted, Sheet& shee
 
 using Topic = Result<> (*)(const Policy&, const Names&, Sheet&);
 
+// For completion, so NSS is not asked: the users are those that the policy itself names.
+Names defined_names(Topic topic, const Policy& policy) {
+  if (topic == show_roles) return names_of(policy.roles());
+  if (topic == show_constraints) return names_of(policy.constraints());
+  if (topic == show_permissions) return policy.permissions();
+  Names users;
+  for (const Role& role : policy.roles()) {
+    users.insert(users.end(), role.users.begin(), role.users.end());
+  }
+  sort_unique(users);
+  return users;
+}
+
 ExitCode show(Topic topic, const ShowOptions& options) {
+  if (options.only_names && (options.json || !options.names.empty())) {
+    return fail(ExitCode::kBadInput, "--names goes only with --policy");
+  }
   const auto policy = load_policy(options.policy, Trust::kAnyOwner);
   if (!policy) return fail(ExitCode::kBadInput, policy.error().message);
+  if (options.only_names) {
+    for (const std::string& name : defined_names(topic, **policy)) fmt::print("{}\n", name);
+    return ExitCode::kYes;
+  }
   Sheet sheet(options.json);
   const Result<> shown = topic(**policy, options.names, sheet);
   if (!shown) return fail(ExitCode::kBadInput, shown.error().message);
@@ -216,7 +237,8 @@ void add_show(Command& root) {
   const auto options = std::make_shared<ShowOptions>();
   const auto add_options = [&](Command& command) {
     command.option("--policy", "FILE", options->policy, "The policy, if not " + options->policy)
-        .flag("--json", options->json, "Print JSON");
+        .flag("--json", options->json, "Print JSON")
+        .flag("--names", options->only_names, "Print only the names in the policy, one a line");
   };
   Command parent =
       root.subcommand("show", "Show a policy's users, roles, constraints or permissions");

@@ -4,9 +4,42 @@
 #include <cerrno>
 #include <cstdio>
 
+#include "common/base/suggest.h"
 #include "common/base/text.h"
+#include "common/cmdline/colour.h"
 
 namespace rbac {
+namespace {
+
+// Points to the help of the innermost command named.
+std::string describe_misuse(const CLI::App& program, const CLI::ParseError& error) {
+  const CLI::App* command = &program;
+  std::string words = program.get_name();
+  while (!command->get_subcommands().empty()) {
+    command = command->get_subcommands().front();
+    words += " " + command->get_name();
+  }
+  std::vector<std::string> known;
+  for (const CLI::App* inner : command->get_subcommands({})) known.push_back(inner->get_name());
+  for (const CLI::Option* option : command->get_options()) {
+    for (const std::string& name : option->get_lnames()) known.push_back("--" + name);
+  }
+  const std::vector<std::string> strays = command->remaining();
+  const std::string guess = strays.empty() ? "" : did_you_mean(strays.front(), known);
+  return error.what() + guess + (guess.empty() ? "; see '" : " See '") + words + " --help'";
+}
+
+void complain_as(const std::string& speaker, const std::string& message) {
+  for (const auto& line : split(message, '\n')) {
+    std::fprintf(stderr, "%s %s\n", speaker.c_str(), printable(line).c_str());
+  }
+}
+
+std::string program_label() {
+  return std::string(program_invocation_short_name) + ":";
+}
+
+}  // namespace
 
 Command& Command::flag(const std::string& names, bool& target, const std::string& help) {
   app_->add_flag(names, target, help);
@@ -54,7 +87,9 @@ Command Command::subcommand(const std::string& name, const std::string& help) {
 
 CommandLine::CommandLine(const std::string& program, const std::string& description)
     : app_(std::make_unique<CLI::App>(description, program)) {
-  app_->set_version_flag("--version", program + " " RBACD_VERSION);
+  app_->set_help_flag("-h,--help", "Print this help");
+  app_->set_version_flag("--version", program + " " RBACD_VERSION, "Print the version");
+  app_->get_formatter()->column_width(24);
 }
 
 CommandLine::~CommandLine() = default;
@@ -65,8 +100,7 @@ int CommandLine::run(int argc, const char* const* argv) {
   } catch (const CLI::Success& help_or_version) {
     return app_->exit(help_or_version);
   } catch (const CLI::ParseError& error) {
-    const std::string hint = "see '" + app_->get_name() + " --help'";
-    return static_cast<int>(fail(ExitCode::kBadInput, error.what() + ("; " + hint)));
+    return static_cast<int>(fail(ExitCode::kBadInput, describe_misuse(*app_, error)));
   }
   if (!chosen_) {
     std::fputs(app_->help().c_str(), stderr);
@@ -80,13 +114,12 @@ int CommandLine::run(int argc, const char* const* argv) {
 }
 
 void complain(const std::string& message) {
-  for (const auto& line : split(message, '\n')) {
-    std::fprintf(stderr, "%s: %s\n", program_invocation_short_name, printable(line).c_str());
-  }
+  complain_as(program_label(), message);
 }
 
 ExitCode fail(ExitCode code, const std::string& message) {
-  complain(message);
+  const Tone tone = code == ExitCode::kNotYet ? Tone::kWarning : Tone::kBad;
+  complain_as(paint(stderr, tone, program_label()), message);
   return code;
 }
 
