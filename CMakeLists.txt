@@ -28,6 +28,8 @@ add_subdirectory(pam_module)
 add_subdirectory(sudo_plugin)
 add_subdirectory(cli)
 add_subdirectory(config)
+add_subdirectory(man)
+add_subdirectory(packaging/completions)
 
 if(RBACD_TESTS)
   enable_testing()

@@ -8,6 +8,7 @@ BUILD_PACKAGES=(
 )
 TEST_PACKAGES=(
   libgtest-dev python3-pytest coinor-cbc graphviz
+  python3-jsonschema python3-pexpect man-db zsh bash-completion
 )
 FUZZ_PACKAGES=(clang libclang-rt-dev)
 LINT_PACKAGES=(

@@ -1,0 +1,109 @@
+#compdef rbac-activate rbacctl rbacd
+
+_rbacd_own_roles() {
+  local wanted expl
+  local -a names states=(available)
+  (( ${words[(I)--drop]} )) && states=(active waiting)
+  for wanted in $states; do
+    names+=(${(f)"$(rbac-activate --list --names $wanted 2>/dev/null)"})
+  done
+  _wanted roles expl role compadd -a names
+}
+
+# _rbacd_defined TOPIC: from the policy that the command line names.
+_rbacd_defined() {
+  local expl file=${(Q)${(Q)opt_args[--policy]}}
+  local -a names policy
+  if [[ -n $file ]]; then
+    file=${file/#\~\//$HOME/}
+    [[ -f $file ]] || return
+    policy=(--policy $file)
+  fi
+  names=(${(f)"$(rbacctl show $1 --names $policy 2>/dev/null)"})
+  _wanted $1 expl ${1%s} compadd -a names
+}
+
+# The policy may be closed to this user.
+_rbacd_roles() { _rbacd_defined roles || _rbacd_own_roles }
+
+_rbacd_activate() {
+  local dashes=${words[(i)--]}
+  if (( dashes < CURRENT )); then
+    shift $dashes words
+    (( CURRENT -= dashes ))
+    _normal
+    return
+  fi
+  _arguments -s $help $version \
+    '--no-wait[leave a waiting request standing]' \
+    '--for=[end the roles after a time]:time:(15m 30m 1h)' \
+    '--reason=[say why]:reason:' \
+    '(-n --non-interactive -S --stdin)'{-n,--non-interactive}'[fail rather than prompt]' \
+    '(-n --non-interactive -S --stdin)'{-S,--stdin}'[read the password from standard input]' \
+    '--shell[run a shell, and drop the roles when it ends]' \
+    '(--list)--drop[drop the roles, or all]' \
+    '(--drop *)--list[list your roles]' \
+    '(--names)--json[with --list, print JSON]' \
+    '(--json)--names=[with --list, print only names]:state:(active waiting available)' \
+    '*:role:_rbacd_own_roles'
+}
+
+_rbacd_import() {
+  _arguments -C $help '1:source:(sudoers)' '*:: :->source' && return
+  [[ $state == source ]] || return
+  _arguments $help $json '--file=[read this file]:sudoers:_files' \
+    '--only=[print only one part]:part:(policy sudoers)'
+}
+
+_rbacd_ctl() {
+  local curcontext=$curcontext state state_descr line
+  local json='--json[print JSON]' session='--session=[in this session]:session id:'
+  local -A opt_args
+  local -a subcommands=(
+    'status:list sessions and their roles'
+    'access:test a permission of this login'
+    "why:explain a role's state"
+    'watch:stream events'
+    'reload:apply the policy on disk'
+    'revoke:drop the roles that match'
+    'polkit:answer the polkit rule'
+    "doctor:find mistakes in this host's set-up"
+    'check:judge the static constraints'
+    'simulate:run a script against a policy'
+    'show:show users, roles, constraints or permissions'
+    'graph:write the policy as Graphviz DOT'
+    'import:make a starting policy from sudoers'
+  )
+  _arguments -C $help $version '1:subcommand:{_describe subcommand subcommands}' \
+    '*:: :->subcommand' && return
+  [[ $state == subcommand ]] || return
+  case $words[1] in
+    status|watch|reload) _arguments $help $json ;;
+    access) _arguments $help $json '*:operation and object:()' ;;
+    why) _arguments $help $json $session '1:role:_rbacd_roles' ;;
+    revoke)
+      _arguments $help $json $session '--user=[of this user]:user:_users' \
+        '--role=[this role, and its seniors]:role:_rbacd_roles' ;;
+    polkit)
+      _arguments $help '--action=[the polkit action]:action:' \
+        "--pid=[the subject's process]:process:_pids" "--user=[the subject's user]:user:_users" ;;
+    doctor|graph) _arguments $help $json $policy_file ;;
+    check)
+      _arguments $help $json $policy_file \
+        '--against=[show who gains and loses since this policy]:old policy:_files -g "*.toml"' ;;
+    simulate) _arguments $help $json $policy_file '1:script:_files' ;;
+    show)
+      _arguments $help $json $policy_file '--names[print only the names]' \
+        '1:topic:(users roles constraints permissions)' '*:name:{_rbacd_defined $line[1]}' ;;
+    import) _rbacd_import ;;
+  esac
+}
+
+local -a help=('(- *)'{-h,--help}'[print help]')
+local version='(- *)--version[print the version]'
+local policy_file='--policy=[read this policy]:policy:_files -g "*.toml"'
+case $service in
+  rbac-activate) _rbacd_activate ;;
+  rbacctl) _rbacd_ctl ;;
+  rbacd) _arguments $help $version $policy_file ;;
+esac
