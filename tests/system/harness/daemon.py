@@ -49,8 +49,9 @@ class Daemon:
 
     def stop(self) -> int:
         """Sends SIGTERM and returns the exit code."""
-        self.process.terminate()
+        # In this order: a late SIGCONT would cancel the stop that LeakSanitizer waits for.
         self.resume()
+        self.process.terminate()
         return self.process.wait(PATIENCE)
 
     def kill(self) -> None:
