@@ -30,11 +30,14 @@ add_library(rbac_daemon STATIC
   io/exit_watch.cpp
   io/listener.cpp
   io/server.cpp
+  io/subordinate_ids.cpp
   loss/process_tree.cpp
   loss/terminator.cpp
   notices/notices.cpp
   notices/partner_calls.cpp
   notices/terminals.cpp
+  overtime.cpp
+  privilege.cpp
   reviewer.cpp
   rules.cpp
   sessions/registry.cpp

@@ -19,6 +19,14 @@ inline constexpr size_t kWatchersPerUser = 8;
 inline constexpr Rate kCostlyCalls{200, Uptime(20)};
 inline constexpr Uptime kLongestDelay{500};
 
+// What a step takes beyond kShortStep is overtime. Once the burst is spent, a user's next search
+// waits until they have rested for kRestPerOvertime times as long.
+inline constexpr std::chrono::milliseconds kShortStep{1};
+inline constexpr std::chrono::milliseconds kOvertimeBurst{250};
+inline constexpr int kRestPerOvertime = 400;
+inline constexpr std::chrono::seconds kLongestRest{3};  // within the commands' patience
+
+inline constexpr int kValuesPerCall = 1536;  // room for a reason that is all commas
 inline constexpr size_t kNamesPerCall = 64;
 inline constexpr size_t kStringBytes = 1024;
 inline constexpr int kAncestors = 128;

@@ -16,6 +16,7 @@
 #include "daemon/calls/methods.h"
 #include "daemon/io/listener.h"
 #include "daemon/io/server.h"
+#include "daemon/privilege.h"
 
 namespace rbac::daemon {
 namespace {
@@ -34,6 +35,9 @@ void prepare_process() {
   getrlimit(RLIMIT_NOFILE, &files);
   files.rlim_cur = files.rlim_max;
   setrlimit(RLIMIT_NOFILE, &files);
+  if (const auto dropped = drop_privilege(); !dropped) {
+    log(Priority::kError, "failure", dropped.error().message);
+  }
 }
 
 ExitCode serve(const std::string& policy_path) {

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <array>
 #include <cerrno>
+#include <utility>
 
 namespace rbac {
 namespace {
@@ -79,8 +80,9 @@ Result<std::string> Stream::receive(Deadline deadline) {
     input_.append(chunk.data(), static_cast<size_t>(count));
     end = input_.find('\0', searched);
   }
-  std::string message = input_.substr(0, end);
-  input_.erase(0, end + 1);
+  // The buffer goes with the message, so that no password stays behind in its spare room.
+  std::string message = std::exchange(input_, input_.substr(end + 1));
+  message.resize(end);
   return message;
 }
 

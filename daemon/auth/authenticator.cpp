@@ -88,7 +88,8 @@ Authenticator::Authenticator(EventLoop& loop) : loop_(loop), program_(worker_pro
 Result<> Authenticator::start(const Session& session, Task task) {
   const auto own = std::ranges::count_if(
       workers_, [&](const auto& entry) { return entry.second.uid == session.uid; });
-  if (static_cast<size_t>(own) >= limits::kWorkersPerUser || workers_.size() >= limits::kWorkers) {
+  const bool none_left = session.uid != 0 && workers_.size() >= limits::kWorkers;
+  if (static_cast<size_t>(own) >= limits::kWorkersPerUser || none_left) {
     return Error{"too many activations are under way; finish or cancel one, and try again"};
   }
   const int client = task.client->lend();
@@ -129,6 +130,8 @@ void Authenticator::finish(pid_t pid) {
   const Worker& worker = node.mapped();
   if (verdict == Verdict::kAbandoned) worker.task.client->close();
   worker.task.done(interpret(verdict, worker.checked));
+  // A worker that died may have left a prompt open. The answer to it must not reach our memory.
+  if (verdict < Verdict::kPassed || verdict >= Verdict::kFailed) worker.task.client->close();
 }
 
 }  // namespace rbac::daemon

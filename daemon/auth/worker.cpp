@@ -79,6 +79,7 @@ std::optional<std::string> relay(Conversation& conversation, const pam_message& 
   const bool question = is_question(message.msg_style);
   if (question && !conversation.may_prompt) leave(Verdict::kPromptNeeded);
   auto answer = conversation.abandoned ? std::nullopt : exchange(conversation.client, message);
+  wipe_stack();
   conversation.abandoned = !answer;
   // Giving up before any answer is no failed guess. After one, the stack must run to its end, or
   // hanging up would dodge the tally and the failure delay.
@@ -109,7 +110,8 @@ int converse(int count, const pam_message** messages, pam_response** responses, 
 bool forbid_truncation() {
   const std::unique_ptr<void, void (*)(void*)> filter(seccomp_init(SCMP_ACT_ALLOW),
                                                       seccomp_release);
-  return filter &&
+  // A helper built for another architecture would otherwise be killed.
+  return filter && seccomp_attr_set(filter.get(), SCMP_FLTATR_ACT_BADARCH, SCMP_ACT_ALLOW) == 0 &&
          seccomp_rule_add(filter.get(), SCMP_ACT_ERRNO(EPERM), SCMP_SYS(ftruncate), 0) == 0 &&
          seccomp_rule_add(filter.get(), SCMP_ACT_ERRNO(EPERM), SCMP_SYS(ftruncate64), 0) == 0 &&
          seccomp_load(filter.get()) == 0;
@@ -117,6 +119,7 @@ bool forbid_truncation() {
 
 Verdict run_stack(pam_handle_t* pam, bool authenticate, const Conversation& conversation) {
   if (authenticate && pam_authenticate(pam, 0) != PAM_SUCCESS) return Verdict::kWrongCredentials;
+  wipe_stack();
   if (!conversation.has_answered && !forbid_truncation()) return Verdict::kFailed;
   const int account = pam_acct_mgmt(pam, 0);
   if (account == PAM_NEW_AUTHTOK_REQD) return Verdict::kPasswordExpired;

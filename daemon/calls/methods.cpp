@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/base/duration.h"
 #include "common/base/text.h"
 #include "daemon/interface.h"
 
@@ -16,7 +17,12 @@ enum class Who {
   kWorker,  // an authentication worker that this daemon started
 };
 
-enum class Cost { kLow, kHigh };  // kHigh is held to limits::kCostlyCalls, but for root
+// Root is held to none of these.
+enum class Cost {
+  kLow,
+  kHigh,    // held to limits::kCostlyCalls
+  kSearch,  // and put off while the user has too much overtime
+};
 
 struct Method {
   std::string_view name;
@@ -47,24 +53,24 @@ void answer_out_of_turn(Service& /*service*/, const Call& call) {
 
 // clang-format off
 const std::vector<Method> kMethods{
-  {method::kAccess,          Who::kAnyone, Cost::kLow,  access,             {"permission"}},
-  {method::kGate,            Who::kAnyone, Cost::kHigh, gate,               {"service", "user", "roles", "permissions"}},
-  {method::kGateProcess,     Who::kPolkit, Cost::kLow,  gate_process,       {"service", "user", "pid", "roles", "permissions"}},
-  {method::kNoteCommand,     Who::kSetuid, Cost::kLow,  note_command,       {}},
-  {method::kOpenSession,     Who::kRoot,   Cost::kLow,  open_session,       {"user", "service", "tty", "remote_host", "activate"}},
-  {method::kCloseSession,    Who::kRoot,   Cost::kLow,  close_session,      {}},
-  {method::kActivate,        Who::kAnyone, Cost::kHigh, activate,           {"roles", "duration", "reason", "never_prompt", "for_process"}},
-  {method::kAnswer,          Who::kAnyone, Cost::kLow,  answer_out_of_turn, {"text", "bytes"}},
-  {method::kCheckActivation, Who::kWorker, Cost::kLow,  check_activation,   {}},
-  {method::kAwait,           Who::kAnyone, Cost::kLow,  await,              {"roles"}},
-  {method::kDrop,            Who::kAnyone, Cost::kLow,  drop,               {"roles"}},
-  {method::kList,            Who::kAnyone, Cost::kHigh, list,               {}},
-  {method::kStatus,          Who::kAnyone, Cost::kHigh, status,             {}},
-  {method::kWhy,             Who::kAnyone, Cost::kHigh, why,                {"role", "session"}},
-  {method::kWatch,           Who::kAnyone, Cost::kHigh, watch,              {}},
-  {method::kReload,          Who::kRoot,   Cost::kLow,  reload,             {}},
-  {method::kRevoke,          Who::kRoot,   Cost::kLow,  revoke,             {"user", "session", "role"}},
-  {method::kGetInfo,         Who::kAnyone, Cost::kLow,  get_info,           {}},
+  {method::kAccess,          Who::kAnyone, Cost::kLow,    access,             {"permission"}},
+  {method::kGate,            Who::kAnyone, Cost::kHigh,   gate,               {"service", "user", "roles", "permissions"}},
+  {method::kGateProcess,     Who::kPolkit, Cost::kLow,    gate_process,       {"service", "user", "pid", "roles", "permissions"}},
+  {method::kNoteCommand,     Who::kSetuid, Cost::kLow,    note_command,       {}},
+  {method::kOpenSession,     Who::kRoot,   Cost::kLow,    open_session,       {"user", "service", "tty", "remote_host", "activate"}},
+  {method::kCloseSession,    Who::kRoot,   Cost::kLow,    close_session,      {}},
+  {method::kActivate,        Who::kAnyone, Cost::kSearch, activate,           {"roles", "duration", "reason", "never_prompt", "for_process"}},
+  {method::kAnswer,          Who::kAnyone, Cost::kLow,    answer_out_of_turn, {"text", "bytes"}},
+  {method::kCheckActivation, Who::kWorker, Cost::kLow,    check_activation,   {}},
+  {method::kAwait,           Who::kAnyone, Cost::kHigh,   await,              {"roles"}},
+  {method::kDrop,            Who::kAnyone, Cost::kLow,    drop,               {"roles"}},
+  {method::kList,            Who::kAnyone, Cost::kSearch, list,               {}},
+  {method::kStatus,          Who::kAnyone, Cost::kSearch, status,             {}},
+  {method::kWhy,             Who::kAnyone, Cost::kSearch, why,                {"role", "session"}},
+  {method::kWatch,           Who::kAnyone, Cost::kHigh,   watch,              {}},
+  {method::kReload,          Who::kRoot,   Cost::kLow,    reload,             {}},
+  {method::kRevoke,          Who::kRoot,   Cost::kLow,    revoke,             {"user", "session", "role"}},
+  {method::kGetInfo,         Who::kAnyone, Cost::kLow,    get_info,           {}},
   {"org.varlink.service.GetInterfaceDescription", Who::kAnyone, Cost::kLow, get_interface_description, {"interface"}},
 };
 // clang-format on
@@ -88,23 +94,41 @@ void run(Service& service, const Method& method, const Call& call) try {
     }
   }
   service.tracker.catch_up();
+  const Overtime::Meter meter(service.tracker.overtime(), call.client->peer().account);
   method.run(service, call);
 } catch (const BadParameter& bad) {
   call.client->send({{{"parameter", bad.name}}, error::kInvalidParameter});
 }
 
+Uptime rest_before(Service& service, const Method& method, const Call& call) {
+  if (method.cost != Cost::kSearch) return {};
+  return service.tracker.overtime().wait(call.client->peer().account);
+}
+
+void refuse_for_overtime(const Call& call, Uptime rest) {
+  call.client->fail(error::kBusy,
+                    "your requests have taken too much of rbacd's time; try again in " +
+                        format_duration(std::chrono::ceil<Seconds>(rest)));
+}
+
 void run_at_the_users_rate(Service& service, const Method& method, const Call& call) {
-  const auto delay =
-      service.costly_calls.take(call.client->peer().uid, uptime(), limits::kLongestDelay);
-  if (!delay) return call.client->fail(error::kBusy, "too many requests to rbacd; try again");
-  if (*delay == Uptime()) return run(service, method, call);
+  const Uptime rest = rest_before(service, method, call);
+  if (rest > limits::kLongestRest) return refuse_for_overtime(call, rest);
+  const auto turn =
+      service.costly_calls.take(call.client->peer().account, uptime(), limits::kLongestDelay);
+  if (!turn) return call.client->fail(error::kBusy, "too many requests to rbacd; try again");
+  const Uptime delay = std::max(rest, *turn);
+  if (delay == Uptime()) return run(service, method, call);
   const auto timer = service.delayed_calls.emplace(service.delayed_calls.end());
   *timer = service.loop.timer([&service, &method, call, timer] {
     service.delayed_calls.erase(timer);
-    if (call.client->is_open()) run(service, method, call);
+    if (!call.client->is_open()) return;
+    // Another of the user's calls may have gone first.
+    const Uptime more = rest_before(service, method, call);
+    more == Uptime() ? run(service, method, call) : refuse_for_overtime(call, more);
   });
   timer->set_priority(kBeforeCalls + 1);
-  timer->fire_in(*delay);
+  timer->fire_in(delay);
 }
 
 }  // namespace
@@ -118,7 +142,7 @@ void dispatch(Service& service, const Call& call) {
   if (const auto permitted = check_caller(service, method->who, call.client->peer()); !permitted) {
     return call.client->fail(error::kPermissionDenied, permitted.error().message);
   }
-  const bool metered = method->cost == Cost::kHigh && call.client->peer().uid != 0;
+  const bool metered = method->cost != Cost::kLow && call.client->peer().uid != 0;
   metered ? run_at_the_users_rate(service, *method, call) : run(service, *method, call);
 }
 

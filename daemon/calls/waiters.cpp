@@ -24,6 +24,7 @@ Waiters::Waiters(EventLoop& loop, Tracker& tracker)
 }
 
 void Waiters::add(ConnectionPtr client, SessionId session, std::vector<std::string> roles) {
+  std::erase_if(waiters_, [](const auto& entry) { return !entry.second.client->is_open(); });
   waiters_.emplace(session, Waiter{std::move(client), std::move(roles), {}});
   update(waiters_.equal_range(session));
 }

@@ -4,6 +4,7 @@
 #include <sys/epoll.h>
 #include <sys/socket.h>
 
+#include <algorithm>
 #include <array>
 #include <cerrno>
 
@@ -12,6 +13,21 @@
 #include "daemon/limits.h"
 
 namespace rbac::daemon {
+namespace {
+
+Result<MethodCall> decode_within_limits(std::string_view text) {
+  if (text.size() > kMaxCallBytes) {
+    return Error{"a call may hold " + std::to_string(kMaxCallBytes) + " bytes"};
+  }
+  // Each value is an allocation, and everyone waits while they are made.
+  const auto starts_a_value = [](char c) { return c == ',' || c == '[' || c == '{'; };
+  if (std::ranges::count_if(text, starts_a_value) > limits::kValuesPerCall) {
+    return Error{"a call may hold " + std::to_string(limits::kValuesPerCall) + " values"};
+  }
+  return decode_call(text);
+}
+
+}  // namespace
 
 bool Connection::has_hung_up() const {
   pollfd socket{socket_.get(), 0, 0};
@@ -45,6 +61,9 @@ void Connection::close() {
   if (!is_open()) return;
   source_ = {};
   socket_.reset();
+  // A waiter or a worker may hold on to this object, which no longer counts against any limit.
+  std::string().swap(input_);
+  std::string().swap(output_);
   server_.forget(*this);
 }
 
@@ -91,11 +110,9 @@ void Connection::flush() {
 void Connection::serve_next_call() {
   if (input_.find('\0') == std::string::npos) receive();
   const size_t end = input_.find('\0');
-  const bool too_long = std::min(end, input_.size()) > kMaxCallBytes;
-  if (end == std::string::npos && !too_long) return;
+  if (end == std::string::npos && input_.size() <= kMaxCallBytes) return;
 
-  auto call = too_long ? Error{"a call may hold " + std::to_string(kMaxCallBytes) + " bytes"}
-                       : decode_call(std::string_view(input_).substr(0, end));
+  auto call = decode_within_limits(std::string_view(input_).substr(0, end));
   oneway_ = call && call->oneway;
   if (!call) {
     fail(error::kBadInput, call.error().message);

@@ -19,6 +19,7 @@ class Server;
 struct Peer {
   uid_t uid = 0;                   // effective
   std::optional<Process> process;  // none if it is gone, or outside our pid namespace
+  uid_t account = 0;               // whose limits it counts against
 };
 
 // One client. It has one call at a time; replies after it has gone are dropped.
@@ -57,7 +58,6 @@ class Connection : public std::enable_shared_from_this<Connection> {
   Peer peer_;
   Fd socket_;
   Source source_;
-  int64_t turn_ = 0;
   std::string input_;
   std::string output_;
   std::set<std::string> mentioned_;

@@ -1,5 +1,6 @@
 #include "daemon/io/server.h"
 
+#include <poll.h>
 #include <sys/epoll.h>
 #include <sys/socket.h>
 
@@ -8,6 +9,11 @@
 
 #include "common/protocol/names.h"
 #include "daemon/limits.h"
+
+// Linux 6.5 has it; older headers do not.
+#if !defined(SO_PEERPIDFD) && !defined(__hppa__) && !defined(__sparc__)
+#define SO_PEERPIDFD 77
+#endif
 
 namespace rbac::daemon {
 namespace {
@@ -22,6 +28,23 @@ void turn_away(const Fd& socket) {
       encode(Reply{.parameters = {{"message", "too many connections to rbacd; try again"}},
                    .error = error::kBusy});
   send(socket.get(), farewell.data(), farewell.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
+}
+
+// The pid is from when the client connected, and may have passed to a stranger since.
+std::optional<Process> find_peer([[maybe_unused]] const Fd& socket, pid_t pid) {
+  auto process = Process::find(pid);
+#ifdef SO_PEERPIDFD
+  int number = -1;
+  socklen_t size = sizeof number;
+  if (getsockopt(socket.get(), SOL_SOCKET, SO_PEERPIDFD, &number, &size) != 0) {
+    if (errno != ENOPROTOOPT) process.reset();
+    return process;
+  }
+  const Fd pidfd(number);
+  pollfd ended{pidfd.get(), POLLIN, 0};
+  if (poll(&ended, 1, 0) != 0) process.reset();
+#endif
+  return process;
 }
 
 }  // namespace
@@ -55,9 +78,10 @@ bool Server::admit(Fd socket) {
   socklen_t size = sizeof credentials;
   if (getsockopt(socket.get(), SOL_SOCKET, SO_PEERCRED, &credentials, &size) != 0) return false;
 
-  const auto known = users_.find(credentials.uid);
-  if (credentials.uid != 0 && known != users_.end() &&
-      known->second.connections >= limits::kConnectionsPerUser) {
+  const uid_t account = subordinate_ids_.account_of(credentials.uid);
+  const auto known = users_.find(account);
+  if (account != 0 && known != users_.end() &&
+      known->second.connections.size() >= limits::kConnectionsPerUser) {
     turn_away(socket);
     return false;
   }
@@ -72,42 +96,43 @@ bool Server::admit(Fd socket) {
     ConnectionPtr(idle->second)->close();
   }
 
-  const auto connection = std::make_shared<Connection>(
-      *this, ++accepted_, std::move(socket), Peer{credentials.uid, Process::find(credentials.pid)});
+  Peer peer{credentials.uid, find_peer(socket, credentials.pid), account};
+  const auto connection =
+      std::make_shared<Connection>(*this, ++accepted_, std::move(socket), std::move(peer));
   connection->source_ = loop_.watch(
       connection->socket_.get(), EPOLLIN,
       [this, raw = connection.get()](uint32_t events) { serve(raw->shared_from_this(), events); });
   if (!connection->source_) return false;
   pool.emplace(connection->number_, connection);
-  ++users_[credentials.uid].connections;
-  give_turn(*connection, kMicrosecondsToAccept);
+  User& user = users_[account];
+  user.connections.insert(connection.get());
+  user.clock = std::max(user.clock, current_turn_);
+  connection->source_.set_priority(user.clock);
   return true;
 }
 
 void Server::serve(const ConnectionPtr& connection, uint32_t events) {
-  current_turn_ = std::max(current_turn_, connection->turn_);
+  const uid_t account = connection->peer_.account;
+  current_turn_ = std::max(current_turn_, users_.at(account).clock);
   const auto start = std::chrono::steady_clock::now();
   connection->on_ready(events);
-  give_turn(*connection, (std::chrono::steady_clock::now() - start) / 1us);
+  if (const auto user = users_.find(account); user != users_.end()) {
+    charge(user->second, (std::chrono::steady_clock::now() - start) / 1us + 1);
+  }
 }
 
-void Server::give_turn(Connection& connection, int64_t microseconds_spent) {
-  const auto user = users_.find(connection.peer_.uid);
-  if (user == users_.end()) return;
-  int64_t& clock = user->second.clock;
-  clock = std::max(clock, current_turn_);
-  // A new connection is charged after its turn is set, so a quiet user's call is served next.
-  const bool is_new = connection.turn_ == 0;
-  connection.turn_ = std::max<int64_t>(is_new ? clock : clock + microseconds_spent + 1, 1);
-  clock += microseconds_spent + 1;
-  if (connection.is_open()) connection.source_.set_priority(connection.turn_);
+void Server::charge(User& user, int64_t microseconds) {
+  user.clock = std::max(user.clock, current_turn_) + microseconds;
+  // The idle ones too, or they could save up early turns and spend them all at once.
+  for (Connection* connection : user.connections) connection->source_.set_priority(user.clock);
 }
 
-void Server::forget(const Connection& connection) {
-  const uid_t uid = connection.peer_.uid;
-  const uint64_t number = connection.number_;
-  if (--users_.at(uid).connections == 0) users_.erase(uid);
-  pool_of(uid).erase(number);
+void Server::forget(Connection& connection) {
+  const auto user = users_.find(connection.peer_.account);
+  user->second.connections.erase(&connection);
+  if (user->second.connections.empty()) users_.erase(user);
+  const uint64_t number = connection.number_;  // the erasure may destroy the connection
+  pool_of(connection.peer_.uid).erase(number);
 }
 
 }  // namespace rbac::daemon

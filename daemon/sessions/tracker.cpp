@@ -1,5 +1,6 @@
 #include "daemon/sessions/tracker.h"
 
+#include <algorithm>
 #include <ctime>
 
 #include "common/base/sort_unique.h"
@@ -65,6 +66,7 @@ Result<const Session*> Tracker::open(Session session) {
 
 void Tracker::close(SessionId id) {
   const Session* session = sessions_.find(id);
+  const Overtime::Meter meter(overtime_, session->uid);
   std::map<Request, Ending> requests;
   for (const Request request : activations_.requests_of(id)) {
     requests[request] = session->is_login ? Ending{Cause::kLogout, "the login ended"}
@@ -84,6 +86,7 @@ Result<std::vector<RoleId>, Objection> Tracker::request(SessionId id, std::span<
   std::vector<RoleId> added;
   if (roles.empty()) return added;
   catch_up();
+  const Overtime::Meter meter(overtime_, sessions_.find(id)->uid);
   Result<std::shared_ptr<Hold>> hold;
   if (holder) hold = watch_holder(id, *holder);
   if (!hold) return Objection{hold.error().message};
@@ -104,6 +107,11 @@ Result<std::vector<RoleId>, Objection> Tracker::request(SessionId id, std::span<
 
 void Tracker::drop(const std::map<Request, Ending>& requests) {
   if (requests.empty()) return;
+  // Work that is for several users at once is charged to none of them.
+  const uid_t uid = sessions_.find(requests.begin()->first.session)->uid;
+  const bool one_user = std::ranges::all_of(
+      requests, [&](const auto& entry) { return sessions_.find(entry.first.session)->uid == uid; });
+  const Overtime::Meter meter(overtime_, one_user ? uid : 0);
   std::vector<Request> keys;
   keys.reserve(requests.size());
   for (const auto& [request, ending] : requests) keys.push_back(request);

@@ -6,6 +6,7 @@
 
 #include "common/terms/activations.h"
 #include "daemon/io/exit_watch.h"
+#include "daemon/overtime.h"
 #include "daemon/sessions/event.h"
 #include "daemon/sessions/registry.h"
 
@@ -37,6 +38,7 @@ class Tracker {
   const Activations& activations() const { return activations_; }
   const Engine& engine() const { return activations_.engine(); }
   const Registry& sessions() const { return sessions_; }
+  Overtime& overtime() { return overtime_; }
   SessionId last_session() const { return last_session_; }
   std::optional<ProcessId> holder_of(const NamedRequest& request) const;
   std::vector<Partner> partners_of(Request active) const;
@@ -80,6 +82,7 @@ class Tracker {
   EventLoop& loop_;
   Activations activations_;
   Registry sessions_;
+  Overtime overtime_;
   SessionId last_session_ = 0;
   std::map<SessionId, ExitWatch> openers_;
   std::map<NamedRequest, std::shared_ptr<Hold>> holds_;
