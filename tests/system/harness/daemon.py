@@ -8,7 +8,7 @@ import subprocess
 import tempfile
 import textwrap
 from pathlib import Path
-from typing import Any
+from typing import Any, Sequence
 
 from .processes import run, state_of
 from .wait import PATIENCE, wait_until
@@ -35,13 +35,13 @@ class Daemon:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(textwrap.dedent(text))
 
-    def start(self, policy: str | None = None, *arguments: str) -> None:
+    def start(self, policy: str | None = None, *arguments: str, wrapper: Sequence[str] = ()) -> None:
         """Returns once the socket accepts. With no policy, the one on disk stays."""
         if policy is not None:
             self.write_policy(policy)
         with self.log_path.open("ab") as log:
             self.process = subprocess.Popen(
-                ["/usr/sbin/rbacd", *arguments],
+                [*wrapper, "/usr/sbin/rbacd", *arguments],
                 stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd="/", start_new_session=True,
             )
         wait_until(lambda: self.process.poll() is not None or _accepts(), "rbacd to listen")
@@ -64,6 +64,11 @@ class Daemon:
 
     def resume(self) -> None:
         self.process.send_signal(signal.SIGCONT)
+
+    def kibibytes(self, field: str) -> int:
+        """A figure of /proc/PID/status, such as VmRSS."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.partition(f"\n{field}:")[2].split()[0])
 
     def log_text(self) -> str:
         return self.log_path.read_text(errors="replace")

@@ -32,14 +32,14 @@ class Result:
         return json.loads(self.ok().out)
 
 
-def run(command: str, user: str = "root", stdin: str = "") -> Result:
+def run(command: str, user: str = "root", stdin: str = "", patience: float = PATIENCE) -> Result:
     """Runs a shell command with no login and no terminal."""
     argv = ["bash", "-c", command]
     if user != "root":
         argv = ["setpriv", "--reuid", user, "--regid", user, "--init-groups", "--reset-env", *argv]
     done = subprocess.run(
         argv, input=stdin, capture_output=True, text=True, errors="replace", cwd="/",
-        timeout=PATIENCE, start_new_session=True, check=False,
+        timeout=patience, start_new_session=True, check=False,
     )
     return Result(done.returncode, done.stdout, done.stderr)
 
@@ -79,6 +79,10 @@ def is_alive(pid: int) -> bool:
 
 def live_pids() -> set[int]:
     return {int(name) for name in os.listdir("/proc") if name.isdigit() and is_alive(int(name))}
+
+
+def children_of(parent: int) -> list[int]:
+    return [int(pid) for pid in run(f"pgrep --parent {parent}").out.split()]
 
 
 def end_all_but(spared: set[int]) -> None:

@@ -18,11 +18,15 @@ def request(method: str, **parameters: object) -> dict[str, Any]:
 
 
 class Connection:
-    def __init__(self) -> None:
+    def __init__(self, connect: bool = True) -> None:
         self.socket = socket.socket(socket.AF_UNIX)
         self.socket.settimeout(30)
-        self.socket.connect("/run/rbacd/rbacd.sock")
         self._unread = b""
+        if connect:
+            self.connect()
+
+    def connect(self) -> None:
+        self.socket.connect("/run/rbacd/rbacd.sock")
 
     def send(self, message: object) -> None:
         self.socket.sendall(json.dumps(message).encode() + b"\0")
