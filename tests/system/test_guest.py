@@ -38,7 +38,9 @@ def guest(request, files):
 def host_of(guest, cycles, signals="", prefix=""):
     target = "guest" if guest == "pam" else PLUGIN
     program = "/build/tests/system/modules/guest_host"
-    return run(f"{prefix} {program} {guest} {target} {cycles} {signals}", patience=300).json()
+    exact = "GLIBC_TUNABLES=glibc.malloc.tcache_count=0"  # or cached free blocks count as in use
+    return run(f"{exact} {prefix} {program} {guest} {target} {cycles} {signals}",
+               patience=300).json()
 
 
 def dynamic_symbols(path):
@@ -63,6 +65,7 @@ def test_ten_thousand_cycles_leave_nothing_behind(rbacd, guest, up):
     assert (report["answers"], report["different"]) == (ANSWERS[guest][up], 0)
     assert report["after"] == report["before"]
     assert report["after"]["guest_mappings"] == 0
+    print(report["heap_growth"], "bytes of growth")
     # The smallest leak, once a cycle, would be 32 bytes each time.
     assert report["heap_growth"] < 4096
 
