@@ -1,5 +1,7 @@
 #include "cli/rbacctl/import/people.h"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 
 #include "common/os/nss.h"
@@ -114,8 +116,8 @@ Result<std::string> People::objection(const std::vector<Item>& users, const Memb
       const auto account = find_account(name);
       if (!account) return account.error();
       if (!*account || !is_service(**account) || (is_group && (*account)->uid == 0)) continue;
-      return name + (is_group ? ", in " + member + "," : "") +
-             " is a system account, whose jobs have no login to hold a role";
+      return fmt::format("{}{} is a system account, whose jobs have no login to hold a role", name,
+                         is_group ? ", in " + member + "," : "");
     }
   }
   return std::string();
