@@ -82,7 +82,7 @@ ExitCode list_roles(bool json) {
                     {"waiting", cli::listed(roles->at("waiting"))},
                     {"available", cli::listed(roles->at("available"))}},
                    cli::Headings::kFirstColumn);
-  if (roles->at("message") != "") cli::say("\n" + roles->at("message").get<std::string>());
+  if (const std::string message = roles->at("message"); !message.empty()) cli::say("\n" + message);
   cli::say_partner_calls(roles->at("partner_wanted"));
   return ExitCode::kYes;
 }
