@@ -6,7 +6,7 @@ namespace rbac::ctl {
 namespace {
 
 std::string or_dash(const Json& text) {
-  return text.is_null() || text == "" ? "-" : text.get<std::string>();
+  return text.is_null() || text.get<std::string>().empty() ? "-" : text.get<std::string>();
 }
 
 ExitCode show_status(bool json) {
