@@ -40,6 +40,7 @@ add_executable(rbacctl
   polkit.cpp
   status.cpp
   watch.cpp
+  whereabouts.cpp
   why.cpp
 )
 target_compile_definitions(rbacctl PRIVATE

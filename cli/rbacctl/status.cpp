@@ -1,5 +1,6 @@
 #include "cli/ask.h"
 #include "cli/rbacctl/commands.h"
+#include "cli/rbacctl/whereabouts.h"
 #include "cli/table.h"
 
 namespace rbac::ctl {
@@ -9,17 +10,29 @@ std::string or_dash(const Json& text) {
   return text.is_null() || text.get<std::string>().empty() ? "-" : text.get<std::string>();
 }
 
+void add_whereabouts(Json& sessions) {
+  TerminalFinder terminals;
+  for (Json& session : sessions) {
+    const pid_t opener = session.at("pid");
+    session["logind_session"] = logind_session_of(opener);
+    session["terminal"] = terminals.terminal_of(opener, session.at("tty"));
+  }
+}
+
 ExitCode show_status(bool json) {
-  const auto status = cli::ask({method::kStatus});
+  auto status = cli::ask({method::kStatus});
   if (!status) return status.error();
+  add_whereabouts(status->at("sessions"));
   if (json) {
     cli::say_json(*status);
     return ExitCode::kYes;
   }
-  std::vector<cli::Row> rows{{"SESSION", "USER", "SERVICE", "TTY", "FROM", "ACTIVE", "WAITING"}};
+  std::vector<cli::Row> rows{
+      {"SESSION", "USER", "SERVICE", "LOGIND", "TTY", "FROM", "ACTIVE", "WAITING"}};
   for (const Json& session : status->at("sessions")) {
     rows.push_back({session.at("id").dump(), session.at("user"), or_dash(session.at("service")),
-                    or_dash(session.at("tty")), or_dash(session.at("remote_host")),
+                    or_dash(session.at("logind_session")), or_dash(session.at("terminal")),
+                    or_dash(session.at("remote_host")),
                     cli::listed_with_time(session.at("requests")),
                     cli::listed(session.at("waiting"))});
   }

@@ -21,7 +21,8 @@ def test_status_shows_root_everyone_and_a_user_their_own(rbacd, ssh):
 
     text = run("rbacctl status").ok().out
     assert all(word in text for word in ("alice", "bob", "operator"))
-    assert "alice" not in bob.run("rbacctl status").ok().out
+    table = bob.run("rbacctl status").ok().out.split("\n\n")[0]  # below it, alice calls for a partner
+    assert "bob" in table and "alice" not in table
 
 
 def test_access_follows_the_active_roles_and_their_juniors(rbacd, ssh):
@@ -54,3 +55,18 @@ def test_access_follows_the_active_roles_and_their_juniors(rbacd, ssh):
 def test_root_has_no_permissions_of_its_own(rbacd):
     rbacd.start(FOUR_EYES)
     assert run("rbacctl access write ledger").code == 1
+
+
+def test_status_shows_the_real_terminal(rbacd, log_in):
+    rbacd.start(FOUR_EYES)
+    alice = log_in("alice")
+    terminal = alice.run("tty").ok().out.strip().removeprefix("/dev/")
+    assert terminal.startswith("pts/")
+    assert [session["terminal"] for session in rbacd.sessions()] == [terminal]
+    assert f" {terminal} " in alice.run("rbacctl status").ok().out
+
+
+def test_status_shows_no_terminal_for_a_command_over_ssh(rbacd):
+    rbacd.start(FOUR_EYES)
+    [session] = run("ssh alice@localhost rbacctl status --json").json()["sessions"]
+    assert (session["terminal"], session["remote_host"]) == ("", "127.0.0.1")
