@@ -30,6 +30,7 @@ add_subdirectory(cli)
 add_subdirectory(config)
 add_subdirectory(man)
 add_subdirectory(packaging/completions)
+add_subdirectory(packaging/systemd)
 
 if(RBACD_TESTS)
   enable_testing()

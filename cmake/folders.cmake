@@ -17,3 +17,5 @@ set(RBACD_PAM_MODULE_DIR ${RBACD_SYSTEM_PAM_DIR} CACHE PATH "Where PAM looks for
 set(RBACD_PAM_SERVICE_DIR /etc/pam.d CACHE PATH "Where PAM looks for services")
 set(RBACD_SUDO_PLUGIN_DIR ${RBACD_SYSTEM_SUDO_DIR} CACHE PATH "Where sudo looks for plugins")
 set(RBACD_POLKIT_RULES_DIR /usr/share/polkit-1/rules.d CACHE PATH "Where polkit looks for rules")
+set(RBACD_SYSTEMD_UNIT_DIR ${CMAKE_INSTALL_PREFIX}/lib/systemd/system
+  CACHE PATH "Where systemd looks for units")

@@ -72,6 +72,7 @@ ExitCode serve(const std::string& policy_path) {
     sd_notify(0, "READY=1");
     if (reload_when_ready) reload();
   });
+  loop.feed_watchdog();
   loop.run();
   log(Priority::kInfo, "stop", "stopping");
 #ifdef __SANITIZE_ADDRESS__

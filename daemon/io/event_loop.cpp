@@ -112,6 +112,10 @@ Source EventLoop::on_signal(int number, std::function<void()> callback) {
                      });
 }
 
+void EventLoop::feed_watchdog() {
+  must(sd_event_set_watchdog(event_, 1));
+}
+
 int EventLoop::run() {
   return must(sd_event_loop(event_));
 }

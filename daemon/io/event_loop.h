@@ -55,6 +55,9 @@ class EventLoop {
   // Blocks the signal, so call it before any thread starts.
   Source on_signal(int number, std::function<void()> callback);
 
+  // Tells systemd, if it asks, that the loop still turns.
+  void feed_watchdog();
+
   int run();
   void exit(int code);
 

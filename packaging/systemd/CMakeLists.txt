@@ -1,0 +1,3 @@
+configure_file(rbacd.service.in rbacd.service @ONLY)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/rbacd.service rbacd.socket
+  DESTINATION ${RBACD_SYSTEMD_UNIT_DIR})
