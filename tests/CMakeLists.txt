@@ -13,6 +13,7 @@ add_subdirectory(fuzz)
 add_subdirectory(model)
 add_subdirectory(unit)
 add_subdirectory(system/modules)
+add_subdirectory(system/varlink_client)
 
 # These load into sshd and sudo, or stand in for them under valgrind.
 get_directory_property(stand_ins DIRECTORY system/modules BUILDSYSTEM_TARGETS)

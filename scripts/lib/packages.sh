@@ -9,11 +9,13 @@ BUILD_PACKAGES=(
 TEST_PACKAGES=(
   libgtest-dev python3-pytest coinor-cbc graphviz
   python3-jsonschema python3-pexpect man-db zsh bash-completion
+  golang-go golang-github-varlink-go-dev
 )
 FUZZ_PACKAGES=(clang libclang-rt-dev)
 LINT_PACKAGES=(
   git clang-format clang-tidy shellcheck pyflakes3 mypy
 )
+DEB_PACKAGES=(build-essential debhelper)
 
 # What the real machine needs to make a throwaway host.
 HOST_TOOL_PACKAGES=(mmdebstrap debian-archive-keyring mount iproute2 cmake)
@@ -25,6 +27,14 @@ HOST_PACKAGES=(
   tmux procps iproute2 tzdata jq nano valgrind coinor-cbc
   python3 python3-pytest python3-pexpect
   libstdc++6 libpam0g libsystemd0 libseccomp2 libfmt9 libtomlplusplus3 libasan8 libubsan1
+)
+
+# What the boot test's machine holds. QEMU is run from here too, as installing it adds a group.
+BOOT_PACKAGES=(
+  linux-image-cloud-amd64 zstd systemd-sysv udev dbus libpam-systemd polkitd apt
+  openssh-server openssh-client sudo login passwd libpam-google-authenticator
+  procps iproute2 tzdata jq socat python3-pytest python3-pexpect
+  libfmt9 libtomlplusplus3 coinor-cbc qemu-system-x86
 )
 
 installed_version() {
