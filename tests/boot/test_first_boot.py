@@ -1,0 +1,233 @@
+"""From a machine without rbacd to a two-person rule that outlives a restart and an upgrade."""
+
+import os
+import re
+import signal
+import socket
+import time
+from pathlib import Path
+
+import pytest
+from harness.login import Login
+from harness.processes import is_alive, run
+from harness.wait import wait_until
+from machine import DROP_INS, can_sudo, daemon_pid, keep_settings, manual, on_console, sessions, slowly, unit
+
+ACTION = "org.freedesktop.systemd1.manage-units"
+MORE_ROLES = f"""
+[roles.units]
+members = ["alice"]
+permissions = ["polkit:{ACTION}"]
+authenticate = false
+
+[roles.guarded]
+members = ["dave"]
+on_loss = "terminate"
+
+[settings]
+password_cache = "0s"
+"""
+
+
+@pytest.fixture(scope="module")
+def alice():
+    return Login.over_ssh("alice")
+
+
+@pytest.fixture(scope="module")
+def bob():
+    return on_console("bob")
+
+
+@pytest.fixture(scope="module")
+def dave():
+    return Login.over_ssh("dave")
+
+
+def test_installing_registers_logins_and_gates_nothing():
+    keep_settings()
+    slowly(manual("README.md", "apt install")).ok()
+    assert [unit(name, "ActiveState") for name in ("rbacd.socket", "rbacd")] == ["active", "active"]
+    lines = run("grep -r '^[^#]*pam_rbac' /etc/pam.d --exclude=rbac-activate").ok().out
+    assert lines.split() == ["/etc/pam.d/common-session:session", "optional", "pam_rbac.so"]
+    assert "/etc/rbacd/policy.toml" in run("dpkg-query --show --showformat='${Conffiles}' rbacd").ok().out
+    assert run("ssh erin@localhost rbacctl status --json").json()["sessions"][0]["user"] == "erin"
+    assert run("ssh erin@localhost sudo -S whoami", stdin="erin-secret\n").ok().out == "root\n"
+
+
+def test_the_readme_sets_up_a_rule():
+    slowly(manual("README.md", "two-person.toml")).ok()
+
+
+def test_the_guide_sets_up_the_same_rule():
+    slowly(manual("docs/getting-started.md", "two-person.toml")).ok()
+    slowly(manual("docs/getting-started.md", "two-person.sudoers")).ok()
+
+
+def test_two_people_over_ssh_and_the_console(alice, bob):
+    assert not can_sudo(alice)
+    request = alice.start("rbac-activate operator --reason 'mend the ledger'").give_password()
+    request.expect("rbac-activate witness")
+    bob.wait_for_notice("alice.*operator")
+    assert bob.start("rbac-activate witness").give_password().wait() == 0
+    assert request.wait() == 0
+    assert (can_sudo(alice), can_sudo(bob)) == (True, False)
+
+
+def test_status_shows_the_logind_session_the_terminal_and_the_remote_host(alice, bob, capsys):
+    table = run("rbacctl status").ok().out
+    for login, remote_host in ((alice, "127.0.0.1"), (bob, "")):
+        logind, terminal = login.run("echo $XDG_SESSION_ID; tty").ok().out.split()
+        shown = [sessions()[login.user][key] for key in ("logind_session", "terminal", "remote_host")]
+        assert shown == [logind, terminal.removeprefix("/dev/"), remote_host]
+        assert re.search(rf"{login.user} .* {logind} +{shown[1]} +{remote_host or '-'} ", table)
+    with capsys.disabled():
+        print(f"\n{table}")
+
+
+def test_a_reload_applies_a_sound_policy_and_fails_on_a_malformed_one(alice, files):
+    before = daemon_pid()
+    (DROP_INS / "more.toml").write_text(MORE_ROLES)
+    slowly(manual("docs/systemd.md", "systemctl reload")).ok()
+    assert "units" in alice.listing()["available"]
+    files.write(DROP_INS / "broken.toml", "[roles\n")
+    assert run("systemctl reload rbacd").code == 1
+    assert (daemon_pid(), alice.active()) == (before, ["operator"])
+
+
+def test_a_polkit_action(alice):
+    restart = "systemctl --no-ask-password restart systemd-sysctl"
+    assert "authentication required" in alice.run(restart).err
+    alice.run("rbac-activate units").ok()
+    alice.run(restart).ok()
+    alice.run("rbac-activate --drop units").ok()
+    assert "authentication required" in alice.run(restart).err
+
+
+def test_a_second_factor_can_use_a_home_folder_a_device_and_the_network(dave, files):
+    secret = files.write("/home/dave/.google_authenticator", 'JBSWY3DPEHPK3PXP\n" TOTP_AUTH\n12345678\n', 0o400)
+    run(f"chown dave: {secret}").ok()
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        helper = f"#!/bin/bash -e\n: <>/dev/ttyS3\necho hello >/dev/tcp/localhost/{server.getsockname()[1]}\n"
+        files.write("/usr/local/bin/token", helper, 0o755)
+        files.prepend("/etc/pam.d/rbac-activate", "auth requisite pam_faillock.so preauth",
+                      "auth requisite pam_google_authenticator.so", "auth requisite pam_exec.so /usr/local/bin/token")
+        assert dave.start("rbac-activate guarded").answer("code: ", "12345678").give_password().wait() == 0
+        assert server.accept()[0].recv(9) == b"hello\n"
+    assert "12345678" not in secret.read_text()  # the module has struck off the used code
+
+
+def test_the_manuals_drop_in_lets_a_second_factor_write_in_etc(dave, files):
+    files.write("/usr/local/bin/token", "#!/bin/sh\ntouch /etc/oath/used\n", 0o755)
+    files.prepend("/etc/pam.d/rbac-activate", "auth requisite pam_exec.so /usr/local/bin/token")
+    Path("/etc/oath").mkdir()
+    assert dave.activate("guarded").code == 1
+    slowly(manual("docs/systemd.md", "ReadWritePaths")).ok()
+    dave.activate("guarded").ok()
+    slowly("rm -r /etc/oath /etc/systemd/system/rbacd.service.d; systemctl daemon-reload").ok()
+
+
+def test_on_loss_ends_another_users_command_even_with_hidepid(dave, files):
+    run("mount -o remount,hidepid=invisible,gid=4 /proc && systemctl restart rbacd").ok()
+    files.write("/etc/sudoers.d/guarded", "%:guarded ALL=(postgres) NOPASSWD: /bin/sh\n", 0o440)
+    command = dave.start("sudo -u postgres sh -c 'echo running as $$; exec sleep 600'").expect(r"running as \d+\s")
+    pid = int(re.search(r"running as (\d+)", command.text)[1])
+    run("rbacctl revoke --user dave").ok()
+    assert command.wait() != 0
+    assert not is_alive(pid)
+    dave.wait_for_notice("revoked")
+    run("mount -o remount,hidepid=off,gid=0 /proc").ok()
+
+
+def test_the_solver_runs_in_the_sandbox(files):
+    # Each user has two roles of three. First-fit strands one class, so it takes cbc.
+    members = {role: [f"{pair}{n}" for pair in ("ab", "ac", "bc") if role in pair for n in range(100)] for role in "abc"}
+    policy = "".join(f"[roles.{role}]\nmembers = {users}\n" for role, users in members.items())
+    policy += "[constraints.teams]\nkind = 'scd'\nroles = ['a', 'b', 'c']\nheld = 'in-teams'\n"
+    files.write("/usr/bin/cbc.real", Path("/usr/bin/cbc").read_bytes(), 0o755)
+    files.write("/usr/bin/cbc", '#!/bin/sh\n/usr/bin/cbc.real "$@" && touch /run/rbacd/solved\n', 0o755)
+    files.write(DROP_INS / "teams.toml", policy)
+    slowly("systemctl reload rbacd").ok()
+    wait_until(Path("/run/rbacd/solved").exists, "cbc to succeed")
+
+
+def test_roles_outlive_a_restart_and_a_stop(alice):
+    before = daemon_pid()
+    run("systemctl reset-failed rbacd; systemctl restart rbacd").ok()
+    assert daemon_pid() != before
+    assert can_sudo(alice)
+
+    run("systemctl stop rbacd").ok()
+    assert daemon_pid() == 0
+    assert alice.active() == ["operator"]  # the socket has started it
+
+    slowly(manual("docs/systemd.md", "systemctl stop")).ok()
+    assert not can_sudo(alice)
+    run("systemctl start rbacd").ok()
+    assert can_sudo(alice)
+
+
+def test_the_watchdog_spares_an_idle_daemon_and_replaces_a_hung_one(alice, files):
+    assert unit("rbacd", "WatchdogUSec") == "30s"
+    files.write("/run/systemd/system/rbacd.service.d/brief.conf", "[Service]\nWatchdogSec=4s\n")
+    run("systemctl daemon-reload; systemctl reset-failed rbacd; systemctl restart rbacd").ok()
+    before = daemon_pid()
+    time.sleep(9)
+    assert daemon_pid() == before
+    files.restore()
+    run("systemctl daemon-reload").ok()
+    os.kill(before, signal.SIGSTOP)
+    wait_until(lambda: not is_alive(before), "the watchdog")
+    wait_until(lambda: unit("rbacd", "ActiveState") == "active", "a new daemon")
+    assert can_sudo(alice)
+
+
+def test_a_failing_service_keeps_no_login_waiting(alice, files):
+    files.write(DROP_INS / "broken.toml", "[roles\n")
+    assert run("systemctl reset-failed rbacd; systemctl restart rbacd").code == 1
+    assert unit("rbacd.socket", "ActiveState") == "active"
+    with socket.socket(socket.AF_UNIX) as client:
+        client.settimeout(20)
+        client.connect("/run/rbacd/rbacd.sock")
+        assert client.recv(1) == b""
+    assert run("ssh carol@localhost whoami").ok().out == "carol\n"
+    assert not can_sudo(alice)
+    assert "broken.toml:1" in run("journalctl --unit rbacd --lines 30").out
+
+    files.restore()
+    slowly(manual("docs/systemd.md", "reset-failed")).ok()
+    assert can_sudo(alice)
+
+
+def test_an_upgrade_keeps_sessions_roles_and_the_edited_policy(alice):
+    slowly("""
+        echo '# edited' >>/etc/rbacd/policy.toml
+        dpkg-deb --raw-extract dist/rbacd_*.deb /tmp/next
+        sed -i 's/^Version: .*/&+next/' /tmp/next/DEBIAN/control
+        rm dist/rbacd_*.deb
+        dpkg-deb -Znone --build /tmp/next dist
+    """).ok()
+    daemon, listening = daemon_pid(), unit("rbacd.socket", "ActiveEnterTimestampMonotonic")
+    before = {user: (session["id"], session["active"]) for user, session in sessions().items()}
+    slowly(manual("docs/getting-started.md", "--reinstall")).ok()
+    assert "+next" in run("dpkg-query --show rbacd").out
+    assert daemon_pid() not in (0, daemon)
+    assert unit("rbacd.socket", "ActiveEnterTimestampMonotonic") == listening
+    assert {user: (session["id"], session["active"]) for user, session in sessions().items()} == before
+    assert Path("/etc/rbacd/policy.toml").read_text().endswith("# edited\n")
+    assert can_sudo(alice)
+
+
+def test_the_witness_logs_out(alice, bob):
+    seen = len(alice.screen)
+    bob.type("exit\n")
+    alice.wait_for_notice("rbacd: .*operator", since=seen)
+    assert not can_sudo(alice)
+    assert alice.waiting() == ["operator"]
+
+
+def test_the_units_are_sound_and_score_as_the_manual_says():
+    assert run("systemd-analyze verify --man=no rbacd.service rbacd.socket").ok().text == ""
+    report = slowly(manual("docs/systemd.md", "systemd-analyze security")).ok().out
+    score = re.search(r"exposure level for rbacd.service: (\S+ \w+)", report)[1]
+    assert f"**{score}**" in Path("/src/docs/systemd.md").read_text()
