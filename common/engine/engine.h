@@ -136,6 +136,9 @@ class Engine {
   bool search_cut_short() const;
 
   Snapshot snapshot() const;
+  // A session of each member of the teams formed since the last call. No Change need name them,
+  // for teams can be regrouped while all their roles stay active.
+  std::vector<SessionId> take_regrouped();
   // Fills an empty engine in one step, under the three promises: the snapshot's active roles and
   // teams stand as far as they are legal under this engine's policy. Of requests that now break a
   // dsd together, the newer ones go. Whether users are still authorized is the caller's question.

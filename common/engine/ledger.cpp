@@ -216,12 +216,20 @@ void Ledger::form(Team team) {
     member->in_team = true;
     member->team = formed;
     member->settled = member->active;
+    regrouped_.insert(member);
   }
+}
+
+Holders Ledger::take_regrouped() {
+  return std::exchange(regrouped_, {});
 }
 
 void Ledger::break_up(const Team& team) {
   const auto alike = teams_.find(shape_of(team, &Holder::settled));
-  for (Holder* member : team) member->in_team = false;
+  for (Holder* member : team) {
+    member->in_team = false;
+    regrouped_.erase(member);
+  }
   alike->second.erase(team.front()->team);
   if (alike->second.empty()) teams_.erase(alike);
 }

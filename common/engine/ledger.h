@@ -86,6 +86,7 @@ class Ledger {
 
   void adopt(Team team);  // if it is one, and its members are free
   const std::map<Shape, std::list<Team>>& teams() const { return teams_; }
+  Holders take_regrouped();  // those put in a team since the last call
   const std::map<RoleMask, Holders>& joint_holders() const { return joint_holders_; }
   std::vector<const Holder*> partners(const Holder& holder) const;
 
@@ -108,6 +109,7 @@ class Ledger {
   size_t requesting_ = 0;
   std::unordered_map<uint64_t, Holder> holders_;
   Holders changed_;
+  Holders regrouped_;
   std::map<std::pair<RoleMask, RoleMask>, int64_t> census_;  // (active, requested), if any active
   std::map<Shape, std::list<Team>> teams_;
   std::map<RoleMask, Holders> joint_holders_;  // those who need others, by settled mask

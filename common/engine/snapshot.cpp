@@ -41,6 +41,19 @@ Snapshot Engine::snapshot() const {
   return out;
 }
 
+std::vector<SessionId> Engine::take_regrouped() {
+  std::vector<SessionId> sessions;
+  for (ConstraintId id = 0; id < policy().constraints().size(); ++id) {
+    Ledger* ledger = impl_->board.ledger(id);
+    if (ledger == nullptr) continue;
+    for (const Holder* member : ledger->take_regrouped()) {
+      const auto claim = std::ranges::find_if(member->claims, &Claim::active);
+      sessions.push_back((*claim)->requests.begin()->second.session);
+    }
+  }
+  return sessions;
+}
+
 std::vector<Casualty> Engine::restore(const Snapshot& snapshot) {
   for (const auto& [id, user] : snapshot.sessions) open(id, user);
 

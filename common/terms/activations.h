@@ -60,6 +60,7 @@ class Activations {
   bool follows_wall_clock() const { return !within_hours_.empty(); }
 
   SavedActivations save() const;
+  std::vector<SessionId> take_regrouped() { return engine_.take_regrouped(); }
   // Fills an empty instance. What fell due meanwhile is left to take_due().
   std::vector<Rejected> restore(SavedActivations saved, Moment now);
 

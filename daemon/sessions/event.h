@@ -46,6 +46,7 @@ struct Event {
   std::vector<RoleId> roles;          // kRequest, kEndingSoon
   const Session* disowned = nullptr;  // kOpen: the login that lost its claim to an audit id
   std::vector<RoleChange> changes;
+  std::vector<SessionId> regrouped;  // in a new team, whether or not their roles changed
 };
 
 }  // namespace rbac::daemon

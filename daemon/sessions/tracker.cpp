@@ -101,7 +101,7 @@ Result<std::vector<RoleId>, Objection> Tracker::request(SessionId id, std::span<
     added.push_back(change.request.role);
     if (*hold) holds_[{id, event.changes.back().role}] = *hold;
   }
-  publish(event);
+  publish(std::move(event));
   return added;
 }
 
@@ -220,7 +220,8 @@ void Tracker::catch_up() {
   drop(endings);
 }
 
-void Tracker::publish(const Event& event) {
+void Tracker::publish(Event event) {
+  event.regrouped = activations_.take_regrouped();
   for (const RoleChange& change : event.changes) {
     if (change.after == State::kAbsent) holds_.erase({change.session->id, change.role});
   }

@@ -76,7 +76,7 @@ class Tracker {
   RoleChange describe(const Change& change, Moment moment) const;
   void rebuild(std::shared_ptr<const Policy> policy, const SavedActivations& saved,
                std::map<NamedRequest, Ending> endings, const Review& review);
-  void publish(const Event& event);
+  void publish(Event event);
   void set_timer();
 
   EventLoop& loop_;

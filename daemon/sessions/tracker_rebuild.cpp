@@ -6,6 +6,28 @@
 #include "daemon/sessions/tracker.h"
 
 namespace rbac::daemon {
+namespace {
+
+// Judged before the roles are restored. Left to catch_up(), such a request would first be someone's
+// partner, and one that waited too long could become active and so never lapse.
+std::optional<Ending> overdue(const Policy& policy, RoleId role, Lease lease, Moment moment) {
+  lease.limit = time_limit(policy, role, lease.limit);
+  if (lease.expires().value_or(Uptime::max()) <= moment.uptime) {
+    return Ending{Cause::kExpiry, "it expired after " + format_duration(*lease.limit)};
+  }
+  const auto open_for = hours_left(policy, role, moment.local);
+  if (open_for &&
+      (*open_for == Seconds(0) || lease.hours_end.value_or(Uptime::max()) <= moment.uptime)) {
+    return Ending{Cause::kExpiry, "it expired with its hours"};
+  }
+  const Seconds patience = policy.settings().wait_timeout;
+  if (lease.waiting_since && *lease.waiting_since + patience <= moment.uptime) {
+    return Ending{Cause::kLapse, "it lapsed after waiting " + format_duration(patience)};
+  }
+  return std::nullopt;
+}
+
+}  // namespace
 
 void Tracker::change_policy(std::shared_ptr<const Policy> policy, const Review& review) {
   catch_up();
@@ -42,20 +64,20 @@ void Tracker::inherit(std::shared_ptr<const Policy> policy, Inheritance inherita
 void Tracker::rebuild(std::shared_ptr<const Policy> next_policy, const SavedActivations& saved,
                       std::map<NamedRequest, Ending> endings, const Review& review) {
   const std::vector<Snapshot::Entry>& entries = saved.snapshot.requests;
+  const Moment moment = now();
   SavedActivations kept{{.sessions = saved.snapshot.sessions, .teams = saved.snapshot.teams}};
   for (size_t i = 0; i < entries.size(); ++i) {
     const NamedRequest request{entries[i].session, entries[i].role};
     if (const auto role = next_policy->find_role(request.second)) {
-      if (auto ending = review(sessions_.find(request.first)->user, *role)) {
-        endings.try_emplace(request, std::move(*ending));
-      }
+      auto ending = review(sessions_.find(request.first)->user, *role);
+      if (!ending) ending = overdue(*next_policy, *role, saved.leases[i], moment);
+      if (ending) endings.try_emplace(request, std::move(*ending));
     }
     if (endings.contains(request)) continue;
     kept.snapshot.requests.push_back(entries[i]);
     kept.leases.push_back(saved.leases[i]);
   }
 
-  const Moment moment = now();
   Activations next(std::move(next_policy));
   for (const auto& [entry, why, constraint] : next.restore(std::move(kept), moment)) {
     endings[{entry.session, entry.role}] = {
@@ -89,7 +111,7 @@ void Tracker::rebuild(std::shared_ptr<const Policy> next_policy, const SavedActi
         {{change.session->id, *policy().find_role(change.role)}, change.before, change.after},
         moment);
   }
-  publish(event);
+  publish(std::move(event));
 }
 
 }  // namespace rbac::daemon

@@ -59,19 +59,30 @@ Journal read_journal(std::string_view text, std::string_view boot_id) {
       whole <= header_end) {
     return {.damage = "its header is damaged"};
   }
-  if (header[2] != boot_id) return {};
+  if (header[2] != boot_id) return {.from_another_boot = true};
 
   Journal journal;
   uint64_t checksum = 0;
   size_t at = header_end + 1;
   size_t number = 2;
+  const auto note_damage = [&] {
+    if (journal.damage.empty())
+      journal.damage = "it is cut short or damaged at line " + std::to_string(number);
+  };
   for (size_t end = text.find('\n', at); end != std::string::npos; end = text.find('\n', at)) {
-    if (!apply_line(text.substr(at, end - at), number, checksum, journal)) break;
+    const std::string_view line = text.substr(at, end - at);
+    if (!apply_line(line, number, checksum, journal)) {
+      // A torn line past that length was being written when the daemon died: no one heard of it.
+      if (at >= whole) break;
+      note_damage();
+      // Later lines still tell of sessions, and of commands that must be ended.
+      std::from_chars(line.data(), line.data() + std::min(line.size(), kChecksumDigits), checksum,
+                      16);
+    }
     at = end + 1;
     ++number;
   }
-  // A torn line past that length was being written when the daemon died, and no one heard of it.
-  if (at < whole) journal.damage = "it is cut short or damaged at line " + std::to_string(number);
+  if (at < whole) note_damage();
   return journal;
 }
 

@@ -24,7 +24,8 @@ struct Record {
 
 struct Journal {
   std::map<std::string, Record> records;
-  std::string damage;  // if not empty, later changes to the records have been lost
+  std::string damage;  // if not empty, some changes to the records have been lost
+  bool from_another_boot = false;
 };
 
 // Empty, and not damaged, if the text is from another boot.

@@ -38,6 +38,9 @@ SavedState Keeper::recover() const {
     log(Priority::kError, "failure",
         std::string("cannot trust the state file ") + kStatePath + ": " + state.damage +
             ". No role is restored; users must activate theirs again");
+  } else if (state.from_another_boot) {
+    log(Priority::kNotice, "recovery",
+        std::string("ignoring the state file ") + kStatePath + ": it is from another boot");
   }
   return state;
 }
@@ -52,7 +55,13 @@ void Keeper::on_event(const Event& event) {
   };
   save(event.session);
   save(event.disowned);
-  for (const RoleChange& change : event.changes) save(change.session);
+  for (const RoleChange& change : event.changes) {
+    save(change.session);
+    if (change.after != State::kAbsent) continue;
+    // A user's team outlives this request if another session has the role, and must not name it.
+    for (const Partner& partner : change.partners) save(tracker_.sessions().find(partner.session));
+  }
+  for (const SessionId id : event.regrouped) save(tracker_.sessions().find(id));
   if (event.kind == Event::Kind::kOpen) changes[kLastSessionKey] = tracker_.last_session();
   append(changes);
 }
@@ -99,7 +108,8 @@ void Keeper::rewrite() {
 void Keeper::give_up(const Error& error) {
   if (unlink(kStatePath) != 0 && file_) std::ignore = ftruncate(file_.get(), 0);
   file_.reset();
-  rewrite_soon_.fire_in(kRetry);
+  // The first try comes at once: the old file's space may be all that a new one needs.
+  rewrite_soon_.fire_in(failing_ ? kRetry : std::chrono::seconds(0));
   if (std::exchange(failing_, true)) return;
   log(Priority::kError, "failure",
       "cannot save the state (" + error.message + "); until it can, a restart ends all sessions");

@@ -152,6 +152,8 @@ struct Reader {
                   .terminated = value.at("terminated")};
     for (const Json& process : value.at("processes"))
       charge.commands.processes.insert(to_process(process));
+    // Were its session's id given out again, a stranger's role would call off the termination.
+    state.inheritance.last_session = std::max(state.inheritance.last_session, charge.session);
     state.charges[key] = std::move(charge);
   }
 
@@ -205,7 +207,7 @@ Json charge_record(const Charge& charge) {
 
 SavedState read_state(std::string_view text, std::string_view boot_id) {
   const Journal journal = read_journal(text, boot_id);
-  Reader reader{{.damage = journal.damage}};
+  Reader reader{{.damage = journal.damage, .from_another_boot = journal.from_another_boot}};
   for (const auto& [key, record] : journal.records) {
     try {
       reader.read(key, record);

@@ -20,9 +20,11 @@ struct SavedState {
   Inheritance inheritance;
   std::map<uint64_t, Charge> charges;
   std::string damage;
+  bool from_another_boot = false;
 };
 
-// From a damaged file come the sessions that can be read, and no request: its drop may be lost.
+// From a damaged file come the sessions and charges that can be read, and no request: its drop may
+// be lost.
 SavedState read_state(std::string_view text, std::string_view boot_id);
 
 }  // namespace rbac::daemon
