@@ -12,6 +12,7 @@ endfunction()
 add_subdirectory(fuzz)
 add_subdirectory(model)
 add_subdirectory(unit)
+add_subdirectory(system/chaos)
 add_subdirectory(system/modules)
 add_subdirectory(system/varlink_client)
 

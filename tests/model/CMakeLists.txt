@@ -7,3 +7,7 @@ rbac_test(model_test
 rbac_test(static_test
   SOURCES static_model.cpp static_test.cpp
   LIBRARIES rbac_model rbac_population rbac_solver)
+
+add_executable(check_history check_history.cpp history.cpp)
+target_link_libraries(check_history PRIVATE rbac_model rbac_policy nlohmann_json::nlohmann_json)
+set_target_properties(check_history PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
