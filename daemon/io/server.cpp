@@ -20,7 +20,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr int kRefusalsPerTurn = 64;
+constexpr int kAcceptsPerTurn = 32;
 constexpr int64_t kMicrosecondsToAccept = 10;
 
 void turn_away(const Fd& socket) {
@@ -62,37 +62,35 @@ void Server::accept_clients() {
   current_turn_ = std::max(current_turn_, listener_turn_);
   listener_turn_ = current_turn_ + kMicrosecondsToAccept;
   listening_.set_priority(listener_turn_);
-  // Refusals come in batches, to keep a flood from filling the backlog that everyone shares.
-  for (int refused = 0; refused < kRefusalsPerTurn; ++refused) {
+  // In batches, so that a flood soon meets its user's cap. A refusal is cheap enough to keep the
+  // backlog, which everyone shares, from filling.
+  for (int taken = 0; taken < kAcceptsPerTurn; ++taken) {
     Fd socket(accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK));
     if (!socket && errno != EAGAIN && errno != ECONNABORTED) {
       listening_.set_events(0);  // out of descriptors: trying again at once would spin
       resume_listening_.fire_in(50ms);
     }
-    if (!socket || admit(std::move(socket))) return;
+    if (!socket) return;
+    admit(std::move(socket));
   }
 }
 
-bool Server::admit(Fd socket) {
+void Server::admit(Fd socket) {
   ucred credentials{};
   socklen_t size = sizeof credentials;
-  if (getsockopt(socket.get(), SOL_SOCKET, SO_PEERCRED, &credentials, &size) != 0) return false;
+  if (getsockopt(socket.get(), SOL_SOCKET, SO_PEERCRED, &credentials, &size) != 0) return;
 
   const uid_t account = subordinate_ids_.account_of(credentials.uid);
   const auto known = users_.find(account);
   if (account != 0 && known != users_.end() &&
       known->second.connections.size() >= limits::kConnectionsPerUser) {
-    turn_away(socket);
-    return false;
+    return turn_away(socket);
   }
   Pool& pool = pool_of(credentials.uid);
   if (pool.size() >= limits::kConnections) {
     const auto idle =
         std::ranges::find_if(pool, [](auto& entry) { return !entry.second->in_call_; });
-    if (idle == pool.end()) {
-      turn_away(socket);
-      return false;
-    }
+    if (idle == pool.end()) return turn_away(socket);
     ConnectionPtr(idle->second)->close();
   }
 
@@ -102,13 +100,12 @@ bool Server::admit(Fd socket) {
   connection->source_ = loop_.watch(
       connection->socket_.get(), EPOLLIN,
       [this, raw = connection.get()](uint32_t events) { serve(raw->shared_from_this(), events); });
-  if (!connection->source_) return false;
+  if (!connection->source_) return;
   pool.emplace(connection->number_, connection);
   User& user = users_[account];
   user.connections.insert(connection.get());
   user.clock = std::max(user.clock, current_turn_);
   connection->source_.set_priority(user.clock);
-  return true;
 }
 
 void Server::serve(const ConnectionPtr& connection, uint32_t events) {

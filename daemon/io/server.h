@@ -30,7 +30,7 @@ class Server {
   };
 
   void accept_clients();
-  bool admit(Fd socket);
+  void admit(Fd socket);
   void serve(const ConnectionPtr& connection, uint32_t events);
   void charge(User& user, int64_t microseconds);
   void forget(Connection& connection);
