@@ -93,6 +93,7 @@ void Sheet::add(const Policy& policy, const Constraint& constraint) {
     number("at_most", constraint.at_most);
   }
   if (constraint.is_dynamic()) text("per", keyword(constraint.per));
+  if (constraint.across == Across::kFleet) text("across", "fleet");
   flag("hierarchy", constraint.hierarchy);
   if (constraint.items) items(*constraint.items);
 }

@@ -121,7 +121,8 @@ void add_simulate(Command& root) {
       .option("--policy", "FILE", options->policy, "The policy, if not " + options->policy)
       .flag("--json", options->json, "Print one JSON object for each event")
       .footer(
-          "One event a line:\n  open SESSION USER\n  activate SESSION ROLE... [--for DURATION] "
+          "One event a line:\n  open SESSION USER [--host HOST]\n  activate SESSION ROLE... [--for "
+          "DURATION] "
           "[--reason TEXT]\n"
           "  drop SESSION [ROLE...]\n  close SESSION\n  advance DURATION\n  clock DAY HH:MM\n"
           "After an event, any of these; one that is not met makes the exit code 1:\n"

@@ -25,7 +25,7 @@ struct Syntax {
 };
 
 constexpr std::array kSyntax{
-    Syntax{"open", Verb::kOpen, 3, 3, "open SESSION USER"},
+    Syntax{"open", Verb::kOpen, 3, 5, "open SESSION USER [--host HOST]"},
     Syntax{"activate", Verb::kActivate, 3, SIZE_MAX,
            "activate SESSION ROLE... [--for DURATION] [--reason TEXT]"},
     Syntax{"drop", Verb::kDrop, 2, SIZE_MAX, "drop SESSION [ROLE...]"},
@@ -149,7 +149,12 @@ class Parser {
       if (!open_.try_emplace(name, script_.sessions.size()).second) {
         return Error{"session '" + name + "' is already open"};
       }
-      script_.sessions.push_back({name, words[2]});
+      if (words.size() > 3 && (words.size() != 5 || words[3] != "--host")) {
+        return Error{"expected " + std::string(syntax->usage)};
+      }
+      const auto host =
+          words.size() == 3 ? 0 : hosts_.try_emplace(words[4], hosts_.size() + 1).first->second;
+      script_.sessions.push_back({name, words[2], host});
     } else if (event.verb == Verb::kActivate) {
       if (auto request = read_request(words, event); !request) return request;
     } else {
@@ -182,6 +187,7 @@ class Parser {
 
   Script script_;
   std::map<std::string, size_t> open_;
+  std::map<std::string, uint32_t> hosts_;
 };
 
 }  // namespace

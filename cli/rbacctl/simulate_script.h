@@ -38,6 +38,7 @@ struct Script {
   struct Session {
     std::string name;
     std::string user;
+    uint32_t host = 0;  // 0 unless one is named
   };
   std::string name;
   std::vector<Session> sessions;  // one for each `open`, in order

@@ -37,7 +37,7 @@ EventReport Simulation::run(const ScriptEvent& event) {
 }
 
 void Simulation::open(SessionId session) {
-  activations_.open(session, user(session));
+  activations_.open(session, user(session), script_.sessions[session].host);
   const auto plan = request_at_login(activations_, session, user(session), {},
                                      standings_.at(user(session)), now_);
   for (const Objection& skipped : plan->skipped) report_.messages.push_back(skipped.message);

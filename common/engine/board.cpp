@@ -81,45 +81,50 @@ size_t Board::Hash::operator()(const std::vector<uint64_t>& signature) const {
   return std::accumulate(signature.begin(), signature.end(), uint64_t{0}, mix);
 }
 
-Board::Board(const Policy& policy)
-    : policy_(policy), footprints_(1), ledgers_(policy.constraints().size()) {
-  std::map<std::vector<std::pair<ConstraintId, RoleMask>>, uint32_t> known;
-  known[{}] = 0;
-  for (RoleId role = 0; role < policy.roles().size(); ++role) {
-    Footprint footprint;
-    std::vector<std::pair<ConstraintId, RoleMask>> key;
-    for (const Contribution& entry : policy.contributions(role)) {
-      const Constraint& constraint = policy.constraint(entry.constraint);
-      if (constraint.kind != Kind::kDcd) continue;
-      footprint.contributions.push_back(entry);
-      footprint.per_session |= constraint.per == Per::kSession;
-      key.emplace_back(entry.constraint, entry.mask);
-    }
-    const auto [entry, is_new] = known.try_emplace(std::move(key), footprints_.size());
-    if (is_new) footprints_.push_back(std::move(footprint));
-    footprint_of_role_.push_back(entry->second);
-  }
+LedgerId Board::ledger_id(ConstraintId id, HostId host) const {
+  return {id, policy_.constraint(id).across == Across::kFleet ? 0 : host};
 }
 
-Claim* Board::add(Request request, uint64_t user, Age age) {
-  const uint32_t number = footprint_of_role_[request.role];
-  const Footprint& footprint = footprints_[number];
+Ledger* Board::ledger(ConstraintId id, HostId host) {
+  const auto found = ledgers_.find(ledger_id(id, host));
+  return found == ledgers_.end() ? nullptr : &found->second;
+}
+
+const Board::Footprint& Board::footprint_of(RoleId role, HostId host) {
+  const Footprint*& known = footprint_of_[{role, host}];
+  if (known != nullptr) return *known;
+  Footprint footprint{.number = static_cast<uint32_t>(footprints_.size())};
+  std::vector<std::pair<LedgerId, RoleMask>> key;
+  for (const auto& [id, mask] : policy_.contributions(role)) {
+    const Constraint& constraint = policy_.constraint(id);
+    const Scope its_own = policy_.is_shared(id) ? Scope::kFleet : Scope::kHost;
+    if (constraint.kind != Kind::kDcd || (scope_ != Scope::kWhole && scope_ != its_own)) continue;
+    const LedgerId place = ledger_id(id, host);
+    footprint.contributions.emplace_back(
+        &ledgers_.try_emplace(place, place, constraint).first->second, mask);
+    footprint.per_session |= constraint.per == Per::kSession;
+    key.emplace_back(place, mask);
+  }
+  known = &footprints_.try_emplace(std::move(key), std::move(footprint)).first->second;
+  return *known;
+}
+
+Claim* Board::add(Request request, uint64_t user, HostId host, Age age) {
+  const Footprint& footprint = footprint_of(request.role, host);
   if (footprint.contributions.empty()) return nullptr;
   const auto [entry, is_new] =
-      claims_.try_emplace({number, footprint.per_session ? request.session : user});
+      claims_.try_emplace({footprint.number, footprint.per_session ? request.session : user});
   Claim& claim = entry->second;
   claim.requests.emplace(age, request);
   if (!is_new) return &claim;
 
   claim.key = entry->first;
-  for (const auto& [id, mask] : footprint.contributions) {
-    auto& ledger = ledgers_[id];
-    if (!ledger) ledger = std::make_unique<Ledger>(id, policy_.constraint(id));
+  for (const auto& [ledger, mask] : footprint.contributions) {
     Holder& holder = ledger->holder(ledger->per() == Per::kSession ? request.session : user);
     claim.seats.push_back({&holder, mask});
     holder.claims.push_back(&claim);
     ledger->set_masks(holder, holder.active, holder.requested | mask);
-    touched_.insert(ledger.get());
+    touched_.insert(ledger);
   }
   mark_stale(claim);
   return &claim;

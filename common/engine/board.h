@@ -57,10 +57,10 @@ struct Kin {
 
 class Board {
  public:
-  explicit Board(const Policy& policy);
+  Board(const Policy& policy, Scope scope) : policy_(policy), scope_(scope) {}
 
   // Null for a role that counts towards no dcd. A new claim waits.
-  Claim* add(Request request, uint64_t user, Age age);
+  Claim* add(Request request, uint64_t user, HostId host, Age age);
   void remove(Claim& claim, Age age);
 
   // Changes the ledgers' masks only, so that a search can take it back.
@@ -74,7 +74,8 @@ class Board {
   // depends on it.
   static std::vector<Claim*> circle(Claim& claim);
 
-  Ledger* ledger(ConstraintId id) const { return ledgers_[id].get(); }  // null until first used
+  Ledger* ledger(ConstraintId id, HostId host);  // null until first used
+  std::map<LedgerId, Ledger>& ledgers() { return ledgers_; }
   uint64_t new_round() { return ++serial_; }
 
   // What events have done since the last call.
@@ -82,9 +83,10 @@ class Board {
   std::vector<Claim*> take_flipped();
 
  private:
-  // What a role adds to the dcds.
+  // What a role adds to the dcds on one host.
   struct Footprint {
-    std::vector<Contribution> contributions;
+    uint32_t number = 0;
+    std::vector<std::pair<Ledger*, RoleMask>> contributions;
     bool per_session = false;
   };
 
@@ -93,14 +95,17 @@ class Board {
     size_t operator()(const std::vector<uint64_t>& signature) const;
   };
 
+  LedgerId ledger_id(ConstraintId id, HostId host) const;
+  const Footprint& footprint_of(RoleId role, HostId host);
   void file(Claim& claim, std::vector<uint64_t> signature);
   void unfile(Claim& claim);
   void mark_stale(const Claim& claim);
 
   const Policy& policy_;
-  std::vector<Footprint> footprints_;
-  std::vector<uint32_t> footprint_of_role_;
-  std::vector<std::unique_ptr<Ledger>> ledgers_;
+  Scope scope_;
+  std::map<LedgerId, Ledger> ledgers_;
+  std::map<std::vector<std::pair<LedgerId, RoleMask>>, Footprint> footprints_;
+  std::unordered_map<Claim::Key, const Footprint*, Hash> footprint_of_;  // by role and host
   std::unordered_map<Claim::Key, Claim, Hash> claims_;
   std::unordered_map<std::vector<uint64_t>, Kin, Hash> kins_;
   std::vector<std::pair<Ledger*, uint64_t>> stale_;  // holders, by owner: a commit may forget them

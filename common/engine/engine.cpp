@@ -15,10 +15,20 @@ const Engine::Impl::Entry* Engine::Impl::find(Request request) const {
   return found != entries.end() && found->role == request.role ? &*found : nullptr;
 }
 
+// Puts the request on the board as the newest, unless it is withheld.
+Engine::Impl::Entry Engine::Impl::place(Request request) {
+  const Session& session = sessions.at(request.session);
+  Entry entry{request.role, next_age++};
+  entry.withheld = scope == Scope::kHost && policy->shared_constraint_of(request.role) &&
+                   !cleared.contains(request);
+  if (!entry.withheld)
+    entry.claim = board.add(request, session.user->serial, session.host, entry.age);
+  return entry;
+}
+
 Engine::Impl::Entry Engine::Impl::add(Request request) {
   Session& session = sessions.at(request.session);
-  const Age age = next_age++;
-  const Entry entry{request.role, age, board.add(request, session.user->serial, age)};
+  const Entry entry = place(request);
   session.user->requests.emplace(request.role, request.session);
   session.entries.insert(std::ranges::lower_bound(session.entries, request.role, {}, &Entry::role),
                          entry);
@@ -36,8 +46,8 @@ void Engine::Impl::finish(std::span<Claim* const> fresh, Age event, std::vector<
   }
 }
 
-Engine::Engine(std::shared_ptr<const Policy> policy)
-    : impl_(std::make_unique<Impl>(std::move(policy))) {}
+Engine::Engine(std::shared_ptr<const Policy> policy, Scope scope)
+    : impl_(std::make_unique<Impl>(std::move(policy), scope)) {}
 Engine::Engine(Engine&&) noexcept = default;
 Engine& Engine::operator=(Engine&&) noexcept = default;
 Engine::~Engine() = default;
@@ -46,12 +56,12 @@ const Policy& Engine::policy() const {
   return *impl_->policy;
 }
 
-void Engine::open(SessionId session, const std::string& user) {
+void Engine::open(SessionId session, const std::string& user, HostId host) {
   if (impl_->sessions.contains(session)) return;
   const auto [entry, is_new] = impl_->users.try_emplace(user);
   if (is_new) entry->second = {.name = user, .serial = impl_->next_user++};
   ++entry->second.sessions;
-  impl_->sessions[session].user = &entry->second;
+  impl_->sessions[session] = {&entry->second, host};
 }
 
 Outcome Engine::request(SessionId session, std::span<const RoleId> roles,
@@ -80,6 +90,7 @@ std::vector<Change> Engine::drop(std::span<const Request> requests) {
     changes.push_back({one, entry->state(), State::kAbsent});
     if (entry->claim != nullptr) impl_->board.remove(*entry->claim, entry->age);
     Impl::Session& session = impl_->sessions.at(one.session);
+    impl_->cleared.erase(one);
     session.user->requests.erase({one.role, one.session});
     session.entries.erase(session.entries.begin() + (entry - session.entries.data()));
   }
@@ -98,6 +109,37 @@ std::vector<Change> Engine::close(SessionId session) {
   impl_->sessions.erase(found);
   if (--user.sessions == 0) impl_->users.erase(impl_->users.find(user.name));
   return changes;
+}
+
+std::vector<Change> Engine::clear(std::set<Request> cleared) {
+  std::vector<Request> differing;
+  std::ranges::set_symmetric_difference(impl_->cleared, cleared, std::back_inserter(differing));
+  impl_->cleared = std::move(cleared);
+  std::erase_if(differing, [&](Request one) { return impl_->find(one) == nullptr; });
+
+  std::vector<Change> own;
+  for (const Request one : differing) {
+    const Impl::Entry& entry = *impl_->find(one);
+    own.push_back({one, entry.state()});
+    if (entry.claim != nullptr) impl_->board.remove(*entry.claim, entry.age);
+  }
+  const Age event = impl_->next_age;
+  for (const Request one : differing) {
+    auto& entries = impl_->sessions.at(one.session).entries;
+    *std::ranges::find(entries, one.role, &Impl::Entry::role) = impl_->place(one);
+  }
+  std::vector<Change> changes;
+  impl_->finish({}, event, changes);
+  for (Change& change : own) {
+    change.after = state(change.request);
+    if (change.after != change.before) changes.push_back(change);
+  }
+  return changes;
+}
+
+bool Engine::is_withheld(Request request) const {
+  const Impl::Entry* entry = impl_->find(request);
+  return entry != nullptr && entry->withheld;
 }
 
 State Engine::state(Request request) const {

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <set>
 #include <span>
 #include <string>
 #include <vector>
@@ -14,6 +15,14 @@
 namespace rbac {
 
 using SessionId = uint64_t;
+using HostId = uint32_t;
+
+// Which part of the judging an engine does. See Policy::is_shared.
+enum class Scope : uint8_t {
+  kWhole,  // all of it, for all hosts
+  kHost,   // one host's part: fleet roles wait until they are cleared, and no shared dcd is judged
+  kFleet,  // the shared constraints, for requests that their own hosts have accepted
+};
 
 // One role, as requested by one session.
 struct Request {
@@ -85,6 +94,7 @@ struct Snapshot {
   struct Session {
     SessionId id = 0;
     std::string user;
+    HostId host = 0;
   };
   struct Entry {
     SessionId session = 0;
@@ -108,7 +118,7 @@ struct Casualty {
 
 class Engine {
  public:
-  explicit Engine(std::shared_ptr<const Policy> policy);
+  explicit Engine(std::shared_ptr<const Policy> policy, Scope scope = Scope::kWhole);
   Engine(Engine&&) noexcept;
   Engine& operator=(Engine&&) noexcept;
   ~Engine();
@@ -116,16 +126,19 @@ class Engine {
   const Policy& policy() const;
 
   // Events. A session must be open before any other call names it.
-  void open(SessionId session, const std::string& user);
+  void open(SessionId session, const std::string& user, HostId host = 0);
   Outcome request(SessionId session, std::span<const RoleId> roles, const Standing& standing);
   std::vector<Change> drop(std::span<const Request> requests);
   std::vector<Change> close(SessionId session);
+  // Under Scope::kHost: the requests of fleet roles, made or yet to be, that may now be active.
+  std::vector<Change> clear(std::set<Request> cleared);
 
   // What request() would refuse, without changing anything.
   std::optional<Refusal> judge(SessionId session, std::span<const RoleId> roles,
                                const Standing& standing) const;
 
   State state(Request request) const;
+  bool is_withheld(Request request) const;  // it waits to be cleared
   SessionRoles roles(SessionId session) const;
   bool holds(SessionId session, RoleId role) const;  // active itself, or through a senior
   bool permits(SessionId session, PermissionId permission) const;

@@ -173,7 +173,9 @@ std::string explain(const Policy& policy, RoleId waiting_role, const Shortfall& 
            ask_partners(policy, shortfall,
                         "Ask a partner to run, or run in another of your logins: ");
   }
-  return text + "for another user\n" + ask_partners(policy, shortfall, "Ask a partner to run: ");
+  const char* where = constraint.across == Across::kFleet ? " on any host\n" : "\n";
+  return text + "for another user" + where +
+         ask_partners(policy, shortfall, "Ask a partner to run: ");
 }
 
 }  // namespace rbac

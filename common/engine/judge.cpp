@@ -61,12 +61,15 @@ std::vector<Request> Engine::Impl::requested(SessionId session, Per per,
     if (mask_of(*policy, entry.role, constraint) != 0) out.push_back({session, entry.role});
   }
   if (per == Per::kSession) return out;
+  const bool everywhere = policy->constraint(constraint).across == Across::kFleet;
   const auto& all = own.user->requests;
   for (auto next = all.begin(); next != all.end();) {
     const RoleId role = next->first;
     const auto end = all.lower_bound({role + 1, 0});
     if (mask_of(*policy, role, constraint) != 0) {
-      for (size_t named = 0; next != end && named < kSessionsNamedPerRole; ++next, ++named) {
+      for (size_t named = 0; next != end && named < kSessionsNamedPerRole; ++next) {
+        if (!everywhere && sessions.at(next->second).host != own.host) continue;
+        ++named;
         if (next->second != session) out.push_back({next->second, role});
       }
     }
@@ -81,6 +84,7 @@ std::optional<Refusal> Engine::Impl::judge(SessionId session, std::span<const Ro
   for (const RoleId role : roles) {
     for (const auto& [id, mask] : policy->contributions(role)) {
       const Constraint& constraint = policy->constraint(id);
+      if (scope == Scope::kFleet && !policy->is_shared(id)) continue;
       if (constraint.kind == kind && can_refuse(constraint)) asked[id] |= mask;
     }
   }
@@ -113,6 +117,7 @@ std::optional<Refusal> Engine::Impl::judge(SessionId session, std::span<const Ro
 
 std::optional<Refusal> Engine::judge(SessionId session, std::span<const RoleId> roles,
                                      const Standing& standing) const {
+  if (impl_->scope == Scope::kFleet) return impl_->judge(session, roles, Kind::kDsd);
   if (auto refusal = judge_standing(policy(), roles, standing)) return refusal;
   if (auto refusal = impl_->judge(session, roles, Kind::kDsd)) return refusal;
   return impl_->judge(session, roles, Kind::kDcd);

@@ -9,6 +9,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "common/engine/engine.h"
 #include "common/engine/partition.h"
 
 namespace rbac {
@@ -25,6 +26,9 @@ struct BySerial {
     return a->serial < b->serial;
   }
 };
+
+// A dcd that is judged on each host apart has a ledger for each.
+using LedgerId = std::pair<ConstraintId, HostId>;
 
 using Team = std::vector<Holder*>;  // in the order of its Shape
 
@@ -57,10 +61,10 @@ class Ledger {
     RoleMask gathered = 0;  // if not legal: the roles of some who are short together
   };
 
-  Ledger(ConstraintId id, const Constraint& constraint)
+  Ledger(LedgerId id, const Constraint& constraint)
       : serial(id), rule_(constraint), held_(constraint.held), per_(constraint.per) {}
 
-  ConstraintId id() const { return serial; }
+  ConstraintId id() const { return serial.first; }
   const Rule& rule() const { return rule_; }
   Held held() const { return held_; }
   Per per() const { return per_; }
@@ -90,7 +94,7 @@ class Ledger {
   const std::map<RoleMask, Holders>& joint_holders() const { return joint_holders_; }
   std::vector<const Holder*> partners(const Holder& holder) const;
 
-  const ConstraintId serial;
+  const LedgerId serial;
   std::set<Kin*, BySerial> waiting;  // kept by Board
 
  private:

@@ -204,7 +204,7 @@ class Part {
 }  // namespace
 
 void settle(Board& board, std::span<Claim* const> fresh, Budget budget,
-            std::set<ConstraintId>& cut_short) {
+            std::set<LedgerId>& cut_short) {
   Ledgers ledgers = board.take_touched();
   Budget for_shrinking = budget;
   const std::vector<Group> favoured = shrink(board, ledgers, for_shrinking);
@@ -213,10 +213,10 @@ void settle(Board& board, std::span<Claim* const> fresh, Budget budget,
     bool was_complete = true;
     for (Ledger* ledger : part.ledgers()) {
       ledgers.erase(ledger);
-      was_complete &= cut_short.erase(ledger->id()) == 0;
+      was_complete &= cut_short.erase(ledger->serial) == 0;
     }
     if (part.grow(favoured, fresh, was_complete && !fresh.empty())) continue;
-    for (const Ledger* ledger : part.ledgers()) cut_short.insert(ledger->id());
+    for (const Ledger* ledger : part.ledgers()) cut_short.insert(ledger->serial);
   }
 }
 

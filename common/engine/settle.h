@@ -13,9 +13,9 @@ namespace rbac {
 inline constexpr int64_t kStepsPerEvent = 1'000'000;
 
 // First sends back to waiting what is no longer legal, then activates all that can be.
-// `fresh` are the claims that the event added. `cut_short` holds the constraints whose last search
+// `fresh` are the claims that the event added. `cut_short` holds the ledgers whose last search
 // met the work limit, and is brought up to date.
 void settle(Board& board, std::span<Claim* const> fresh, Budget budget,
-            std::set<ConstraintId>& cut_short);
+            std::set<LedgerId>& cut_short);
 
 }  // namespace rbac

@@ -20,7 +20,7 @@ Snapshot Engine::snapshot() const {
   Snapshot out;
   std::map<Age, Snapshot::Entry> requests;
   for (const auto& [id, session] : impl_->sessions) {
-    out.sessions.push_back({id, session.user->name});
+    out.sessions.push_back({id, session.user->name, session.host});
     for (const Impl::Entry& entry : session.entries) {
       requests[entry.age] = {id, policy().role(entry.role).name, entry.active()};
     }
@@ -28,12 +28,10 @@ Snapshot Engine::snapshot() const {
   std::ranges::sort(out.sessions, {}, &Snapshot::Session::id);
   for (auto& [age, entry] : requests) out.requests.push_back(std::move(entry));
 
-  for (ConstraintId id = 0; id < policy().constraints().size(); ++id) {
-    const Ledger* ledger = impl_->board.ledger(id);
-    if (ledger == nullptr) continue;
-    for (const auto& [shape, teams] : ledger->teams()) {
+  for (const auto& [id, ledger] : impl_->board.ledgers()) {
+    for (const auto& [shape, teams] : ledger.teams()) {
       for (const Team& team : teams) {
-        out.teams.push_back({.constraint = policy().constraint(id).name});
+        out.teams.push_back({.constraint = policy().constraint(ledger.id()).name});
         for (const Holder* member : team) out.teams.back().members.push_back(a_session_of(*member));
       }
     }
@@ -43,10 +41,8 @@ Snapshot Engine::snapshot() const {
 
 std::vector<SessionId> Engine::take_regrouped() {
   std::vector<SessionId> sessions;
-  for (ConstraintId id = 0; id < policy().constraints().size(); ++id) {
-    Ledger* ledger = impl_->board.ledger(id);
-    if (ledger == nullptr) continue;
-    for (const Holder* member : ledger->take_regrouped()) {
+  for (auto& [id, ledger] : impl_->board.ledgers()) {
+    for (const Holder* member : ledger.take_regrouped()) {
       const auto claim = std::ranges::find_if(member->claims, &Claim::active);
       sessions.push_back((*claim)->requests.begin()->second.session);
     }
@@ -55,7 +51,7 @@ std::vector<SessionId> Engine::take_regrouped() {
 }
 
 std::vector<Casualty> Engine::restore(const Snapshot& snapshot) {
-  for (const auto& [id, user] : snapshot.sessions) open(id, user);
+  for (const auto& [id, user, host] : snapshot.sessions) open(id, user, host);
 
   std::vector<Casualty> casualties;
   for (const Snapshot::Entry& entry : snapshot.requests) {
@@ -76,7 +72,10 @@ std::vector<Casualty> Engine::restore(const Snapshot& snapshot) {
   for (const auto& [name, members] : snapshot.teams) {
     const auto named = std::ranges::lower_bound(constraints, name, {}, &Constraint::name);
     if (named == constraints.end() || named->name != name) continue;
-    Ledger* ledger = impl_->board.ledger(static_cast<ConstraintId>(named - constraints.begin()));
+    const auto first = members.empty() ? impl_->sessions.end() : impl_->sessions.find(members[0]);
+    if (first == impl_->sessions.end()) continue;
+    Ledger* ledger = impl_->board.ledger(static_cast<ConstraintId>(named - constraints.begin()),
+                                         first->second.host);
     if (ledger == nullptr) continue;
     Team team;
     for (const SessionId id : members) {

@@ -80,6 +80,12 @@ void read_per(const Field& field, Reading& reading) {
   reading.draft.defined.per = static_cast<Per>(field.choice(per_words()).value_or(0));
 }
 
+void read_across(const Field& field, Reading& reading) {
+  if (!suits_kind(field, reading, {Kind::kDsd, Kind::kDcd})) return;
+  const std::array<std::string, 2> words{"host", "fleet"};
+  reading.draft.defined.across = static_cast<Across>(field.choice(words).value_or(0));
+}
+
 void read_held(const Field& field, Reading& reading) {
   if (!suits_kind(field, reading, {Kind::kScd, Kind::kDcd})) return;
   reading.draft.defined.held = static_cast<Held>(field.choice(held_words()).value_or(0));
@@ -137,6 +143,7 @@ constexpr auto kConstraintKeys = std::to_array<Key<Reading>>({
     {"at_most", read_at_most},
     {"at_least", read_at_least},
     {"per", read_per},
+    {"across", read_across},
     {"held", read_held},
     {"hierarchy", read_hierarchy},
     {"common", read_items<ItemCondition::Over::kCommon>},

@@ -39,6 +39,7 @@ struct Role {
 
 enum class Kind : uint8_t { kSsd, kScd, kDsd, kDcd };
 enum class Per : uint8_t { kSession, kUser };
+enum class Across : uint8_t { kHost, kFleet };
 enum class Held : uint8_t { kAlone, kJointly, kInTeams };  // the paper's types I, II and III
 
 // Either these items or, when `names` is empty, any `count` of them.
@@ -61,6 +62,7 @@ struct Constraint {
   uint32_t at_most = 1;       // ssd, dsd
   uint32_t at_least = 0;      // scd, dcd
   Per per = Per::kUser;       // static kinds always count users
+  Across across = Across::kHost;
   Held held = Held::kAlone;
   bool hierarchy = true;
   std::optional<ItemCondition> items;  // scd

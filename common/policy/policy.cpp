@@ -8,13 +8,51 @@ namespace rbac {
 
 Policy::Policy(Definitions definitions) : Policy(std::move(definitions), {}) {
   hierarchy_ = std::move(*close_hierarchy(definitions_));
+  find_shared_constraints();
 }
 
 Policy::Policy(Definitions definitions, Hierarchy hierarchy)
     : definitions_(std::move(definitions)),
       hierarchy_(std::move(hierarchy)),
       roles_of_user_(definitions_.roles, &Role::users),
-      roles_of_group_(definitions_.roles, &Role::groups) {}
+      roles_of_group_(definitions_.roles, &Role::groups) {
+  find_shared_constraints();
+}
+
+void Policy::find_shared_constraints() {
+  shared_.assign(constraints().size(), false);
+  std::vector<ConstraintId> pending;
+  for (ConstraintId id = 0; id < constraints().size(); ++id) {
+    shared_[id] = constraint(id).across == Across::kFleet;
+    if (shared_[id] && constraint(id).kind == Kind::kDcd) pending.push_back(id);
+  }
+  if (pending.empty()) return;
+  std::vector<std::vector<RoleId>> counted(constraints().size());
+  for (RoleId role = 0; role < hierarchy_.contributions.size(); ++role) {
+    for (const auto& [id, mask] : contributions(role)) counted[id].push_back(role);
+  }
+  std::vector<bool> seen(roles().size());
+  while (!pending.empty()) {
+    const ConstraintId next = pending.back();
+    pending.pop_back();
+    for (const RoleId role : counted[next]) {
+      if (seen[role]) continue;
+      seen[role] = true;
+      for (const auto& [id, mask] : contributions(role)) {
+        if (shared_[id] || constraint(id).kind != Kind::kDcd) continue;
+        shared_[id] = true;
+        pending.push_back(id);
+      }
+    }
+  }
+}
+
+std::optional<ConstraintId> Policy::shared_constraint_of(RoleId id) const {
+  for (const Contribution& to : contributions(id)) {
+    if (shared_[to.constraint]) return to.constraint;
+  }
+  return std::nullopt;
+}
 
 std::optional<RoleId> Policy::find_role(std::string_view name) const {
   const auto found = std::ranges::lower_bound(roles(), name, std::less<>(), &Role::name);

@@ -43,16 +43,25 @@ class Policy {
   }
   std::vector<RoleId> roles_in(ConstraintId id, RoleMask mask) const;
 
+  // Whether hosts must judge it together: it is `across = "fleet"`, or it is a dcd tied to such a
+  // dcd by shared roles, so that neither can be settled without the other.
+  bool is_shared(ConstraintId id) const { return shared_[id]; }
+  // The first shared constraint that the role counts towards. With one, it is a fleet role.
+  std::optional<ConstraintId> shared_constraint_of(RoleId id) const;
+
   // Sorted. `groups` are the names of the user's NSS groups.
   std::vector<RoleId> assigned_roles(std::string_view user,
                                      std::span<const std::string> groups) const;
   bool names_groups() const { return !roles_of_group_.empty(); }
 
  private:
+  void find_shared_constraints();
+
   Definitions definitions_;
   Hierarchy hierarchy_;
   MemberIndex roles_of_user_;
   MemberIndex roles_of_group_;
+  std::vector<bool> shared_;
 };
 
 }  // namespace rbac

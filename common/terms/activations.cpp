@@ -34,11 +34,11 @@ std::vector<Request> Activations::requests_of(SessionId session) const {
   return requests;
 }
 
-std::optional<Objection> Activations::object_to_holders(const std::string& user,
-                                                        RoleId role) const {
+std::optional<Objection> Activations::object_to_holders(SessionId session, RoleId role) const {
+  const auto& [id, user, host] = sessions_.at(session);
   for (const RoleId reached : policy().reach(role)) {
     const auto& most = policy().role(reached).terms.max_holders;
-    const auto holders = most ? holders_.find(reached) : holders_.end();
+    const auto holders = most ? holders_.find({host, reached}) : holders_.end();
     if (holders == holders_.end() || holders->second.contains(user) ||
         holders->second.size() < *most) {
       continue;
@@ -54,17 +54,29 @@ std::optional<Objection> Activations::object_to_holders(const std::string& user,
   return std::nullopt;
 }
 
+std::optional<Objection> Activations::object_to_site(RoleId role) const {
+  const auto shared = site_ == Site::kLoneHost ? policy().shared_constraint_of(role) : std::nullopt;
+  if (!shared) return std::nullopt;
+  return Objection{policy().role(role).name + " is refused: constraint " +
+                       policy().constraint(*shared).name +
+                       " is judged across a fleet, and this host is in none\nAsk an administrator "
+                       "to add [fleet] to /etc/rbacd/rbacd.toml",
+                   shared};
+}
+
 std::optional<Objection> Activations::judge_availability(SessionId session, RoleId role,
                                                          Moment now) const {
   if (auto objection = object_to_hour(policy(), role, now.local)) return objection;
-  return object_to_holders(users_.at(session), role);
+  if (auto objection = object_to_site(role)) return objection;
+  return object_to_holders(session, role);
 }
 
 std::optional<Objection> Activations::judge(SessionId session, std::span<const RoleId> roles,
                                             const Standing& standing, const Wish& wish,
                                             Moment now) const {
   if (const auto refusal = engine_.judge(session, roles, standing)) {
-    return Objection{explain(policy(), *refusal, users_.at(session), session), refusal->constraint};
+    return Objection{explain(policy(), *refusal, sessions_.at(session).user, session),
+                     refusal->constraint};
   }
   for (const RoleId role : roles) {
     if (auto objection = judge_availability(session, role, now)) return objection;
@@ -77,9 +89,9 @@ std::optional<Objection> Activations::judge(SessionId session, std::span<const R
   return std::nullopt;
 }
 
-void Activations::open(SessionId session, const std::string& user) {
-  users_[session] = user;
-  engine_.open(session, user);
+void Activations::open(SessionId session, const std::string& user, HostId host) {
+  sessions_[session] = {session, user, host};
+  engine_.open(session, user, host);
 }
 
 Result<std::vector<Change>, Objection> Activations::request(SessionId session,
@@ -110,15 +122,22 @@ std::vector<Change> Activations::drop(std::span<const Request> requests, Moment 
 std::vector<Change> Activations::close(SessionId session, Moment now) {
   std::vector<Change> changes = engine_.close(session);
   follow(changes, now);
-  users_.erase(session);
+  sessions_.erase(session);
+  return changes;
+}
+
+std::vector<Change> Activations::clear(std::set<Request> cleared, Moment now) {
+  std::vector<Change> changes = engine_.clear(std::move(cleared));
+  follow(changes, now);
   return changes;
 }
 
 void Activations::count_holder(Request request, int change) {
-  const std::string& user = users_.at(request.session);
+  const auto& [id, user, host] = sessions_.at(request.session);
   for (const RoleId reached : policy().reach(request.role)) {
     if (!policy().role(reached).terms.max_holders) continue;
-    if ((holders_[reached][user] += change) == 0) holders_[reached].erase(user);
+    auto& holders = holders_[{host, reached}];
+    if ((holders[user] += change) == 0) holders.erase(user);
   }
 }
 
@@ -211,18 +230,19 @@ SavedActivations Activations::save() const {
 }
 
 std::vector<Rejected> Activations::restore(SavedActivations saved, Moment now) {
-  for (const auto& [id, user] : saved.snapshot.sessions) users_[id] = user;
+  for (const Snapshot::Session& session : saved.snapshot.sessions) sessions_[session.id] = session;
   std::vector<Rejected> rejected;
   std::vector<Snapshot::Entry> admitted;
   for (size_t i = 0; i < saved.leases.size(); ++i) {
     Snapshot::Entry& entry = saved.snapshot.requests[i];
     Lease& lease = saved.leases[i];
     const auto role = policy().find_role(entry.role);
-    auto objection = role ? object_to_holders(users_.at(entry.session), *role)
-                          : Objection{"the policy has no such role"};
+    auto objection =
+        role ? object_to_holders(entry.session, *role) : Objection{"the policy has no such role"};
+    if (!objection) objection = object_to_site(*role);
     if (!objection) objection = object_to_reason(policy(), *role, lease.reason, {&*role, 1});
     if (objection) {
-      rejected.push_back({entry, objection->message});
+      rejected.push_back({entry, objection->message, objection->constraint});
       continue;
     }
     lease.limit = time_limit(policy(), *role, lease.limit);

@@ -31,9 +31,16 @@ struct Rejected {
   std::optional<ConstraintId> constraint;
 };
 
+// Where the sessions are.
+enum class Site : uint8_t { kEveryHost, kLoneHost, kFleetHost };
+
 class Activations {
  public:
-  explicit Activations(std::shared_ptr<const Policy> policy) : engine_(std::move(policy)) {}
+  explicit Activations(std::shared_ptr<const Policy> policy, Site site = Site::kEveryHost)
+      : engine_(std::move(policy), site == Site::kEveryHost ? Scope::kWhole : Scope::kHost),
+        site_(site) {}
+
+  Site site() const { return site_; }
 
   const Engine& engine() const { return engine_; }
   const Policy& policy() const { return engine_.policy(); }
@@ -43,16 +50,17 @@ class Activations {
 
   std::optional<Objection> judge(SessionId session, std::span<const RoleId> roles,
                                  const Standing& standing, const Wish& wish, Moment now) const;
-  // The part of that which `hours` and `max_holders` decide.
+  // The part of that which `hours`, `max_holders` and the lack of a fleet decide.
   std::optional<Objection> judge_availability(SessionId session, RoleId role, Moment now) const;
 
-  void open(SessionId session, const std::string& user);
+  void open(SessionId session, const std::string& user, HostId host = 0);
   // Requesting a role again restarts its clock, on the new wish.
   Result<std::vector<Change>, Objection> request(SessionId session, std::span<const RoleId> roles,
                                                  const Standing& standing, const Wish& wish,
                                                  Moment now);
   std::vector<Change> drop(std::span<const Request> requests, Moment now);
   std::vector<Change> close(SessionId session, Moment now);
+  std::vector<Change> clear(std::set<Request> cleared, Moment now);
 
   // Cheap when nothing is due. Call it by next_due(), and whenever the wall clock may have jumped.
   Due take_due(Moment now);
@@ -65,7 +73,8 @@ class Activations {
   std::vector<Rejected> restore(SavedActivations saved, Moment now);
 
  private:
-  std::optional<Objection> object_to_holders(const std::string& user, RoleId role) const;
+  std::optional<Objection> object_to_holders(SessionId session, RoleId role) const;
+  std::optional<Objection> object_to_site(RoleId role) const;
   void count_holder(Request request, int change);
   void follow(std::span<const Change> changes, Moment now);
   void update(Request request, Moment now);
@@ -73,11 +82,13 @@ class Activations {
   void forget(Request request);
 
   Engine engine_;
-  std::unordered_map<SessionId, std::string> users_;
+  Site site_;
+  std::unordered_map<SessionId, Snapshot::Session> sessions_;
   std::map<Request, Lease> leases_;
   uint64_t next_age_ = 0;
   std::map<uint64_t, Request> waiting_;
-  std::map<RoleId, std::map<std::string, int>> holders_;  // of roles with max_holders
+  // Of roles with max_holders.
+  std::map<std::pair<HostId, RoleId>, std::map<std::string, int>> holders_;
   std::set<std::pair<Uptime, Request>> timeline_;
   std::map<Request, Uptime> scheduled_;
   std::set<Request> within_hours_;

@@ -77,7 +77,7 @@ def test_the_schema_has_the_loaders_keys(rbacctl, tmp_path):
     jsonschema.Draft7Validator.check_schema(SCHEMA)
     tables = {"top": SCHEMA} | SCHEMA["definitions"]
     for table, keys in loader_keys(rbacctl, tmp_path).items():
-        assert set(tables[table]["properties"]) - {"across"} == keys - {"across"}, table
+        assert set(tables[table]["properties"]) == keys, table
 
 
 def role(keys):

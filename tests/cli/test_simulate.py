@@ -152,7 +152,7 @@ def test_scripts_as_people_save_them(events):
         ("activate s9 operator", "session 's9' is not open"),
         ("drop gone", "session 'gone' is not open"),
         ("open s1 bob", "session 's1' is already open"),
-        ("open s2", "expected open SESSION USER"),
+        ("open s2", "expected open SESSION USER [--host HOST]"),
         ("activate s1", "expected activate SESSION ROLE... [--for DURATION] [--reason TEXT]"),
         ("close s1 now", "expected close SESSION"),
         ("open s2 'bob", "a quote is not closed"),
@@ -172,3 +172,17 @@ def test_a_script_in_a_file(rbacctl, tmp_path):
     assert missing.returncode == 2 and str(script) in missing.stderr
     script.write_text("open s1 alice\n")
     assert rbacctl("simulate", script, "--policy", policy).stdout == "open s1 alice: ok\n"
+
+
+@pytest.mark.parametrize("across, results", [("host", ["waiting", "waiting"]), ("fleet", ["refused", "ok"])])
+def test_sessions_can_be_placed_on_hosts(events, across, results):
+    script = """
+        open a alice --host db
+        activate a operator
+        open again alice --host bastion
+        open b bob --host web
+        activate again witness
+        activate b witness
+    """
+    policy = FOUR_EYES.replace('per = "user"', f'per = "user"\nacross = "{across}"')
+    assert [event["result"] for event in events(script, policy)[-2:]] == results

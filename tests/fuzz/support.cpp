@@ -33,7 +33,7 @@ void check_safety(const Snapshot& snapshot) {
   static const Definitions definitions{policy.roles(), policy.constraints()};
 
   std::map<SessionId, std::string> users;
-  for (const auto& [id, user] : snapshot.sessions) PROMISE(users.emplace(id, user).second);
+  for (const auto& [id, user, host] : snapshot.sessions) PROMISE(users.emplace(id, user).second);
   model::Holdings active;
   std::map<RoleId, std::set<std::string>> holders;
   for (const Snapshot::Entry& entry : snapshot.requests) {

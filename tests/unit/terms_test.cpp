@@ -31,7 +31,8 @@ class WithinHours : public testing::Test {
   bool has_expired(Moment now) { return !activations_.take_due(now).expired.empty(); }
 
  private:
-  Activations activations_{*parse_policy(std::array{PolicySource{"p", "roles.a.hours = ['00:00-02:00']"}})};
+  Activations activations_{
+      *parse_policy(std::array{PolicySource{"p", "roles.a.hours = ['00:00-02:00']"}})};
 };
 
 TEST_F(WithinHours, ASuspendThroughTheClosingEndsTheRole) {

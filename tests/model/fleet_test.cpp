@@ -1,0 +1,204 @@
+// Hosts that each run their own engine and amend one roster, against the naive model.
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <array>
+#include <functional>
+
+#include "common/base/base64.h"
+#include "common/fleet/amend.h"
+#include "common/fleet/fingerprint.h"
+#include "tests/model/model.h"
+#include "tests/model/support.h"
+
+namespace rbac::test {
+namespace {
+
+constexpr HostId kHosts = 3;
+constexpr SessionId kFleetSessions = 6;
+constexpr RoleId kFleetRoles = 4;
+constexpr size_t kMostFleetRequests = 8;
+
+HostId host_of(SessionId session) {
+  return session % kHosts;
+}
+
+std::string user_of(SessionId session) {
+  return "u" + std::to_string(session / 2);
+}
+
+Definitions random_fleet_policy(Dice& dice) {
+  std::vector<Constraint> constraints;
+  for (uint32_t count = 1 + dice.below(3); count > 0; --count) {
+    std::set<RoleId> chosen;
+    for (const size_t size = 2 + dice.below(2); chosen.size() < size;)
+      chosen.insert(dice.below(kFleetRoles));
+    const std::vector<RoleId> roles(chosen.begin(), chosen.end());
+    const auto per = static_cast<Per>(dice.below(2));
+    constraints.push_back(dice.one_in(3) ? dsd(roles, per)
+                                         : dcd(roles, 2 + dice.below(roles.size() - 1), per,
+                                               static_cast<Held>(dice.below(3))));
+    constraints.back().across = static_cast<Across>(dice.below(2));
+  }
+  Definitions policy = define(kFleetRoles, constraints);
+  if (dice.one_in(3)) policy.roles[0].inherits = {1};
+  return policy;
+}
+
+// A host's constraints hold on each host by itself, and the fleet's over all.
+bool legal_everywhere(const Definitions& policy, const model::Holdings& active) {
+  for (HostId host = 0; host <= kHosts; ++host) {
+    const Across across = host == kHosts ? Across::kFleet : Across::kHost;
+    Definitions part = policy;
+    std::erase_if(part.constraints, [&](const Constraint& rule) { return rule.across != across; });
+    model::Holdings here = active;
+    std::erase_if(here,
+                  [&](const auto& one) { return host != kHosts && host_of(one.session) != host; });
+    if (!model::legal(part, here)) return false;
+  }
+  return true;
+}
+
+class ModelFleet {
+ public:
+  explicit ModelFleet(const std::shared_ptr<const Policy>& policy) : policy_(policy) {
+    for (HostId host = 0; host < kHosts; ++host) engines_.emplace_back(policy, Scope::kHost);
+    for (SessionId id = 0; id < kFleetSessions; ++id) engine(id).open(id, user_of(id));
+  }
+
+  Engine& engine(SessionId session) { return engines_[host_of(session)]; }
+
+  bool request(Request request, const Standing& standing) {
+    const std::array roles{request.role};
+    if (engine(request.session).request(request.session, roles, standing).refusal) return false;
+    converge();
+    return engine(request.session).state(request) != State::kAbsent;
+  }
+
+  void converge() {
+    for (bool changed = true; std::exchange(changed, false);) {
+      for (HostId host = 0; host < kHosts; ++host) changed |= step(host);
+    }
+  }
+
+ private:
+  bool step(HostId host) {
+    fleet::Situation situation{std::to_string(host), {{"0", 1}, {"1", 1}, {"2", 1}}};
+    const fleet::View view(policy_, *fleet::parse_roster(text_));
+    std::set<Request> cleared;
+    for (const auto& [session, name, active] : engines_[host].snapshot().requests) {
+      const Request request{session, *policy_->find_role(name)};
+      if (!policy_->shared_constraint_of(request.role)) continue;
+      const fleet::Name full{situation.host, 1, session, user_of(session), name};
+      situation.wanted.push_back({{full}});
+      if (view.is_active(full)) cleared.insert(request);
+    }
+    engines_[host].clear(cleared);
+    const auto amendment = fleet::amend(view, situation);
+    if (!amendment) return false;
+    text_ = fleet::format_roster(amendment->roster);
+    for (const auto& [name, objection] : amendment->refused) {
+      engines_[host].drop(std::array{Request{name.session, *policy_->find_role(name.role)}});
+    }
+    return true;
+  }
+
+  std::shared_ptr<const Policy> policy_;
+  std::vector<Engine> engines_;
+  std::string text_ = fleet::format_roster({});
+};
+
+using StateOf = std::function<State(Request)>;
+
+// Returns what is active.
+model::Holdings expect_promises(const Definitions& policy, const std::set<Request>& requested,
+                                model::Holdings before, const StateOf& state) {
+  model::Holdings active;
+  model::Holdings waiting;
+  for (const Request one : requested) {
+    EXPECT_NE(state(one), State::kAbsent);
+    (state(one) == State::kActive ? active : waiting)
+        .push_back({one.session, user_of(one.session), one.role});
+  }
+  EXPECT_TRUE(legal_everywhere(policy, active));
+  for (uint32_t subset = 1; subset < 1U << waiting.size(); ++subset) {
+    model::Holdings more = active;
+    for (size_t i = 0; i < waiting.size(); ++i) {
+      if ((subset >> i & 1) != 0) more.push_back(waiting[i]);
+    }
+    EXPECT_FALSE(legal_everywhere(policy, more)) << "a needless wait";
+  }
+  std::erase_if(before, [&](const auto& one) {
+    return !requested.contains({one.session, one.role});
+  });
+  EXPECT_TRUE(!legal_everywhere(policy, before) || std::ranges::includes(active, before))
+      << "not stable";
+  return active;
+}
+
+TEST(Fleet, HostsAndTheWholeEngineKeepThePromises) {
+  size_t refusals = 0;
+  size_t activations = 0;
+  for (uint32_t seed = 0; seed < seeds(150) && !HasFailure(); ++seed) {
+    SCOPED_TRACE(seed);
+    Dice dice(seed);
+    const Definitions definitions = random_fleet_policy(dice);
+    Definitions separations = definitions;
+    std::erase_if(separations.constraints,
+                  [](const Constraint& rule) { return rule.kind != Kind::kDsd; });
+    const auto policy = std::make_shared<const Policy>(definitions);
+    const Standing everything{{0, 1, 2, 3}};
+    ModelFleet hosts(policy);
+    Engine whole(policy);
+    for (SessionId id = 0; id < kFleetSessions; ++id) whole.open(id, user_of(id), host_of(id));
+
+    std::set<Request> requested;
+    std::array<model::Holdings, 2> active;
+    for (int event = 0; event < 25; ++event) {
+      Request one{dice.below(kFleetSessions), dice.below(kFleetRoles)};
+      if (requested.size() == kMostFleetRequests)
+        one = *std::next(requested.begin(), dice.below(requested.size()));
+      if (requested.erase(one) != 0) {
+        whole.drop(std::array{one});
+        hosts.engine(one.session).drop(std::array{one});
+        hosts.converge();
+      } else {
+        model::Holdings all{{one.session, user_of(one.session), one.role}};
+        for (const Request other : requested)
+          all.push_back({other.session, user_of(other.session), other.role});
+        const auto refusal = whole.request(one.session, std::array{one.role}, everything).refusal;
+        EXPECT_EQ(refusal && refusal->cause == Refusal::Cause::kSeparation,
+                  !legal_everywhere(separations, all));
+        ASSERT_EQ(hosts.request(one, everything), !refusal);
+        refusal ? void(++refusals) : void(requested.insert(one));
+      }
+      active[0] = expect_promises(definitions, requested, active[0],
+                                  [&](Request r) { return whole.state(r); });
+      active[1] = expect_promises(definitions, requested, active[1],
+                                  [&](Request r) { return hosts.engine(r.session).state(r); });
+      activations += active[1].size();
+    }
+  }
+  EXPECT_GT(refusals, 100U);
+  EXPECT_GT(activations, 1000U);
+}
+
+// Hosts of different releases must go on agreeing.
+TEST(Fleet, AFingerprintNeverChanges) {
+  Definitions definitions =
+      define(3, {dcd({0, 1}, 2, Per::kUser, Held::kInTeams), dsd({1, 2}, Per::kUser)});
+  definitions.constraints[0].across = Across::kFleet;
+  EXPECT_EQ(fleet::fingerprint_of(Policy(definitions)),
+            (fleet::Fingerprint{{"c0", "27e55e3c797fdae5"}}));
+}
+
+TEST(Fleet, Base64IsThatOfRfc4648) {
+  EXPECT_EQ(to_base64("f") + to_base64("fo") + to_base64("foo") + to_base64("\xff\xfe\xfd"),
+            "Zg==Zm8=Zm9v//79");
+  EXPECT_EQ(from_base64("Zm9vYg=="), "foob");
+  EXPECT_EQ(from_base64("Zm9*"), std::nullopt);
+}
+
+}  // namespace
+}  // namespace rbac::test
