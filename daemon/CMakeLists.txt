@@ -3,10 +3,10 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${interface_file}
 file(READ ${interface_file} own_interface)
 configure_file(interface.h.in ${PROJECT_BINARY_DIR}/generated/daemon/interface.h @ONLY)
 
-# The build folder mirrors the installed layout, since the daemon finds its worker from its own path.
+# The build folder mirrors the installed layout, since the daemon finds its helpers from its own path.
 set(worker_folder ${CMAKE_INSTALL_LIBEXECDIR}/rbacd)
-file(RELATIVE_PATH worker_from_daemon
-  ${CMAKE_INSTALL_FULL_SBINDIR} ${CMAKE_INSTALL_FULL_LIBEXECDIR}/rbacd/rbacd-auth)
+file(RELATIVE_PATH helpers_from_daemon
+  ${CMAKE_INSTALL_FULL_SBINDIR} ${CMAKE_INSTALL_FULL_LIBEXECDIR}/rbacd)
 
 add_library(rbac_daemon STATIC
   audit/audit.cpp
@@ -17,6 +17,7 @@ add_library(rbac_daemon STATIC
   calls/call.cpp
   calls/checks.cpp
   calls/login.cpp
+  calls/fleet_status.cpp
   calls/methods.cpp
   calls/own_roles.cpp
   calls/status.cpp
@@ -24,6 +25,11 @@ add_library(rbac_daemon STATIC
   calls/why.cpp
   clock.cpp
   directory.cpp
+  fleet/etcd.cpp
+  fleet/fleet.cpp
+  fleet/membership.cpp
+  fleet/relay.cpp
+  fleet/ticket.cpp
   io/background.cpp
   io/connection.cpp
   io/event_loop.cpp
@@ -42,6 +48,7 @@ add_library(rbac_daemon STATIC
   rules.cpp
   sessions/registry.cpp
   sessions/tracker.cpp
+  sessions/tracker_fleet.cpp
   sessions/tracker_rebuild.cpp
   sessions/wording.cpp
   state/journal.cpp
@@ -49,10 +56,10 @@ add_library(rbac_daemon STATIC
   state/records.cpp
 )
 target_compile_definitions(rbac_daemon PRIVATE
-  RBACD_VERSION="${PROJECT_VERSION}" RBACD_WORKER_FROM_DAEMON="${worker_from_daemon}")
+  RBACD_HELPERS_FROM_DAEMON="${helpers_from_daemon}" RBACD_VERSION="${PROJECT_VERSION}")
 target_include_directories(rbac_daemon PRIVATE ${PROJECT_BINARY_DIR}/generated)
 target_link_libraries(rbac_daemon PUBLIC
-  PkgConfig::systemd Threads::Threads fmt::fmt rbac_loader rbac_protocol rbac_solver rbac_terms)
+  PkgConfig::systemd Threads::Threads fmt::fmt rbac_loader rbac_protocol rbac_solver rbac_fleet)
 
 add_executable(rbacd main.cpp)
 target_link_libraries(rbacd PRIVATE rbac_cmdline rbac_daemon)
@@ -61,6 +68,10 @@ install(TARGETS rbacd DESTINATION ${CMAKE_INSTALL_SBINDIR})
 
 add_executable(rbacd-auth auth/worker.cpp)
 target_link_libraries(rbacd-auth PRIVATE PkgConfig::seccomp pam rbac_protocol rbac_wipe)
-set_target_properties(rbacd-auth PROPERTIES
+
+add_executable(rbacd-etcd fleet/relay_main.cpp)
+target_link_libraries(rbacd-etcd PRIVATE PkgConfig::curl rbac_protocol)
+
+set_target_properties(rbacd-auth rbacd-etcd PROPERTIES
   RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/libexec/rbacd)
-install(TARGETS rbacd-auth DESTINATION ${worker_folder})
+install(TARGETS rbacd-auth rbacd-etcd DESTINATION ${worker_folder})

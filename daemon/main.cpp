@@ -40,7 +40,7 @@ void prepare_process() {
   }
 }
 
-ExitCode serve(const std::string& policy_path) {
+ExitCode serve(const std::string& policy_path, const std::string& config_path) {
   if (getuid() != 0) return give_up(ExitCode::kNo, {"rbacd must run as root"});
   prepare_process();
   EventLoop loop;
@@ -53,6 +53,8 @@ ExitCode serve(const std::string& policy_path) {
   const Source on_hang_up =
       loop.on_signal(SIGHUP, [&] { server ? reload() : void(reload_when_ready = true); });
 
+  const auto config = load_config(config_path);
+  if (!config) return give_up(ExitCode::kBadInput, config.error());
   auto rules = load_rules(policy_path);
   if (!rules) return give_up(ExitCode::kBadInput, rules.error());
   const auto lock = claim_runtime_folder();
@@ -60,7 +62,9 @@ ExitCode serve(const std::string& policy_path) {
   auto listener = open_listener();
   if (!listener) return give_up(ExitCode::kNo, listener.error());
 
-  service.emplace(loop, std::exchange(*rules, nullptr), policy_path);
+  service.emplace(loop, std::exchange(*rules, nullptr), policy_path, *config);
+  if (service->fleet)
+    service->fleet->on_order([&](const Json& order) { obey_revocation(*service, order); });
   SavedState saved = service->keeper.recover();
   service->terminator.inherit(std::move(saved.charges));
   // Clients queue on the socket until what the last daemon left has been judged again.
@@ -86,10 +90,13 @@ ExitCode serve(const std::string& policy_path) {
 
 int main(int argc, char** argv) {
   std::string policy_path = rbac::kDefaultPolicyPath;
+  std::string config_path = rbac::kDefaultConfigPath;
   rbac::CommandLine command_line("rbacd", "Track which roles are active in every login.");
   command_line.root()
       .option("--policy", "FILE", policy_path, "The policy (default: " + policy_path + ")")
+      .option("--config", "FILE", config_path,
+              "The fleet's settings (default: " + config_path + ")")
       .footer("It runs as root, in the foreground. SIGHUP reloads the policy. More: man rbacd")
-      .action([&] { return rbac::daemon::serve(policy_path); });
+      .action([&] { return rbac::daemon::serve(policy_path, config_path); });
   return command_line.run(argc, argv);
 }

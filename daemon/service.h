@@ -8,6 +8,7 @@
 #include "daemon/auth/password_cache.h"
 #include "daemon/calls/waiters.h"
 #include "daemon/directory.h"
+#include "daemon/fleet/fleet.h"
 #include "daemon/loss/terminator.h"
 #include "daemon/notices/notices.h"
 #include "daemon/reviewer.h"
@@ -19,10 +20,11 @@ namespace rbac::daemon {
 // The daemon's parts, as the methods see them. They hear of an event in this order, so it is in
 // the audit trail before it is saved, and saved before anyone is told.
 struct Service {
-  Service(EventLoop& event_loop, const RulesPtr& rules, const std::string& policy_path)
+  Service(EventLoop& event_loop, const RulesPtr& rules, const std::string& policy_path,
+          const Config& config)
       : loop(event_loop),
         background(loop),
-        tracker(loop, rules->policy),
+        tracker(loop, rules->policy, config.fleet ? config.fleet->host : ""),
         directory(loop, background, rules),
         audit(tracker),
         waiters(loop, tracker),
@@ -31,7 +33,9 @@ struct Service {
         keeper(loop, tracker, terminator),
         reviewer(loop, background, directory, tracker, audit, policy_path),
         authenticator(loop),
-        password_cache(tracker) {}
+        password_cache(tracker) {
+    if (config.fleet) fleet.emplace(loop, tracker, *config.fleet);
+  }
 
   const Policy& policy() const { return tracker.policy(); }
   const Engine& engine() const { return tracker.engine(); }
@@ -50,6 +54,7 @@ struct Service {
   Reviewer reviewer;
   Authenticator authenticator;
   PasswordCache password_cache;
+  std::optional<Fleet> fleet;
 
   // Logins whose user is still being looked up. CloseSession takes an opener out, to cancel.
   std::multiset<ProcessId> opening;

@@ -8,6 +8,8 @@ namespace {
 
 // A large policy, the solver and a slow directory can each take a while.
 constexpr std::chrono::minutes kReloadPatience{5};
+// In a fleet it waits for etcd.
+constexpr std::chrono::seconds kRevokePatience{15};
 
 ExitCode reload(bool json) {
   if (const auto alive = cli::ask({method::kGetInfo}); !alive) return alive.error();
@@ -24,6 +26,7 @@ struct Selection {
   std::string user;
   std::string session;
   std::string role;
+  std::string host;
   bool json = false;
 };
 
@@ -31,13 +34,15 @@ ExitCode revoke(const Selection& selection) {
   Json parameters = Json::object();
   if (!selection.user.empty()) parameters["user"] = selection.user;
   if (!selection.role.empty()) parameters["role"] = selection.role;
+  if (!selection.host.empty()) parameters["host"] = selection.host;
   if (!selection.session.empty()) {
     const auto session = cli::parse_session(selection.session);
     if (!session) return session.error();
     parameters["session"] = *session;
   }
-  if (parameters.empty()) return fail(ExitCode::kBadInput, "give --user, --session or --role");
-  const auto reply = cli::ask({method::kRevoke, parameters});
+  if (parameters.empty())
+    return fail(ExitCode::kBadInput, "give --user, --session, --role or --host");
+  const auto reply = cli::ask({method::kRevoke, parameters}, kRevokePatience);
   if (!reply) return reply.error();
   if (selection.json) {
     cli::say_json(*reply);
@@ -45,7 +50,8 @@ ExitCode revoke(const Selection& selection) {
   }
   for (const Json& request : reply->at("revoked")) {
     cli::say("revoked " + request.value("role", "") + " from " + request.value("user", "") +
-             " in session " + request.at("session").dump());
+             " in session " + request.at("session").dump() +
+             (request.contains("host") ? " on " + request.value("host", "") : ""));
   }
   if (reply->at("revoked").empty()) cli::say("nothing to revoke");
   return ExitCode::kYes;
@@ -66,6 +72,7 @@ void add_revoke(Command& root) {
       .option("--user", "NAME", selection.user, "Of this user")
       .option("--session", "ID", selection.session, "In this session")
       .option("--role", "ROLE", selection.role, "This role, and its seniors")
+      .option("--host", "NAME", selection.host, "On this host of the fleet alone")
       .flag("--json", selection.json, "Print JSON")
       .action([] { return revoke(selection); });
 }

@@ -19,6 +19,14 @@ void add_whereabouts(Json& sessions) {
   }
 }
 
+void say_fleet(const Json& fleet) {
+  const std::string obstacle = fleet.at("obstacle");
+  Json names = Json::array();
+  for (const Json& host : fleet.at("hosts")) names.push_back(host.at("name"));
+  if (!names.empty()) cli::say("Hosts in the fleet: " + cli::listed(names));
+  if (!obstacle.empty()) cli::say("No fleet role can be active here: " + obstacle);
+}
+
 ExitCode show_status(bool json) {
   auto status = cli::ask({method::kStatus});
   if (!status) return status.error();
@@ -35,8 +43,11 @@ ExitCode show_status(bool json) {
                     or_dash(session.at("remote_host")),
                     cli::listed_with_time(session.at("requests")),
                     cli::listed(session.at("waiting"))});
+    if (session.contains("host")) rows.back().insert(rows.back().begin(), session["host"]);
   }
+  if (status->contains("fleet")) rows.front().insert(rows.front().begin(), "HOST");
   cli::print_table(rows);
+  if (status->contains("fleet")) say_fleet(status->at("fleet"));
   cli::say_partner_calls(status->at("partner_wanted"));
   if (status->at("search_cut_short")) {
     cli::say("The search for teams was cut short, so a role may be waiting needlessly.");

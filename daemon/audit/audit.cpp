@@ -19,6 +19,7 @@ const char* event_name(Cause cause) {
       return "expiry";
     case Cause::kRevocation:
     case Cause::kPolicy:
+    case Cause::kFleet:
       return "revocation";
     default:
       return "drop";
@@ -26,7 +27,8 @@ const char* event_name(Cause cause) {
 }
 
 const char* cause_name(Cause cause) {
-  constexpr std::array kNames{"drop", "logout", "command-ended", "time", "wait", "root", "policy"};
+  constexpr std::array kNames{"drop", "logout", "command-ended", "time",
+                              "wait", "root",   "policy",        "fleet"};
   return kNames.at(static_cast<size_t>(cause));
 }
 
@@ -55,6 +57,7 @@ void Audit::record(Entry entry) {
     fields["session"] = session->id;
     if (session->audit_id != kUnset) fields["audit_session"] = session->audit_id;
   }
+  if (!tracker_.host().empty()) fields["host"] = tracker_.host();
   if (entry.uid != kUnset) fields["uid"] = entry.uid;
   if (!entry.user.empty()) {
     fields["user"] = entry.user;
@@ -64,9 +67,11 @@ void Audit::record(Entry entry) {
   if (!entry.roles.empty() || !entry.partners.empty()) {
     std::vector<std::string> users;
     std::vector<SessionId> sessions;
+    std::vector<std::string> hosts;
     for (const Partner& partner : entry.partners) {
       users.push_back(partner.user);
       sessions.push_back(partner.session);
+      hosts.push_back(partner.host);
       entry.constraints.push_back(partner.constraint);
     }
     sort_unique(users);
@@ -74,6 +79,8 @@ void Audit::record(Entry entry) {
     fields["roles"] = entry.roles;
     fields["partners"] = users;
     fields["partner_sessions"] = sessions;
+    sort_unique(hosts);
+    if (!tracker_.host().empty()) fields["partner_hosts"] = hosts;
   }
   sort_unique(entry.constraints);
   if (!entry.constraints.empty()) fields["constraints"] = entry.constraints;
@@ -107,7 +114,54 @@ void Audit::tell(uid_t user, const Json& event) {
   }
 }
 
+// Another host's news is in that host's log, so here it is only streamed.
+void Audit::pass_on(const FleetChange& change) {
+  const fleet::Name& name = change.entry.name;
+  if (watchers_.empty() || name.host == tracker_.host() || !tracker_.policy().find_role(name.role))
+    return;
+  const bool gone = change.after == State::kAbsent;
+  const char* kind = gone                              ? "drop"
+                     : change.after == State::kActive  ? "activation"
+                     : change.before == State::kActive ? "suspension"
+                                                       : "waiting";
+  const std::string news = gone ? name.role + " ended" : how_it_stands(tracker_, change.entry);
+  const bool alert = change.after == State::kActive &&
+                     is_break_glass(tracker_.policy(), *tracker_.policy().find_role(name.role));
+  Json event{
+      {"event", kind},
+      {"time", timestamp()},
+      {"priority", static_cast<int>(alert ? Priority::kAlert : Priority::kNotice)},
+      {"message", printable(name.user + " on " + name.host + ": " + join(split(news, '\n'), "; "))},
+      {"host", name.host},
+      {"user", name.user},
+      {"session", name.session},
+      {"roles", Json::array({name.role})},
+      {"partners", Json::array()},
+      {"partner_hosts", Json::array()}};
+  if (!change.entry.reason.empty()) event["reason"] = change.entry.reason;
+  for (const Partner& partner : tracker_.partners_in_fleet(name)) {
+    event["partners"].push_back(partner.user);
+    event["partner_hosts"].push_back(partner.host);
+  }
+  std::set<uid_t> readers{0};
+  for (const auto& [uid, watcher] : watchers_) {
+    if (tracker_.sessions().name_of(uid) == name.user) readers.insert(uid);
+  }
+  for (const uid_t reader : readers) tell(reader, event);
+}
+
+void Audit::report_obstacle() {
+  const std::string& obstacle = tracker_.fleet_word().obstacle;
+  record({.priority = obstacle.empty() ? Priority::kNotice : Priority::kWarning,
+          .event = "fleet",
+          .message = obstacle.empty() ? "this host is in step with the fleet"
+                                      : "no fleet role can be active: " + obstacle,
+          .more = {{"in_step", obstacle.empty()}}});
+}
+
 void Audit::on_event(const Event& event) {
+  if (event.new_obstacle) report_obstacle();
+  for (const FleetChange& change : event.in_fleet) pass_on(change);
   if (event.kind == Event::Kind::kOpen) record(entry_for_session(*event.session, "open", "opened"));
   if (event.kind == Event::Kind::kRequest) record(entry_for_request(*event.session, event.roles));
   for (const RoleChange& change : event.changes) record(entry_for(change));
@@ -132,7 +186,7 @@ Entry Audit::entry_for_request(const Session& session, std::span<const RoleId> r
 
 void Audit::add_shortfalls(Entry& entry, Request waiting) const {
   std::vector<RoleId> missing;
-  for (const Shortfall& shortfall : tracker_.engine().shortfalls(waiting)) {
+  for (const Shortfall& shortfall : tracker_.shortfalls(waiting)) {
     entry.constraints.push_back(tracker_.policy().constraint(shortfall.constraint).name);
     missing.insert(missing.end(), shortfall.missing.begin(), shortfall.missing.end());
   }

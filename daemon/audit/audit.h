@@ -40,6 +40,8 @@ class Audit {
   void on_event(const Event& event);
   Entry entry_for(const RoleChange& change) const;
   Entry entry_for_request(const Session& session, std::span<const RoleId> roles) const;
+  void pass_on(const FleetChange& change);
+  void report_obstacle();
   void add_shortfalls(Entry& entry, Request waiting) const;
 
   const Tracker& tracker_;

@@ -10,8 +10,8 @@
 #include <algorithm>
 #include <array>
 #include <csignal>
-#include <filesystem>
 
+#include "daemon/io/helper_path.h"
 #include "daemon/limits.h"
 
 namespace rbac::daemon {
@@ -74,16 +74,9 @@ Result<> interpret(Verdict verdict, const std::optional<Result<>>& checked) {
   }
 }
 
-// Relative to the daemon, so that a build folder and any prefix work alike.
-std::string worker_program() {
-  std::error_code ignored;
-  const auto daemon = std::filesystem::read_symlink("/proc/self/exe", ignored);
-  return (daemon.parent_path() / RBACD_WORKER_FROM_DAEMON).lexically_normal();
-}
-
 }  // namespace
 
-Authenticator::Authenticator(EventLoop& loop) : loop_(loop), program_(worker_program()) {}
+Authenticator::Authenticator(EventLoop& loop) : loop_(loop), program_(helper_path("rbacd-auth")) {}
 
 Result<> Authenticator::start(const Session& session, Task task) {
   const auto own = std::ranges::count_if(

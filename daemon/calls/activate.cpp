@@ -83,6 +83,9 @@ class Activation : public std::enable_shared_from_this<Activation> {
     const auto roles = judge();
     if (!roles) return refuse(roles.error());
     authenticates_ = needs_password(*roles);
+    if (const auto foreseen =
+            authenticates_ ? service_.tracker.foresee_fleet(session_, *roles) : std::nullopt)
+      return refuse(*foreseen);
     const auto self = shared_from_this();
     const auto started = service_.authenticator.start(
         *service_.sessions().find(session_),
@@ -113,6 +116,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
     if (!authenticates_ && needs_password(*roles)) {
       return refuse({"a password has just become necessary; try again"});
     }
+    if (!std::exchange(proposed_, true) && propose(*roles)) return;
     const auto added =
         service_.tracker.request(session_, *roles, member_.standing, wish_,
                                  for_process_ ? std::optional(process_) : std::nullopt);
@@ -120,6 +124,23 @@ class Activation : public std::enable_shared_from_this<Activation> {
     Json progress = progress_of(service_.tracker, session_, names_);
     progress["added"] = service_.policy().names(*added);
     client_->reply({{"progress", std::move(progress)}});
+  }
+
+  // The fleet is asked first, so that its refusal too changes nothing. False if it has no say.
+  bool propose(std::vector<RoleId> roles) {
+    std::erase_if(roles, [&](RoleId role) {
+      return !service_.policy().shared_constraint_of(role) ||
+             service_.engine().state({session_, role}) != State::kAbsent;
+    });
+    if (roles.empty() || !service_.fleet) return false;
+    service_.fleet->propose(session_, roles, wish_.reason,
+                            [self = shared_from_this()](const std::optional<Objection>& objection) {
+                              if (self->rules_ != self->service_.directory.rules())
+                                return self->refuse({"the policy has just changed; try again"});
+                              if (objection) return self->refuse(*objection);
+                              if (!self->client_->has_hung_up()) self->request();
+                            });
+    return true;
   }
 
   Result<std::vector<RoleId>, Objection> judge() const {
@@ -185,6 +206,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
   Member member_;
   RulesPtr rules_;  // those that member_ was judged under
   bool authenticates_ = false;
+  bool proposed_ = false;
 };
 
 }  // namespace

@@ -5,10 +5,90 @@
 namespace rbac::daemon {
 namespace {
 
-std::string revoked_by(const Service& service, const Peer& peer) {
-  const Session* login = peer.process ? service.sessions().enclosing(*peer.process) : nullptr;
-  return "it was revoked by root" +
-         (login != nullptr && login->uid != 0 ? ", from a login of " + login->user : "");
+// Which requests to revoke. What is empty or zero matches all.
+struct Selection {
+  std::string host;
+  std::string user;
+  SessionId session = 0;
+  std::string role;
+
+  bool covers_session(const std::string& its_host, const std::string& its_user,
+                      SessionId id) const {
+    return (host.empty() || host == its_host) && (user.empty() || user == its_user) &&
+           (session == 0 || session == id);
+  }
+  // A senior goes too, or the role would still be held through it.
+  bool covers_role(const Policy& policy, RoleId requested) const {
+    const auto named = policy.find_role(role);
+    return role.empty() || (named && policy.reaches(requested, *named));
+  }
+};
+
+Json revoked_entry(const fleet::Name& name) {
+  Json entry{{"user", name.user}, {"session", name.session}, {"role", name.role}};
+  if (!name.host.empty()) entry["host"] = name.host;
+  return entry;
+}
+
+Json revoke_here(Service& service, const Selection& selection, const std::string& by) {
+  std::vector<Request> requests;
+  Json revoked = Json::array();
+  for (const auto& [id, session] : service.sessions().all()) {
+    if (!selection.covers_session(service.tracker.host(), session.user, id)) continue;
+    if (selection.role.empty()) service.password_cache.forget(id);
+    for (const Request request : service.activations().requests_of(id)) {
+      if (!selection.covers_role(service.policy(), request.role)) continue;
+      service.password_cache.forget(id);
+      requests.push_back(request);
+      revoked.push_back(revoked_entry(service.tracker.fleet_name(request)));
+    }
+  }
+  service.tracker.drop(requests, {Cause::kRevocation, "it was revoked by " + by});
+  return revoked;
+}
+
+void revoke_elsewhere(Service& service, const ConnectionPtr& client, const Selection& selection,
+                      const std::string& by, Json revoked) {
+  const Policy& policy = service.policy();
+  for (const fleet::Entry* entry : service.tracker.requests_elsewhere()) {
+    const fleet::Name& name = entry->name;
+    if (selection.covers_session(name.host, name.user, name.session) &&
+        selection.covers_role(policy, *policy.find_role(name.role))) {
+      revoked.push_back(revoked_entry(name));
+    }
+  }
+  const Json order{{"by", by},
+                   {"host", selection.host},
+                   {"user", selection.user},
+                   {"session", selection.session},
+                   {"role", selection.role}};
+  service.fleet->send_order(order, [client, revoked = std::move(revoked)](const Result<>& sent) {
+    if (sent) return client->reply({{"revoked", revoked}});
+    client->fail(error::kRefused,
+                 "it is done on this host, but the others may not have been told: " +
+                     sent.error().message + "\nTry again, or run it on each of them");
+  });
+}
+
+Result<Selection> read_selection(const Service& service, const Call& call) {
+  const auto given = [&](const char* name) {
+    if (call.has(name) && call.text(name).empty()) throw BadParameter{name};
+    return call.text_or_empty(name);
+  };
+  Selection selection{given("host"), given("user"),
+                      call.has("session") ? call.number("session") : 0, given("role")};
+  if (selection.host.empty() && selection.user.empty() && selection.session == 0 &&
+      selection.role.empty()) {
+    return Error{"name a user, a session, a role or a host"};
+  }
+  if (!selection.host.empty() && !service.fleet) return Error{"this host is in no fleet"};
+  if (!selection.role.empty()) {
+    if (const auto found = find_roles(service.policy(), {&selection.role, 1}); !found)
+      return found.error();
+  }
+  // Each host numbers its own sessions.
+  if (selection.session != 0 && selection.host.empty()) selection.host = service.tracker.host();
+  return selection;
 }
 
 }  // namespace
@@ -20,40 +100,29 @@ void reload(Service& service, const Call& call) {
 }
 
 void revoke(Service& service, const Call& call) {
-  if (!call.has("user") && !call.has("session") && !call.has("role")) {
-    return call.client->fail(error::kBadInput, "name a user, a session or a role");
-  }
-  const Policy& policy = service.policy();
-  const std::string user = call.text_or_empty("user");
-  const SessionId only = call.has("session") ? call.number("session") : 0;
-  if (call.has("session") && service.sessions().find(only) == nullptr) {
+  const auto selection = read_selection(service, call);
+  if (!selection) return call.client->fail(error::kBadInput, selection.error().message);
+  const bool only_here = selection->host == service.tracker.host();
+  if (only_here && selection->session != 0 &&
+      service.sessions().find(selection->session) == nullptr) {
     return call.client->fail(error::kRefused,
                              "there is no such session.\nTo list them: rbacctl status");
   }
-  std::optional<RoleId> role;
-  if (call.has("role")) {
-    const std::string name = call.text("role");
-    const auto found = find_roles(policy, {&name, 1});
-    if (!found) return call.client->fail(error::kBadInput, found.error().message);
-    role = found->front();
-  }
+  const auto& process = call.client->peer().process;
+  const Session* login = process ? service.sessions().enclosing(*process) : nullptr;
+  const std::string by =
+      "root" + (service.fleet ? " on " + service.tracker.host() : "") +
+      (login != nullptr && login->uid != 0 ? ", from a login of " + login->user : "");
+  Json revoked = revoke_here(service, *selection, by);
+  if (only_here) return call.client->reply({{"revoked", std::move(revoked)}});
+  revoke_elsewhere(service, call.client, *selection, by, std::move(revoked));
+}
 
-  std::vector<Request> requests;
-  Json revoked = Json::array();
-  for (const auto& [id, session] : service.sessions().all()) {
-    if ((call.has("user") && session.user != user) || (only != 0 && id != only)) continue;
-    if (!role) service.password_cache.forget(id);
-    for (const Request request : service.activations().requests_of(id)) {
-      // A senior goes too, or the role would still be held through it.
-      if (role && !policy.reaches(request.role, *role)) continue;
-      service.password_cache.forget(id);
-      requests.push_back(request);
-      revoked.push_back(
-          {{"user", session.user}, {"session", id}, {"role", policy.role(request.role).name}});
-    }
-  }
-  service.tracker.drop(requests, {Cause::kRevocation, revoked_by(service, call.client->peer())});
-  call.client->reply({{"revoked", std::move(revoked)}});
+void obey_revocation(Service& service, const Json& order) try {
+  revoke_here(service, {order.at("host"), order.at("user"), order.at("session"), order.at("role")},
+              order.at("by"));
+} catch (const Json::exception&) {
+  log(Priority::kError, "failure", "an order in etcd cannot be read");
 }
 
 }  // namespace rbac::daemon

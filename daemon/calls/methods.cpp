@@ -69,7 +69,7 @@ const std::vector<Method> kMethods{
   {method::kWhy,             Who::kAnyone, Cost::kSearch, why,                {"role", "session"}},
   {method::kWatch,           Who::kAnyone, Cost::kHigh,   watch,              {}},
   {method::kReload,          Who::kRoot,   Cost::kLow,    reload,             {}},
-  {method::kRevoke,          Who::kRoot,   Cost::kLow,    revoke,             {"user", "session", "role"}},
+  {method::kRevoke,          Who::kRoot,   Cost::kLow,    revoke,             {"user", "session", "role", "host"}},
   {method::kGetInfo,         Who::kAnyone, Cost::kLow,    get_info,           {}},
   {"org.varlink.service.GetInterfaceDescription", Who::kAnyone, Cost::kLow, get_interface_description, {"interface"}},
 };

@@ -31,6 +31,15 @@ void revoke(Service& service, const Call& call);
 Json describe_requests(const Service& service, SessionId session);
 Json describe_partner_calls(const Service& service, const Session* helper);
 
+// For Status: the sessions on other hosts that hold fleet roles, all of them or one user's; and a
+// Fleet, as in the interface.
+Json describe_sessions_elsewhere(const Service& service, const std::optional<std::string>& user);
+Json describe_fleet(const Service& service);
+Json describe_partners(std::span<const Partner> partners);
+
+// Carries out what another host's Revoke has ordered.
+void obey_revocation(Service& service, const Json& order);
+
 // The caller's session; without one, the call has been failed.
 const Session* require_session(const Service& service, const Call& call);
 

@@ -8,18 +8,11 @@ namespace {
 
 Json describe(const Service& service, Request request) {
   const Lease& lease = service.activations().lease(request);
-  Json partners = Json::array();
-  for (const Partner& partner : service.tracker.partners_of(request)) {
-    partners.push_back({{"user", partner.user},
-                        {"session", partner.session},
-                        {"role", partner.role},
-                        {"constraint", partner.constraint}});
-  }
   return {{"role", service.policy().role(request.role).name},
           {"state", lease.waiting_since ? "waiting" : "active"},
           {"reason", lease.reason},
           {"expires_in", lease.ends() ? Json(time_until(*lease.ends()).count()) : Json()},
-          {"partners", std::move(partners)}};
+          {"partners", describe_partners(service.tracker.partners_of(request))}};
 }
 
 Json describe(const Service& service, const Session& session) {
@@ -36,6 +29,18 @@ Json describe(const Service& service, const Session& session) {
 }
 
 }  // namespace
+
+Json describe_partners(std::span<const Partner> partners) {
+  Json list = Json::array();
+  for (const Partner& partner : partners) {
+    list.push_back({{"user", partner.user},
+                    {"session", partner.session},
+                    {"role", partner.role},
+                    {"constraint", partner.constraint}});
+    if (!partner.host.empty()) list.back()["host"] = partner.host;
+  }
+  return list;
+}
 
 Json describe_requests(const Service& service, SessionId session) {
   Json requests = Json::array();
@@ -67,9 +72,17 @@ void status(Service& service, const Call& call) {
     }
   }
   const Session* own = identify(registry, call.client->peer()).session;
-  call.client->reply({{"sessions", std::move(sessions)},
-                      {"partner_wanted", describe_partner_calls(service, own)},
-                      {"search_cut_short", service.engine().search_cut_short()}});
+  Json reply{{"partner_wanted", describe_partner_calls(service, own)},
+             {"search_cut_short", service.engine().search_cut_short()}};
+  if (service.fleet) {
+    for (Json& session : sessions) session["host"] = service.tracker.host();
+    const auto user = uid == 0 ? std::nullopt : std::optional(registry.name_of(uid));
+    for (Json& session : describe_sessions_elsewhere(service, user))
+      sessions.push_back(std::move(session));
+    reply["fleet"] = describe_fleet(service);
+  }
+  reply["sessions"] = std::move(sessions);
+  call.client->reply(std::move(reply));
 }
 
 void watch(Service& service, const Call& call) {

@@ -37,7 +37,7 @@ bool Waiters::awaits(SessionId session, const std::string& role) const {
 }
 
 void Waiters::on_event(const Event& event) {
-  if (waiters_.empty() || event.changes.empty()) return;
+  if (waiters_.empty() || (event.changes.empty() && event.kind != Event::Kind::kFleet)) return;
   for (const RoleChange& change : event.changes) {
     if (waiters_.contains(change.session->id)) touched_.insert(change.session->id);
   }

@@ -55,6 +55,8 @@ Explanation explain_role(const Service& service, SessionId session, RoleId role,
                                   .value_or(Objection{})
                                   .message};
   }
+  if (const auto objection = service.tracker.foresee_fleet(session, {&role, 1}))
+    return {"refused", past + objection->message};
   const bool needs_reason = object_to_reason(policy, role, "", {}).has_value();
   return {"available", past + "To activate it: rbac-activate " + shell_word(name) +
                            (needs_reason ? " --reason TEXT" : "")};
@@ -70,6 +72,11 @@ const Session* subject_of(const Service& service, const Call& call) {
   return nullptr;
 }
 
+std::string whose(const fleet::Name& name) {
+  return name.user + ", in session " + std::to_string(name.session) +
+         (name.host.empty() ? "" : " on " + name.host) + ": ";
+}
+
 // For root outside any session: wherever the role is requested.
 Explanation explain_everywhere(const Service& service, RoleId role) {
   std::vector<std::string> lines;
@@ -79,8 +86,14 @@ Explanation explain_everywhere(const Service& service, RoleId role) {
       if (!service.policy().reaches(request.role, role)) continue;
       const Explanation one = explain_request(service, request);
       if (std::string_view(state) != "active") state = one.state;
-      lines.push_back(session.user + ", in session " + std::to_string(id) + ": " + one.message);
+      lines.push_back(whose(service.tracker.fleet_name(request)) + one.message);
     }
+  }
+  for (const fleet::Entry* entry : service.tracker.requests_elsewhere()) {
+    if (!service.policy().reaches(*service.policy().find_role(entry->name.role), role)) continue;
+    if (std::string_view(state) != "active")
+      state = entry->state() == State::kActive ? "active" : "waiting";
+    lines.push_back(whose(entry->name) + how_it_stands(service.tracker, *entry));
   }
   if (lines.empty())
     lines.push_back("no session has requested " + service.policy().role(role).name);

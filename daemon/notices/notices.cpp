@@ -1,8 +1,8 @@
 #include "daemon/notices/notices.h"
 
+#include "common/base/checksum.h"
 #include "common/base/text.h"
 #include "daemon/clock.h"
-#include "daemon/notices/partner_calls.h"
 #include "daemon/sessions/wording.h"
 
 namespace rbac::daemon {
@@ -15,6 +15,11 @@ constexpr auto kCallDelay = 200ms;
 // After the reply to whichever call caused the news.
 constexpr auto kDeliveryDelay = 20ms;
 constexpr size_t kLongestLetter = 4096;
+
+// By name, for a user on another host has no uid here.
+uid_t sender_of(const fleet::Name& name) {
+  return static_cast<uid_t>(checksum_of(name.user));
+}
 
 }  // namespace
 
@@ -38,6 +43,7 @@ std::string Notices::last_ending(const NamedRequest& request) const {
 void Notices::on_event(const Event& event) {
   if (event.kind == Event::Kind::kEndingSoon) warn_of_ending(*event.session, event.roles.front());
   for (const RoleChange& change : event.changes) on_change(change, event);
+  for (const FleetChange& change : event.in_fleet) on_fleet_change(change);
   if (event.kind == Event::Kind::kClose) {
     const SessionId id = event.session->id;
     endings_.erase(endings_.lower_bound({id, ""}), endings_.lower_bound({id + 1, ""}));
@@ -62,11 +68,12 @@ void Notices::on_change(const RoleChange& change, const Event& event) {
       tell_owner(session, change.role + " is no longer active" + team + "\n" +
                               why_waiting(tracker_, session.id, {&request.role, 1}));
     }
-    newly_waiting_.emplace_back(session.id, change.role);
-    if (!call_soon_.is_armed()) call_soon_.fire_in(kCallDelay);
+    // What a fleet role lacks is known only once the roster shows it.
+    if (!tracker_.engine().is_withheld(request)) call_soon(tracker_.fleet_name(request));
     return;
   }
-  if (is_break_glass(tracker_.policy(), request.role)) announce(change);
+  if (is_break_glass(tracker_.policy(), request.role))
+    announce(tracker_.fleet_name(request), change.lease.reason);
   // Whoever asked just now, or is watching the wait, hears it from rbac-activate.
   if (event.session != &session && !waiters_.awaits(session.id, change.role)) {
     tell_owner(session, (change.regained ? "regained: " : "") + how_active(tracker_, request));
@@ -84,37 +91,45 @@ void Notices::warn_of_ending(const Session& session, RoleId role) {
   tell_owner(session, name + " expires in " + format_duration(time_until(*lease.ends())) + advice);
 }
 
-void Notices::announce(const RoleChange& change) {
-  if (!announcements_.take(change.session->uid, uptime())) return;
-  const std::string text =
-      "ALERT: " + change.session->user + " has activated the break-glass role " + change.role +
-      (change.lease.reason.empty() ? "" : "\nTheir reason: " + change.lease.reason);
+void Notices::on_fleet_change(const FleetChange& change) {
+  const fleet::Name& name = change.entry.name;
+  const auto role = tracker_.policy().find_role(name.role);
+  if (change.after == State::kWaiting && !change.entry.active) call_soon(name);
+  if (change.after == State::kActive && name.host != tracker_.host() && role &&
+      is_break_glass(tracker_.policy(), *role)) {
+    announce(name, change.entry.reason);
+  }
+}
+
+void Notices::announce(const fleet::Name& name, const std::string& reason) {
+  if (!announcements_.take(sender_of(name), uptime())) return;
+  const std::string text = "ALERT: " + name.user + " has activated the break-glass role " +
+                           name.role + (name.host.empty() ? "" : " on " + name.host) +
+                           (reason.empty() ? "" : "\nTheir reason: " + reason);
   std::set<uid_t> everyone{0};
   for (const auto& [id, session] : tracker_.sessions().all()) everyone.insert(session.uid);
   for (const uid_t user : everyone) post(user, text);
 }
 
-// One request at a time, so that calls are served in between.
-void Notices::call_for_partners() {
-  const auto [id, name] = newly_waiting_.front();
-  newly_waiting_.pop_front();
-  if (!newly_waiting_.empty()) call_soon_.fire_in(2ms);
-  const Session* session = tracker_.sessions().find(id);
-  const auto role = tracker_.policy().find_role(name);
-  if (session != nullptr && role && tracker_.engine().state({id, *role}) == State::kWaiting &&
-      partner_calls_.take(session->uid, uptime())) {
-    call_for_partners(*session, {id, *role});
-  }
+void Notices::call_soon(const fleet::Name& waiting) {
+  newly_waiting_.push_back(waiting);
+  if (!call_soon_.is_armed()) call_soon_.fire_in(kCallDelay);
 }
 
-void Notices::call_for_partners(const Session& session, Request waiting) {
-  const auto shortfalls = tracker_.engine().shortfalls(waiting);
-  std::set<uid_t> told{session.uid};
+// One request at a time, so that calls are served in between.
+void Notices::call_for_partners() {
+  const auto wait = find_wait(tracker_, newly_waiting_.front());
+  newly_waiting_.pop_front();
+  if (!newly_waiting_.empty()) call_soon_.fire_in(2ms);
+  if (wait && partner_calls_.take(sender_of(wait->name), uptime())) call_for_partners(*wait);
+}
+
+void Notices::call_for_partners(const Wait& wait) {
+  std::set<uid_t> told;
   for (const auto& [id, helper] : tracker_.sessions().all()) {
-    if (told.size() > limits::kPartnersCalled) break;
+    if (told.size() == limits::kPartnersCalled) break;
     if (told.contains(helper.uid)) continue;
-    const auto call =
-        find_call(tracker_, waiting, shortfalls, helper, directory_.last_known(helper.user));
+    const auto call = find_call(tracker_, wait, helper, directory_.last_known(helper.user));
     if (!call) continue;
     told.insert(helper.uid);
     post(helper.uid, call->message());

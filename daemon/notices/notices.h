@@ -6,6 +6,7 @@
 #include "daemon/calls/waiters.h"
 #include "daemon/directory.h"
 #include "daemon/limits.h"
+#include "daemon/notices/partner_calls.h"
 #include "daemon/notices/terminals.h"
 
 namespace rbac::daemon {
@@ -25,9 +26,11 @@ class Notices {
   void on_event(const Event& event);
   void on_change(const RoleChange& change, const Event& event);
   void warn_of_ending(const Session& session, RoleId role);
-  void announce(const RoleChange& change);
+  void on_fleet_change(const FleetChange& change);
+  void announce(const fleet::Name& name, const std::string& reason);
+  void call_soon(const fleet::Name& waiting);
   void call_for_partners();
-  void call_for_partners(const Session& session, Request waiting);
+  void call_for_partners(const Wait& wait);
   void tell_owner(const Session& session, const std::string& text);
   void post(uid_t user, const std::string& text);
   void deliver();
@@ -41,7 +44,7 @@ class Notices {
   RateLimit partner_calls_{limits::kNoticesToOthers};
   RateLimit announcements_{limits::kNoticesToOthers};
   std::map<NamedRequest, std::string> endings_;
-  std::deque<NamedRequest> newly_waiting_;
+  std::deque<fleet::Name> newly_waiting_;
   Source call_soon_;
   std::map<uid_t, Letter> outbox_;
   Source deliver_soon_;

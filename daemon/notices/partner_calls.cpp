@@ -29,7 +29,11 @@ bool is_taken(const Tracker& tracker, const Session& helper, ConstraintId id, Ro
       if (in_a_team || tracker.policy().reaches(request.role, role)) return true;
     }
   }
-  return false;
+  if (constraint.per == Per::kSession || constraint.across == Across::kHost) return false;
+  return std::ranges::any_of(tracker.requests_elsewhere(), [&](const fleet::Entry* entry) {
+    return entry->name.user == helper.user &&
+           counts_towards(tracker.policy(), *tracker.policy().find_role(entry->name.role), id);
+  });
 }
 
 // The waiting user's reason is offered to the partner, if it will do.
@@ -41,35 +45,56 @@ std::string reason_option(const Policy& policy, RoleId role, const std::string& 
 }  // namespace
 
 std::string PartnerCall::message() const {
-  return user + " is waiting for a partner to use " + role + " (constraint " + constraint + ")" +
+  return user + (host.empty() ? "" : ", on " + host + ",") + " is waiting for a partner to use " +
+         role + " (constraint " + constraint + ")" +
          (reason.empty() ? "" : "\nTheir reason: " + reason) + "\nTo join them, run: " + command;
 }
 
 Json PartnerCall::to_json() const {
-  return {{"user", user},       {"role", role},
-          {"reason", reason},   {"constraint", constraint},
-          {"command", command}, {"message", message()}};
+  Json json{{"user", user},       {"role", role},
+            {"reason", reason},   {"constraint", constraint},
+            {"command", command}, {"message", message()}};
+  if (!host.empty()) json["host"] = host;
+  return json;
 }
 
-std::optional<PartnerCall> find_call(const Tracker& tracker, Request waiting,
-                                     std::span<const Shortfall> shortfalls, const Session& helper,
-                                     const Standing& standing) {
+std::optional<Wait> find_wait(const Tracker& tracker, const fleet::Name& name) {
+  if (name.host == tracker.host()) {
+    const auto role = tracker.policy().find_role(name.role);
+    if (!role || tracker.engine().state({name.session, *role}) != State::kWaiting)
+      return std::nullopt;
+    return Wait{name, tracker.activations().lease({name.session, *role}).reason,
+                tracker.shortfalls({name.session, *role})};
+  }
+  const fleet::ViewPtr& roster = tracker.fleet_word().agreed;
+  const fleet::Entry* entry = roster ? roster->find(name) : nullptr;
+  if (entry == nullptr || entry->active) return std::nullopt;
+  return Wait{name, entry->reason, roster->shortfalls(name)};
+}
+
+std::optional<PartnerCall> find_call(const Tracker& tracker, const Wait& wait,
+                                     const Session& helper, const Standing& standing) {
   const Policy& policy = tracker.policy();
-  const Session& waiter = *tracker.sessions().find(waiting.session);
-  if (waiter.uid == helper.uid) return std::nullopt;
-  for (const Shortfall& shortfall : shortfalls) {
+  if (wait.name.user == helper.user) return std::nullopt;
+  for (const Shortfall& shortfall : wait.shortfalls) {
     const Constraint& constraint = policy.constraint(shortfall.constraint);
-    if (constraint.held == Held::kAlone || shortfall.still_needed == 0) continue;
+    if (constraint.held == Held::kAlone || shortfall.still_needed == 0 ||
+        (constraint.across == Across::kHost && wait.name.host != tracker.host()))
+      continue;
     for (const RoleId role : shortfall.missing) {
       if (tracker.engine().judge(helper.id, {&role, 1}, standing) ||
           is_taken(tracker, helper, shortfall.constraint, role) ||
-          tracker.activations().judge_availability(helper.id, role, now())) {
+          tracker.activations().judge_availability(helper.id, role, now()) ||
+          tracker.foresee_fleet(helper.id, {&role, 1})) {
         continue;
       }
-      const std::string& reason = tracker.activations().lease(waiting).reason;
-      return PartnerCall{waiter.user, policy.role(waiting.role).name, reason, constraint.name,
+      return PartnerCall{wait.name.user,
+                         wait.name.role,
+                         wait.reason,
+                         constraint.name,
                          "rbac-activate " + shell_word(policy.role(role).name) +
-                             reason_option(policy, role, reason)};
+                             reason_option(policy, role, wait.reason),
+                         wait.name.host};
     }
   }
   return std::nullopt;
@@ -80,13 +105,21 @@ std::vector<PartnerCall> calls_for(const Tracker& tracker, const Session& helper
   std::vector<PartnerCall> calls;
   if (standing.assigned.empty()) return calls;
   size_t tried = 0;
-  for (const auto& [age, waiting] : tracker.activations().waiting()) {
-    if (++tried > kMostRequestsTried || calls.size() == kMostCalls) break;
-    auto call = find_call(tracker, waiting, tracker.engine().shortfalls(waiting), helper, standing);
+  // False once enough have been tried.
+  const auto consider = [&](const fleet::Name& name) {
+    const auto wait = find_wait(tracker, name);
+    auto call = wait ? find_call(tracker, *wait, helper, standing) : std::nullopt;
     const auto repeats = [&](const PartnerCall& other) {
       return other.user == call->user && other.role == call->role;
     };
     if (call && std::ranges::none_of(calls, repeats)) calls.push_back(std::move(*call));
+    return ++tried < kMostRequestsTried && calls.size() < kMostCalls;
+  };
+  for (const auto& [age, waiting] : tracker.activations().waiting()) {
+    if (!consider(tracker.fleet_name(waiting))) return calls;
+  }
+  for (const fleet::Entry* entry : tracker.requests_elsewhere()) {
+    if (!entry->active && !consider(entry->name)) break;
   }
   return calls;
 }

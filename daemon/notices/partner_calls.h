@@ -14,15 +14,25 @@ struct PartnerCall {
   std::string reason;
   std::string constraint;
   std::string command;  // for the partner to type
+  std::string host;     // where they wait, in a fleet
 
   std::string message() const;
   nlohmann::json to_json() const;
 };
 
-// What `helper` could type for the waiting request, if anything. `shortfalls` are that request's.
-std::optional<PartnerCall> find_call(const Tracker& tracker, Request waiting,
-                                     std::span<const Shortfall> shortfalls, const Session& helper,
-                                     const Standing& standing);
+// A request that waits, on this host or another.
+struct Wait {
+  fleet::Name name;
+  std::string reason;
+  std::vector<Shortfall> shortfalls;
+};
+
+// Nothing if it no longer waits.
+std::optional<Wait> find_wait(const Tracker& tracker, const fleet::Name& name);
+
+// What `helper` could type for it, if anything.
+std::optional<PartnerCall> find_call(const Tracker& tracker, const Wait& wait,
+                                     const Session& helper, const Standing& standing);
 
 // The same for the oldest requests that wait.
 std::vector<PartnerCall> calls_for(const Tracker& tracker, const Session& helper,

@@ -5,13 +5,23 @@
 #include <string>
 #include <vector>
 
+#include "common/fleet/roster.h"
 #include "common/terms/lease.h"
 #include "daemon/sessions/session.h"
 
 namespace rbac::daemon {
 
 // Why a request is gone.
-enum class Cause : uint8_t { kDrop, kLogout, kCommandEnded, kExpiry, kLapse, kRevocation, kPolicy };
+enum class Cause : uint8_t {
+  kDrop,
+  kLogout,
+  kCommandEnded,
+  kExpiry,
+  kLapse,
+  kRevocation,
+  kPolicy,
+  kFleet
+};
 
 struct Ending {
   Cause cause = Cause::kDrop;
@@ -24,6 +34,7 @@ struct Partner {
   SessionId session = 0;
   std::string role;
   std::string constraint;
+  std::string host;  // in a fleet
   auto operator<=>(const Partner&) const = default;
 };
 
@@ -38,15 +49,24 @@ struct RoleChange {
   std::vector<Partner> partners;  // those it has if it is now active, else those it had
 };
 
+// A change in the roster, on whichever host.
+struct FleetChange {
+  fleet::Entry entry;
+  State before = State::kAbsent;
+  State after = State::kAbsent;
+};
+
 struct Event {
-  enum class Kind : uint8_t { kOpen, kClose, kRequest, kEndingSoon, kRoles, kNewPolicy };
+  enum class Kind : uint8_t { kOpen, kClose, kRequest, kEndingSoon, kRoles, kNewPolicy, kFleet };
 
   Kind kind = Kind::kRoles;
   const Session* session = nullptr;   // kOpen, kClose, kRequest, kEndingSoon
   std::vector<RoleId> roles;          // kRequest, kEndingSoon
   const Session* disowned = nullptr;  // kOpen: the login that lost its claim to an audit id
   std::vector<RoleChange> changes;
-  std::vector<SessionId> regrouped;  // in a new team, whether or not their roles changed
+  std::vector<SessionId> regrouped;   // in a new team, whether or not their roles changed
+  std::vector<FleetChange> in_fleet;  // kFleet
+  bool new_obstacle = false;          // kFleet
 };
 
 }  // namespace rbac::daemon

@@ -21,6 +21,10 @@ class Registry {
   const Session* opened_by(ProcessId process) const;
   const std::map<SessionId, Session>& all() const { return sessions_; }
   const std::set<SessionId>& of_user(uid_t uid) const;
+  // Empty if the user has no session.
+  std::string name_of(uid_t uid) const {
+    return of_user(uid).empty() ? "" : find(*of_user(uid).begin())->user;
+  }
 
   // The session that the process is in, whoever it has since become.
   const Session* enclosing(const Process& process) const;

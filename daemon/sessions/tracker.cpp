@@ -15,8 +15,12 @@ constexpr size_t kMostPartners = 64;
 
 }  // namespace
 
-Tracker::Tracker(EventLoop& loop, std::shared_ptr<const Policy> policy)
-    : loop_(loop), activations_(std::move(policy)), timer_(loop.timer([this] {
+Tracker::Tracker(EventLoop& loop, std::shared_ptr<const Policy> policy, std::string host)
+    : loop_(loop),
+      host_(std::move(host)),
+      policy_(std::move(policy)),
+      activations_(policy_, host_.empty() ? Site::kLoneHost : Site::kFleetHost),
+      timer_(loop.timer([this] {
         tzset();
         catch_up();
         set_timer();
@@ -29,11 +33,14 @@ std::optional<ProcessId> Tracker::holder_of(const NamedRequest& request) const {
 
 std::vector<Partner> Tracker::partners_of(Request active) const {
   std::vector<Partner> partners;
+  if (word_.agreed && engine().state(active) == State::kActive)
+    partners = partners_in_fleet(fleet_name(active));
   for (const auto& [constraint, requests] : engine().partnerships(active)) {
     for (const Request& request : requests) {
       if (request.session == active.session) continue;
       partners.push_back({sessions_.find(request.session)->user, request.session,
-                          policy().role(request.role).name, policy().constraint(constraint).name});
+                          policy().role(request.role).name, policy().constraint(constraint).name,
+                          host_});
     }
   }
   return partners;
@@ -151,8 +158,9 @@ std::vector<RoleChange> Tracker::remove(const std::map<Request, Ending>& request
     if (change.before != State::kActive) continue;
     for (const auto& [id, mask] : policy().contributions(request.role)) {
       const Constraint& constraint = policy().constraint(id);
-      if (constraint.kind != Kind::kDcd) continue;
-      const Partner leaver{change.session->user, request.session, change.role, constraint.name};
+      if (constraint.kind != Kind::kDcd || policy().is_shared(id)) continue;
+      const Partner leaver{change.session->user, request.session, change.role, constraint.name,
+                           host_};
       leavers.emplace(id, leaver);
       std::vector<Partner> team{leaver};
       std::ranges::copy_if(change.partners, std::back_inserter(team),
@@ -201,6 +209,7 @@ RoleChange Tracker::describe(const Change& change, Moment moment) const {
 }
 
 void Tracker::catch_up() {
+  if (fleet_) fleet_->catch_up();
   const Due due = activations_.take_due(now());
   for (const Request request : due.ending_soon) {
     publish({Event::Kind::kEndingSoon, sessions_.find(request.session), {request.role}});

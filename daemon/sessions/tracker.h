@@ -4,6 +4,7 @@
 #include <map>
 #include <vector>
 
+#include "common/fleet/view.h"
 #include "common/terms/activations.h"
 #include "daemon/io/exit_watch.h"
 #include "daemon/overtime.h"
@@ -25,6 +26,21 @@ struct Inheritance {
 // Why a user may no longer hold a role, if they may not.
 using Review = std::function<std::optional<Ending>(const std::string& user, RoleId role)>;
 
+// What the fleet says, as far as this host knows.
+struct FleetWord {
+  uint64_t joined = 0;
+  std::set<Request> cleared;
+  fleet::ViewPtr agreed;    // the roster in etcd
+  fleet::ViewPtr expected;  // the same, with what this host is about to write
+  std::string obstacle;     // why no fleet role can be active here, if none can
+};
+
+struct FleetHooks {
+  std::function<void()> catch_up;
+  // Whether the fleet roles that are active may stay so, across a restart or under this policy.
+  std::function<bool(const Policy&)> still_vouches;
+};
+
 // Ties sessions and requests to real processes and the real clock, and tells listeners of each
 // step.
 class Tracker {
@@ -32,9 +48,11 @@ class Tracker {
   // Called after the step, while the sessions that it touched can still be found.
   using Listener = std::function<void(const Event&)>;
 
-  Tracker(EventLoop& loop, std::shared_ptr<const Policy> policy);
+  // `host` is its name in the fleet, or empty.
+  Tracker(EventLoop& loop, std::shared_ptr<const Policy> policy, std::string host);
 
   const Policy& policy() const { return activations_.policy(); }
+  const std::shared_ptr<const Policy>& shared_policy() const { return policy_; }
   const Activations& activations() const { return activations_; }
   const Engine& engine() const { return activations_.engine(); }
   const Registry& sessions() const { return sessions_; }
@@ -42,6 +60,7 @@ class Tracker {
   SessionId last_session() const { return last_session_; }
   std::optional<ProcessId> holder_of(const NamedRequest& request) const;
   std::vector<Partner> partners_of(Request active) const;
+  std::vector<Shortfall> shortfalls(Request waiting) const;
   void listen(Listener listener) { listeners_.push_back(std::move(listener)); }
 
   // Gives the session its id. It ends when its opener does.
@@ -62,6 +81,17 @@ class Tracker {
   void change_policy(std::shared_ptr<const Policy> policy, const Review& review);
   void inherit(std::shared_ptr<const Policy> policy, Inheritance inheritance, const Review& review);
 
+  const std::string& host() const { return host_; }
+  const FleetWord& fleet_word() const { return word_; }
+  fleet::Name fleet_name(Request request) const;
+  std::vector<Partner> partners_in_fleet(const fleet::Name& active) const;
+  std::vector<const fleet::Entry*> requests_elsewhere() const;
+  Objection refusal_for(RoleId fleet_role, const std::string& obstacle) const;
+  // What the fleet is likely to have against a request. Only etcd's answer counts.
+  std::optional<Objection> foresee_fleet(SessionId session, std::span<const RoleId> roles) const;
+  void attach(FleetHooks hooks) { fleet_ = std::move(hooks); }
+  void follow_fleet(FleetWord word);
+
  private:
   struct Hold {
     ProcessId holder;
@@ -80,7 +110,11 @@ class Tracker {
   void set_timer();
 
   EventLoop& loop_;
+  std::string host_;
+  std::shared_ptr<const Policy> policy_;
   Activations activations_;
+  FleetWord word_;
+  std::optional<FleetHooks> fleet_;
   Registry sessions_;
   Overtime overtime_;
   SessionId last_session_ = 0;

@@ -78,7 +78,16 @@ void Tracker::rebuild(std::shared_ptr<const Policy> next_policy, const SavedActi
     kept.leases.push_back(saved.leases[i]);
   }
 
-  Activations next(std::move(next_policy));
+  Activations next(next_policy, activations_.site());
+  FleetWord word{.joined = word_.joined, .obstacle = word_.obstacle};
+  if (fleet_ && fleet_->still_vouches(*next_policy)) {
+    for (const Snapshot::Entry& entry : kept.snapshot.requests) {
+      const auto role = next_policy->find_role(entry.role);
+      if (entry.active && role && next_policy->shared_constraint_of(*role))
+        word.cleared.insert({entry.session, *role});
+    }
+    next.clear(word.cleared, moment);
+  }
   for (const auto& [entry, why, constraint] : next.restore(std::move(kept), moment)) {
     endings[{entry.session, entry.role}] = {
         Cause::kPolicy, why, constraint ? next.policy().constraint(*constraint).name : ""};
@@ -105,6 +114,8 @@ void Tracker::rebuild(std::shared_ptr<const Policy> next_policy, const SavedActi
   }
 
   activations_ = std::move(next);
+  policy_ = std::move(next_policy);
+  word_ = std::move(word);
   for (RoleChange& change : event.changes) {
     if (change.after != State::kActive) continue;
     change = describe(

@@ -14,9 +14,15 @@ std::string why_waiting(const Tracker& tracker, SessionId session, std::span<con
   std::vector<std::string> lines;
   for (const RoleId role : roles) {
     if (tracker.engine().state({session, role}) != State::kWaiting) continue;
-    for (const Shortfall& shortfall : tracker.engine().shortfalls({session, role})) {
-      lines.push_back(explain(tracker.policy(), role, shortfall));
-    }
+    const Policy& policy = tracker.policy();
+    const auto shortfalls = tracker.shortfalls({session, role});
+    for (const Shortfall& shortfall : shortfalls) lines.push_back(explain(policy, role, shortfall));
+    if (!shortfalls.empty() || !tracker.engine().is_withheld({session, role})) continue;
+    const std::string& obstacle = tracker.fleet_word().obstacle;
+    lines.push_back(policy.role(role).name + " is waiting: constraint " +
+                    policy.constraint(*policy.shared_constraint_of(role)).name +
+                    " is judged across the fleet, and " +
+                    (obstacle.empty() ? "etcd has yet to answer" : obstacle));
   }
   return join(lines, "\n");
 }
@@ -30,9 +36,25 @@ std::string how_active(const Tracker& tracker, Request request) {
   return partners.empty() ? text : text + ", with " + partner_list(partners);
 }
 
+std::string how_it_stands(const Tracker& tracker, const fleet::Entry& entry) {
+  const std::string& role = entry.name.role;
+  if (entry.state() == State::kActive) {
+    const auto partners = tracker.partners_in_fleet(entry.name);
+    return role + " is active" + (partners.empty() ? "" : ", with " + partner_list(partners));
+  }
+  std::vector<std::string> lines;
+  for (const Shortfall& shortfall : tracker.fleet_word().agreed->shortfalls(entry.name)) {
+    lines.push_back(explain(tracker.policy(), *tracker.policy().find_role(role), shortfall));
+  }
+  return lines.empty() ? role + " is waiting" : join(lines, "\n");
+}
+
 std::string partner_list(std::span<const Partner> partners) {
   std::vector<std::string> names;
-  for (const Partner& partner : partners) names.push_back(partner.user + " (" + partner.role + ")");
+  for (const Partner& partner : partners) {
+    names.push_back(partner.user + " (" + partner.role +
+                    (partner.host.empty() ? "" : " on " + partner.host) + ")");
+  }
   sort_unique(names);
   return prose_list(names);
 }

@@ -14,7 +14,10 @@ std::string why_waiting(const Tracker& tracker, SessionId session, std::span<con
 // "operator is active for 30m, with bob (witness)"
 std::string how_active(const Tracker& tracker, Request request);
 
-// "bob (witness) and carol (witness)"
+// The same for a request on another host, in either state.
+std::string how_it_stands(const Tracker& tracker, const fleet::Entry& entry);
+
+// "bob (witness) and carol (witness on bastion)"
 std::string partner_list(std::span<const Partner> partners);
 
 // A Progress, as in the interface. A role that is not requested is in neither list.

@@ -4,19 +4,13 @@
 
 #include <charconv>
 
+#include "common/base/checksum.h"
 #include "common/base/text.h"
 
 namespace rbac::daemon {
 namespace {
 
 constexpr size_t kChecksumDigits = 16;
-
-// FNV-1a. It guards against damage; only root can write the file.
-uint64_t checksum_of(std::string_view text, uint64_t previous) {
-  uint64_t sum = previous ^ 0xcbf29ce484222325;
-  for (const char c : text) sum = (sum ^ static_cast<uint8_t>(c)) * 0x100000001b3;
-  return sum;
-}
 
 std::string checksum_prefix(uint64_t checksum) {
   return fmt::format("{:016x} ", checksum);

@@ -73,7 +73,7 @@ void Keeper::on_charge_changed(uint64_t number) {
 }
 
 void Keeper::append(const Json& changes) {
-  if (!file_) return;
+  if (!file_ || changes.empty()) return;
   const std::string line = journal_line(changes, checksum_);
   if (const auto written = write_all(file_.get(), line); !written) return give_up(written.error());
   length_ += line.size();

@@ -87,7 +87,7 @@ _rbacd_complete_ctl() {
 
   for ((i = 1; i < cword; i++)); do
     case ${words[i]} in
-    --policy | --against | --file | --role | --user | --only | --session | --action | --pid) ((i++)) ;;
+    --policy | --against | --file | --role | --user | --only | --session | --host | --action | --pid) ((i++)) ;;
     -*) ;;
     *) plain+=("${words[i]}") ;;
     esac
@@ -112,7 +112,7 @@ _rbacd_complete_ctl() {
   '') options=(--version) ;;
   status | access | watch | reload) options=(--json) ;;
   why) options=(--session --json) ;;
-  revoke) options=(--user --session --role --json) ;;
+  revoke) options=(--user --session --role --host --json) ;;
   polkit) options=(--action --pid --user) ;;
   doctor | simulate | graph) options=(--policy --json) ;;
   check) options=(--policy --against --json) ;;
@@ -126,8 +126,8 @@ _rbacd_complete_daemon() {
   local cur prev words cword split
   _init_completion -s || return
   case $prev in
-  --policy) _filedir toml ;;
-  *) _rbacd_offer --policy --help --version ;;
+  --policy | --config) _filedir toml ;;
+  *) _rbacd_offer --policy --config --help --version ;;
   esac
 }
 

@@ -83,6 +83,7 @@ _rbacd_ctl() {
     why) _arguments $help $json $session '1:role:_rbacd_roles' ;;
     revoke)
       _arguments $help $json $session '--user=[of this user]:user:_users' \
+        '--host=[on this host of the fleet alone]:host:_hosts' \
         '--role=[this role, and its seniors]:role:_rbacd_roles' ;;
     polkit)
       _arguments $help '--action=[the polkit action]:action:' \
@@ -105,5 +106,5 @@ local policy_file='--policy=[read this policy]:policy:_files -g "*.toml"'
 case $service in
   rbac-activate) _rbacd_activate ;;
   rbacctl) _rbacd_ctl ;;
-  rbacd) _arguments $help $version $policy_file ;;
+  rbacd) _arguments $help $version $policy_file '--config=[read these settings]:settings:_files' ;;
 esac

@@ -3,7 +3,7 @@
 
 BUILD_PACKAGES=(
   g++ cmake ninja-build pkg-config ccache
-  libpam0g-dev libsystemd-dev libseccomp-dev
+  libpam0g-dev libsystemd-dev libseccomp-dev libcurl4-openssl-dev
   libtomlplusplus-dev nlohmann-json3-dev libcli11-dev libfmt-dev
 )
 TEST_PACKAGES=(
@@ -24,9 +24,9 @@ HOST_TOOL_PACKAGES=(mmdebstrap debian-archive-keyring mount iproute2 cmake)
 HOST_PACKAGES=(
   openssh-server openssh-client sudo opendoas login passwd util-linux
   polkitd pkexec dbus systemd cron pamtester
-  tmux procps iproute2 tzdata jq nano valgrind coinor-cbc
+  tmux procps iproute2 tzdata jq nano valgrind coinor-cbc etcd-server openssl
   python3 python3-pytest python3-pexpect
-  libstdc++6 libpam0g libsystemd0 libseccomp2 libfmt9 libtomlplusplus3 libasan8 libubsan1
+  libcurl4 libstdc++6 libpam0g libsystemd0 libseccomp2 libfmt9 libtomlplusplus3 libasan8 libubsan1
 )
 
 # What the boot test's machine holds. QEMU is run from here too, as installing it adds a group.

@@ -7,6 +7,7 @@
 #include "cli/rbacctl/commands.h"
 #include "cli/rbacctl/doctor/examination.h"
 #include "common/base/text.h"
+#include "common/loader/config.h"
 #include "common/loader/loader.h"
 #include "common/os/fd.h"
 #include "common/solver/cbc.h"
@@ -18,9 +19,29 @@ bool exists(const std::string& path) {
   return access(path.c_str(), F_OK) == 0;
 }
 
+void examine_fleet(Examination& examination, const Json& fleet) {
+  if (fleet.is_object() && !fleet.value("obstacle", "").empty()) {
+    examination.report(
+        {"fleet-out-of-step", kDefaultConfigPath, fleet["obstacle"],
+         "check etcd, and give every host a name of its own and the same fleet constraints"});
+  }
+  if (fleet.is_object() || examination.policy == nullptr) return;
+  for (const Constraint& constraint : examination.policy->constraints()) {
+    if (constraint.across != Across::kFleet) continue;
+    examination.report(
+        {"no-fleet", examination.policy->describe(constraint.where),
+         "this host is in no fleet, so the roles of '" + constraint.name + "' are refused",
+         std::string("add [fleet] to ") + kDefaultConfigPath + ", and restart rbacd"});
+  }
+}
+
 void examine_daemon(Examination& examination) {
-  const auto reply = call_daemon({method::kGetInfo}, within(kGatePatience));
-  if (reply) return;
+  if (const auto config = load_config(kDefaultConfigPath); !config && getuid() == 0) {
+    examination.report({"bad-config", kDefaultConfigPath, config.error().message,
+                        "correct it, or rbacd will not start"});
+  }
+  const auto reply = call_daemon({method::kStatus}, within(cli::kPatience));
+  if (reply) return examine_fleet(examination, reply->parameters.value("fleet", Json()));
   examination.report({"daemon-down", kSocketPath,
                       reply.error().message + "; logins get no roles, and every gate denies",
                       "run `systemctl restart rbacd`, and see `journalctl -u rbacd`"});

@@ -1,0 +1,50 @@
+// The fleet's part of Status.
+
+#include "daemon/calls/methods.h"
+
+namespace rbac::daemon {
+
+Json describe_sessions_elsewhere(const Service& service, const std::optional<std::string>& user) {
+  std::map<std::pair<std::string, SessionId>, Json> sessions;
+  for (const fleet::Entry* entry : service.tracker.requests_elsewhere()) {
+    const fleet::Name& name = entry->name;
+    if (user && *user != name.user) continue;
+    Json& session = sessions[{name.host, name.session}];
+    if (session.is_null()) {
+      session = {{"host", name.host},
+                 {"id", name.session},
+                 {"user", name.user},
+                 {"service", ""},
+                 {"pid", 0},
+                 {"tty", ""},
+                 {"remote_host", ""},
+                 {"active", Json::array()},
+                 {"waiting", Json::array()}};
+    }
+    const char* state = entry->state() == State::kActive ? "active" : "waiting";
+    session[state].push_back(name.role);
+    session["requests"].push_back(
+        {{"role", name.role},
+         {"state", state},
+         {"reason", entry->reason},
+         {"expires_in", nullptr},
+         {"partners", describe_partners(service.tracker.partners_in_fleet(name))}});
+  }
+  Json list = Json::array();
+  for (auto& [place, session] : sessions) list.push_back(std::move(session));
+  return list;
+}
+
+Json describe_fleet(const Service& service) {
+  const Membership& membership = service.fleet->membership();
+  Json hosts = Json::array();
+  if (uptime() < membership.valid_until()) {
+    for (const auto& [name, host] : membership.hosts())
+      hosts.push_back({{"name", name}, {"differences", host.differences}});
+  }
+  return {{"host", service.tracker.host()},
+          {"obstacle", service.tracker.fleet_word().obstacle},
+          {"hosts", std::move(hosts)}};
+}
+
+}  // namespace rbac::daemon

@@ -1,0 +1,287 @@
+#include "daemon/fleet/fleet.h"
+
+#include <algorithm>
+
+#include "common/base/text.h"
+#include "daemon/clock.h"
+
+namespace rbac::daemon {
+namespace {
+
+constexpr Uptime kProposalPatience = Seconds(8);
+constexpr Uptime kPauseAfterFailedWrite{100};
+// How long a role stays active for the sake of a replacement that etcd has yet to agree to.
+constexpr Uptime kTimeToReplace = Seconds(1);
+constexpr Seconds kOrderLifetime = std::chrono::days(1);
+constexpr int kOrderVersion = 1;
+
+}  // namespace
+
+Fleet::Fleet(EventLoop& loop, Tracker& tracker, const FleetConfig& config)
+    : tracker_(tracker),
+      host_(config.host),
+      etcd_(loop, config),
+      membership_(loop, etcd_, config, [this] { review(); }),
+      timer_(loop.timer([this] { review(); })) {
+  tracker.listen([this](const Event& event) { on_event(event); });
+  tracker.attach({.catch_up =
+                      [this] {
+                        if (stale_ || uptime() >= due_) review();
+                      },
+                  .still_vouches =
+                      [this](const Policy& policy) {
+                        return uptime() < membership_.valid_until() &&
+                               fleet::fingerprint_of(policy) == membership_.fingerprint();
+                      }});
+}
+
+// Within an event the tracker must not change, so this only takes notes.
+void Fleet::on_event(const Event& event) {
+  if (event.kind == Event::Kind::kNewPolicy) {
+    policy_ = tracker_.shared_policy();
+    membership_.present(fleet::fingerprint_of(*policy_));
+    agreed_.reset();
+    own_.clear();
+    for (const auto& [id, session] : tracker_.sessions().all()) {
+      for (const Request request : tracker_.activations().requests_of(id)) {
+        if (policy_->shared_constraint_of(request.role)) own_.insert(request);
+      }
+    }
+    stale_ = true;
+  } else {
+    for (const RoleChange& change : event.changes) {
+      const Request request{change.session->id, *policy_->find_role(change.role)};
+      if (!policy_->shared_constraint_of(request.role)) continue;
+      change.after == State::kAbsent ? void(own_.erase(request)) : void(own_.insert(request));
+      stale_ = true;
+    }
+    for (const RoleId role : event.roles) stale_ |= own_.contains({event.session->id, role});
+  }
+  if (stale_) timer_.fire_in({});
+}
+
+void Fleet::propose(SessionId session, std::span<const RoleId> roles, const std::string& reason,
+                    Answer answer) {
+  proposals_.push_back({policy_,
+                        session,
+                        {roles.begin(), roles.end()},
+                        reason,
+                        uptime() + kProposalPatience,
+                        std::move(answer)});
+  review();
+}
+
+void Fleet::review() {
+  stale_ = true;
+  if (reviewing_ || !policy_) return;
+  reviewing_ = true;
+  while (std::exchange(stale_, false)) step();
+  reviewing_ = false;
+}
+
+void Fleet::step() {
+  const Uptime now = uptime();
+  const bool in_touch = now < membership_.valid_until();
+  const bool informed = membership_.mirror().revision() != 0;
+  obey_orders();
+  if (informed) read_roster();
+  turn_down(now);
+  if (const std::string obstacle = find_obstacle(now); !obstacle.empty()) {
+    stand_back(obstacle, in_touch && informed);
+  } else if (informed) {
+    take_part(now);
+  }
+  set_timer(now);
+}
+
+void Fleet::read_roster() {
+  const Stored* stored = membership_.mirror().find(kRosterKey);
+  const Revision modified = stored != nullptr ? stored->modified : 0;
+  if (std::exchange(agreed_at_, modified) == modified && agreed_) return;
+  auto roster = stored != nullptr ? fleet::parse_roster(stored->value) : fleet::Roster();
+  roster_fault_ = roster ? "" : "the fleet's roster in etcd " + roster.error().message;
+  agreed_ = std::make_shared<fleet::View>(policy_, roster ? std::move(*roster) : fleet::Roster());
+}
+
+std::string Fleet::find_obstacle(Uptime now) const {
+  if (now >= membership_.valid_until()) {
+    const std::string& trouble = membership_.trouble();
+    return "this host is out of touch with the fleet" +
+           (trouble.empty() ? "" : " (" + trouble + ")");
+  }
+  for (const auto& [name, host] : membership_.hosts()) {
+    if (host.differences.empty()) continue;
+    return "hosts " + host_ + " and " + printable(name) +
+           " differ in their fleet constraints: " + prose_list(host.differences);
+  }
+  return roster_fault_;
+}
+
+void Fleet::stand_back(const std::string& obstacle, bool in_touch) {
+  unsaved_since_.reset();
+  tracker_.follow_fleet({.joined = membership_.joined(), .obstacle = obstacle});
+  if (in_touch) {
+    if (auto amendment = fleet::withdraw(agreed_->roster(), host_)) write(std::move(*amendment));
+  } else {
+    agreed_.reset();  // the next listing may be of another etcd, with the same revisions
+  }
+}
+
+fleet::Name Fleet::name_of(Request request) const {
+  return {host_, membership_.joined(), request.session,
+          tracker_.sessions().find(request.session)->user, policy_->role(request.role).name};
+}
+
+fleet::Situation Fleet::situation() const {
+  fleet::Situation situation{host_};
+  for (const auto& [name, host] : membership_.hosts()) situation.members[name] = host.joined;
+  std::map<uint64_t, fleet::Entry> by_age;
+  for (const Request request : own_) {
+    const Lease& lease = tracker_.activations().lease(request);
+    by_age[lease.age] = {name_of(request), lease.reason,
+                         lease.waiting_since && !tracker_.engine().is_withheld(request)};
+  }
+  for (auto& [age, entry] : by_age) situation.wanted.push_back({std::move(entry)});
+  for (const Proposal& proposal : proposals_) {
+    fleet::Batch& batch = situation.wanted.emplace_back();
+    for (const RoleId role : proposal.roles)
+      batch.push_back({name_of({proposal.session, role}), proposal.reason});
+  }
+  return situation;
+}
+
+bool Fleet::leans_on_a_leaver(const fleet::Name& name, const fleet::View& expected) const {
+  return std::ranges::any_of(agreed_->partners(name), [&](const auto& partner) {
+    return !expected.is_active(partner.name);
+  });
+}
+
+void Fleet::take_part(Uptime now) {
+  const fleet::Situation ours = situation();
+  auto amendment = fleet::amend(*agreed_, ours);
+  FleetWord word{.joined = membership_.joined(), .agreed = agreed_, .expected = agreed_};
+  if (amendment) word.expected = std::make_shared<fleet::View>(policy_, amendment->roster);
+  unsaved_since_ = amendment ? std::optional(unsaved_since_.value_or(now)) : std::nullopt;
+  const bool overdue = unsaved_since_ && now >= *unsaved_since_ + kTimeToReplace;
+  for (const fleet::Batch& batch : ours.wanted) {
+    for (const fleet::Entry& entry : batch) {
+      const fleet::Name& name = entry.name;
+      if (agreed_->is_active(name) && word.expected->is_active(name) &&
+          !(overdue && leans_on_a_leaver(name, *word.expected))) {
+        word.cleared.insert({name.session, *policy_->find_role(name.role)});
+      }
+    }
+  }
+  if (amendment) write(std::move(*amendment));
+  tracker_.follow_fleet(std::move(word));
+
+  const auto listed =
+      std::ranges::find_if(proposals_, [&](const Proposal& one) { return is_listed(one); });
+  if (listed == proposals_.end()) return;
+  const Answer answer = std::move(listed->answer);
+  proposals_.erase(listed);
+  stale_ = true;
+  answer(std::nullopt);
+}
+
+bool Fleet::is_listed(const Proposal& proposal) const {
+  return agreed_ && std::ranges::all_of(proposal.roles, [&](RoleId role) {
+           return agreed_->find(name_of({proposal.session, role})) != nullptr;
+         });
+}
+
+// Ends the proposals and requests that cannot stand.
+void Fleet::turn_down(Uptime now) {
+  const auto refused = std::exchange(refused_, {});
+  const auto refusal_of = [&](Request request) -> std::optional<Objection> {
+    const auto found = refused.empty() ? refused.end() : refused.find(name_of(request));
+    if (found == refused.end() || !agreed_ || agreed_->find(found->first) != nullptr)
+      return std::nullopt;
+    return found->second;
+  };
+  // A host that is only just joining deserves a moment.
+  const bool joining = now >= membership_.valid_until() && membership_.trouble().empty();
+  const auto objection_to = [&](const Proposal& proposal) -> std::optional<Objection> {
+    if (proposal.policy != policy_) return Objection{"the policy has just changed; try again"};
+    if (tracker_.sessions().find(proposal.session) == nullptr)
+      return Objection{"your login has ended"};
+    for (const RoleId role : proposal.roles) {
+      if (auto objection = refusal_of({proposal.session, role})) return objection;
+    }
+    std::string obstacle = joining ? "" : find_obstacle(now);
+    if (obstacle.empty() && now >= proposal.deadline) obstacle = "etcd has not answered";
+    return obstacle.empty() ? std::nullopt
+                            : std::optional(tracker_.refusal_for(proposal.roles.front(), obstacle));
+  };
+  proposals_.remove_if([&](const Proposal& proposal) {
+    const auto objection = objection_to(proposal);
+    if (objection) proposal.answer(objection);
+    return objection.has_value();
+  });
+
+  std::map<Request, Ending> endings;
+  for (const Request request : own_) {
+    const auto objection = refusal_of(request);
+    if (!objection) continue;
+    endings[request] = {
+        Cause::kFleet, "the fleet judged it afresh, and " + objection->message,
+        objection->constraint ? policy_->constraint(*objection->constraint).name : ""};
+  }
+  tracker_.drop(endings);
+}
+
+// Even a refusal goes through a transaction, which shows that it rests on the latest roster.
+void Fleet::write(fleet::Amendment amendment) {
+  if (writing_ || uptime() < write_again_at_) return;
+  writing_ = true;
+  Transaction transaction{.if_created = {{membership_.own_key(), membership_.joined()}},
+                          .if_modified = {{kRosterKey, agreed_at_}},
+                          .value = fleet::format_roster(amendment.roster)};
+  const Stored* stored = membership_.mirror().find(kRosterKey);
+  if (stored == nullptr || stored->value != transaction.value) transaction.key = kRosterKey;
+  etcd_.commit(transaction, [this, transaction, joined = membership_.joined(), policy = policy_,
+                             refused = std::move(amendment.refused)](Result<Commit> commit) {
+    writing_ = false;
+    if (!commit) write_again_at_ = uptime() + kPauseAfterFailedWrite;
+    if (!commit || joined != membership_.joined()) return review();
+    if (commit->succeeded) unsaved_since_.reset();
+    if (commit->succeeded && policy == policy_) refused_ = refused;
+    membership_.take(transaction, std::move(*commit));
+  });
+}
+
+void Fleet::set_timer(Uptime now) {
+  due_ = Uptime::max();
+  const auto consider = [&](Uptime moment) {
+    if (moment > now) due_ = std::min(due_, moment);
+  };
+  consider(membership_.valid_until());
+  consider(write_again_at_);
+  if (unsaved_since_) consider(*unsaved_since_ + kTimeToReplace);
+  for (const Proposal& proposal : proposals_) consider(proposal.deadline);
+  due_ == Uptime::max() ? timer_.disarm() : timer_.fire_in(due_ - uptime());
+}
+
+void Fleet::send_order(Json order, const Etcd::Done<>& done) {
+  order["version"] = kOrderVersion;
+  order["from"] = host_;
+  etcd_.grant(kOrderLifetime, [this, order = std::move(order), done](const Result<LeaseId>& lease) {
+    if (!lease) return done(lease.error());
+    etcd_.commit(
+        {.key = std::string(kOrderKeys) + std::to_string(*lease),
+         .value = to_text(order),
+         .lease = *lease},
+        [done](const Result<Commit>& commit) { done(commit ? Result<>() : commit.error()); });
+  });
+}
+
+void Fleet::obey_orders() {
+  for (const std::string& text : membership_.take_orders()) {
+    const auto order = parse_object(text);
+    if (order && order->value("version", Json()) == kOrderVersion &&
+        order->value("from", Json()) != host_)
+      obey_(*order);
+  }
+}
+
+}  // namespace rbac::daemon

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <list>
+
+#include "common/fleet/amend.h"
+#include "daemon/fleet/membership.h"
+#include "daemon/sessions/tracker.h"
+
+namespace rbac::daemon {
+
+// Keeps the roster in line with this host's requests of fleet roles, and tells the tracker which of
+// them may be active. A role is gained only once etcd has agreed, and is lost without waiting for
+// it.
+class Fleet {
+ public:
+  using Answer = std::function<void(std::optional<Objection>)>;
+
+  Fleet(EventLoop& loop, Tracker& tracker, const FleetConfig& config);
+
+  const Membership& membership() const { return membership_; }
+
+  // Asks for a place on the roster. It is held only while `answer` runs, which makes the request.
+  void propose(SessionId session, std::span<const RoleId> roles, const std::string& reason,
+               Answer answer);
+
+  // Leaves an order in etcd for all other hosts, those that are away too.
+  void send_order(Json order, const Etcd::Done<>& done);
+  void on_order(std::function<void(const Json&)> obey) { obey_ = std::move(obey); }
+
+ private:
+  struct Proposal {
+    std::shared_ptr<const Policy> policy;
+    SessionId session = 0;
+    std::vector<RoleId> roles;
+    std::string reason;
+    Uptime deadline{};
+    Answer answer;
+  };
+
+  void on_event(const Event& event);
+  void review();
+  void step();
+  void obey_orders();
+  void read_roster();
+  std::string find_obstacle(Uptime now) const;
+  void stand_back(const std::string& obstacle, bool in_touch);
+  void take_part(Uptime now);
+  fleet::Name name_of(Request request) const;
+  fleet::Situation situation() const;
+  bool is_listed(const Proposal& proposal) const;
+  bool leans_on_a_leaver(const fleet::Name& name, const fleet::View& expected) const;
+  void turn_down(Uptime now);
+  void write(fleet::Amendment amendment);
+  void set_timer(Uptime now);
+
+  Tracker& tracker_;
+  std::string host_;
+  Etcd etcd_;
+  Membership membership_;
+  std::function<void(const Json&)> obey_;
+  std::shared_ptr<const Policy> policy_;  // null until the tracker has its own
+  std::set<Request> own_;
+  std::list<Proposal> proposals_;
+  std::map<fleet::Name, Objection> refused_;  // as etcd has just confirmed
+
+  fleet::ViewPtr agreed_;
+  Revision agreed_at_ = 0;
+  std::string roster_fault_;
+  bool writing_ = false;
+  Uptime write_again_at_{};
+  std::optional<Uptime> unsaved_since_;
+
+  bool stale_ = false;
+  bool reviewing_ = false;
+  Uptime due_ = Uptime::max();
+  Source timer_;
+};
+
+}  // namespace rbac::daemon

@@ -1,0 +1,61 @@
+#pragma once
+
+#include "daemon/fleet/mirror.h"
+#include "daemon/fleet/ticket.h"
+
+namespace rbac::daemon {
+
+// Keeps this host's key alive in etcd and its mirror fresh, and says for how long both are sure.
+class Membership {
+ public:
+  struct Host {
+    Revision joined = 0;
+    std::vector<std::string> differences;  // the constraints on which it is at odds with this host
+  };
+
+  Membership(EventLoop& loop, Etcd& etcd, FleetConfig config, std::function<void()> changed);
+
+  // Starts, or joins anew if the constraints are other than before.
+  void present(fleet::Fingerprint fingerprint);
+
+  // Until then the others are sure to count this host as alive.
+  Uptime valid_until() const { return ticket_.valid_until; }
+  const fleet::Fingerprint& fingerprint() const { return ticket_.fingerprint; }
+  Revision joined() const { return ticket_.joined; }
+  const std::string& trouble() const { return trouble_; }  // what last went wrong, if anything
+  std::string own_key() const { return std::string(kHostKeys) + config_.host; }
+
+  const Mirror& mirror() const { return mirror_; }
+  const std::map<std::string, Host>& hosts() const { return hosts_; }
+  void take(const Transaction& transaction, Commit commit);
+
+  // The orders that have come since the last call, on any earlier daemon of this boot too.
+  std::vector<std::string> take_orders();
+
+ private:
+  template <typename T, typename Step>
+  Etcd::Done<T> then(Step step);
+  void beat();
+  void claim_name(LeaseId lease, Uptime asked);
+  void confirm(Uptime valid_until);
+  void watch();
+  void digest();
+  void start_over();
+  void retry(const std::string& trouble, Uptime pause);
+
+  Etcd& etcd_;
+  FleetConfig config_;
+  std::function<void()> changed_;
+  Ticket ticket_;
+  uint64_t epoch_ = 0;  // voids the replies to what was asked before start_over()
+  bool started_ = false;
+  std::string trouble_;
+  Mirror mirror_;
+  std::map<std::string, Host> hosts_;
+  std::pair<size_t, Revision> hosts_as_of_;  // how many keys, and the newest
+  bool watching_ = false;
+  bool watch_is_behind_ = false;
+  Source next_beat_;
+};
+
+}  // namespace rbac::daemon
