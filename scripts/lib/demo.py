@@ -7,10 +7,13 @@ import textwrap
 
 from harness.accounts import create_accounts, password_of
 from harness.daemon import POLICY, Daemon
+from harness.etcd import Etcd
 from harness.files import Files
+from harness.fleet import Host
 from harness.login import Command, Login, prepare_shells
 from harness.processes import run
 from harness.sshd import start_sshd
+from harness.wait import wait_until
 
 FOUR_EYES = """\
 [roles.operator]
@@ -65,12 +68,12 @@ def insist(holds: bool, expectation: str) -> None:
 
 
 class Actor:
-    """Someone logged in over ssh, whose terminal is shown."""
+    """Someone logged in over ssh, or at a host of the fleet, whose terminal is shown."""
 
-    def __init__(self, user: str) -> None:
+    def __init__(self, user: str, host: Host | None = None) -> None:
         self.user = user
-        show(user, f"$ ssh {user}@localhost")
-        self.login = Login.over_ssh(user)
+        show(user, f"{host.name} login: {user}" if host else f"$ ssh {user}@localhost")
+        self.login = host.log_in(user) if host else Login.over_ssh(user)
 
     def start(self, line: str) -> None:
         show(self.user, f"$ {line}")
@@ -92,15 +95,12 @@ class Actor:
         self.finish(expected)
 
 
-def set_up_host() -> Daemon:
+def set_up_host() -> None:
     create_accounts()
     files = Files()
     files.register_logins()
     files.sudoers(SUDO_RULE)
     start_sshd()
-    daemon = Daemon()
-    daemon.start(FOUR_EYES)
-    return daemon
 
 
 def show_file(path: str) -> None:
@@ -154,8 +154,56 @@ def play() -> None:
     narrate("That is all, and the host is thrown away. Try it yourself: scripts/demo --shell")
 
 
+def play_fleet() -> None:
+    narrate("Two hosts, db and bastion, share a three-member etcd and this policy:")
+    policy = FOUR_EYES.replace('per = "user"', 'per = "user"\nacross = "fleet"')
+    etcd = Etcd()
+    db, bastion = hosts = Host("db", etcd), Host("bastion", etcd)
+    for host in hosts:
+        host.start(policy)
+        host.await_step()
+    show("root", db.run("tail -n +1 /etc/rbacd/rbacd.toml /etc/rbacd/policy.toml").ok().out)
+
+    narrate("alice asks for operator on db, and waits for a witness.")
+    alice = Actor("alice", db)
+    alice.start("rbac-activate operator")
+    alice.command.give_password().expect(r"four-eyes(?s:.*)rbac-activate witness[^\n]*\n")
+    alice.show_news()
+
+    narrate("She cannot be her own witness from the bastion.")
+    second = Actor("alice", bastion)
+    second.run("rbac-activate witness", expected=1)
+    second.login.logout()
+
+    narrate("bob logs in to the bastion, is told that she needs him, and joins her.")
+    bob = Actor("bob", bastion)
+    show("bob", bob.login.wait_for_notice(r"rbacd: alice, on db.*\n.*")[0])
+    bob.start("rbac-activate witness")
+    bob.command.give_password()
+    bob.finish(expected=0)
+    alice.finish(expected=0)
+    alice.run(PRIVILEGED, expected=0)
+    show("root", "# rbacctl status\n" + db.run("rbacctl status").ok().out)
+
+    narrate("The bastion's cable is pulled. Within its 10-second lease, she loses her witness.")
+    bastion.machine.cut_off()
+    show("alice", alice.login.wait_for_notice(r"rbacd: operator is no longer active.*")[0])
+    alice.run(PRIVILEGED, expected=1)
+
+    narrate("It is plugged in again, and the team forms anew.")
+    bastion.machine.reconnect()
+    wait_until(alice.login.active, "her role to come back")
+    alice.run(PRIVILEGED, expected=0)
+
+
 def main() -> None:
-    daemon = set_up_host()
+    set_up_host()
+    if sys.argv[1:] == ["--fleet"]:
+        prepare_shells()
+        play_fleet()
+        return
+    daemon = Daemon()
+    daemon.start(FOUR_EYES)
     if sys.argv[1:] == ["--shell"]:
         print(f"{HOW_TO}\nThe daemon's log is {daemon.log_path}.\n")
         # script(1) makes a terminal that belongs to the host.

@@ -6,6 +6,7 @@ import pytest
 
 pytest.register_assert_rewrite("harness")
 
+from fleet_support import Fleet
 from harness.accounts import create_accounts
 from harness.daemon import Daemon
 from harness.files import Files
@@ -91,3 +92,17 @@ def can_sudo(files):
         return result.code == 0
 
     return attempt
+
+
+@pytest.fixture
+def fleet(files):
+    """Not yet started. Whatever a test does to it, its history must pass the naive model."""
+    started = Fleet()
+    yield started
+    started.finish()
+
+
+@pytest.fixture
+def at(terminals):
+    """at(host, "alice") is a Login on one of the fleet's hosts."""
+    return lambda host, user: terminals(host.log_in(user))

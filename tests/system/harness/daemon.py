@@ -1,6 +1,7 @@
 """rbacd as a process."""
 
 import json
+import shlex
 import shutil
 import signal
 import socket
@@ -10,20 +11,23 @@ import textwrap
 from pathlib import Path
 from typing import Any, Sequence
 
-from .processes import run, state_of
+from .processes import Result, run, state_of
 from .wait import PATIENCE, wait_until
 
 POLICY = Path("/etc/rbacd/policy.toml")
 SOCKET = Path("/run/rbacd/rbacd.sock")
 
 
-def _accepts() -> bool:
+def _accepts(path: Path) -> bool:
     with socket.socket(socket.AF_UNIX) as probe:
-        return probe.connect_ex(str(SOCKET)) == 0
+        return probe.connect_ex(str(path)) == 0
 
 
 class Daemon:
     process: subprocess.Popen[bytes]
+    policy_path = POLICY
+    socket_path = SOCKET
+    enter: tuple[str, ...] = ()  # the start of a command that runs where this daemon does
 
     def __init__(self) -> None:
         folder = Path(tempfile.mkdtemp(prefix="rbacd-"))
@@ -31,7 +35,8 @@ class Daemon:
         self.log_path.touch()
         self._installed_settings = shutil.copytree(POLICY.parent, folder / "settings")
 
-    def write_policy(self, text: str, path: Path = POLICY) -> None:
+    def write_policy(self, text: str, path: Path | None = None) -> None:
+        path = path or self.policy_path
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(textwrap.dedent(text))
 
@@ -41,10 +46,12 @@ class Daemon:
             self.write_policy(policy)
         with self.log_path.open("ab") as log:
             self.process = subprocess.Popen(
-                [*wrapper, "/usr/sbin/rbacd", *arguments],
+                [*self.enter, *wrapper, "/usr/sbin/rbacd", *arguments],
                 stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd="/", start_new_session=True,
             )
-        wait_until(lambda: self.process.poll() is not None or _accepts(), "rbacd to listen")
+        wait_until(
+            lambda: self.process.poll() is not None or _accepts(self.socket_path), "rbacd to listen"
+        )
         assert self.process.poll() is None, f"rbacd did not start:\n{self.log_text()}"
 
     def stop(self) -> int:
@@ -78,9 +85,12 @@ class Daemon:
         entries = [json.loads(line) for line in self.log_text().split("\n")[:-1]]
         return [e for e in entries if all(e.get(key) == fields[key] for key in fields)]
 
+    def run(self, command: str) -> Result:
+        return run(shlex.join([*self.enter, "bash", "-c", command]))
+
     def sessions(self, user: str | None = None) -> list[dict[str, Any]]:
         """The sessions as root sees them."""
-        sessions = run("rbacctl status --json").json()["sessions"]
+        sessions = self.run("rbacctl status --json").json()["sessions"]
         return [session for session in sessions if user in (None, session["user"])]
 
     def clean_up(self) -> None:

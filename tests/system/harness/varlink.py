@@ -25,8 +25,8 @@ class Connection:
         if connect:
             self.connect()
 
-    def connect(self) -> None:
-        self.socket.connect("/run/rbacd/rbacd.sock")
+    def connect(self, path: object = "/run/rbacd/rbacd.sock") -> None:
+        self.socket.connect(str(path))
 
     def send(self, message: object) -> None:
         self.socket.sendall(json.dumps(message).encode() + b"\0")

@@ -1,0 +1,137 @@
+"""rbacd.toml, TLS and credentials, and what etcd's keys and watches can do to a host."""
+
+import base64
+import http.client
+import http.server
+import json
+import threading
+from pathlib import Path
+
+import pytest
+from fleet_support import await_roles, pair_up
+from harness.etcd import Etcd, encoded, make_authority
+from harness.fleet import FLEET_EYES, Host
+from harness.processes import run
+from harness.wait import wait_until
+
+
+def test_a_lone_host_refuses_fleet_roles_and_says_why(rbacd, ssh):
+    rbacd.start(FLEET_EYES)
+    alice = ssh("alice")
+    refused = alice.activate("operator")
+    assert refused.code == 1 and "four-eyes" in refused.err and "[fleet]" in refused.err
+    alice.activate("reader").ok()
+    assert "in no fleet" in run("rbacctl doctor").out
+    assert Path(f"/proc/{rbacd.process.pid}/task/{rbacd.process.pid}/children").read_text() == ""
+
+
+@pytest.mark.parametrize("lines, cause", [
+    ("", "'endpoints' must name"),
+    ('endpoints = ["etcd:2379"]', "a URL such as"),
+    ('endpoint = ["http://127.0.0.1:1"]', "did you mean 'endpoints'"),
+    ('endpoints = ["http://127.0.0.1:1"]\nlease = "1s"', "'lease'"),
+    ('endpoints = ["http://127.0.0.1:1"]\nca_file = "/ca.pem"', "would not use them"),
+    ('endpoints = ["https://127.0.0.1:1"]\ncert_file = "/c.pem"', "'key_file'"),
+])
+def test_bad_settings_are_refused(files, lines, cause):
+    files.write("/etc/rbacd/rbacd.toml", f"[fleet]\n{lines}\n")
+    result = run("rbacd")
+    assert result.code == 2 and "rbacd.toml:" in result.err and cause in result.err
+
+
+def test_settings_that_others_can_write_are_refused(files):
+    files.write("/etc/rbacd/rbacd.toml", "", 0o666)
+    assert run("rbacd").code == 2
+
+
+def test_tls_and_credentials(fleet, at, files):
+    etcd = fleet.etcd = Etcd(tls=True)
+    etcd.call("auth/user/add", name="root", password="root-secret")
+    etcd.call("auth/user/grant", user="root", role="root")
+    etcd.call("auth/user/add", name="rbacd", password="etcd-secret")
+    etcd.call("auth/role/add", name="rbacd")
+    etcd.call("auth/role/grant", name="rbacd", perm={"permType": "READWRITE", "key": encoded("/prod/"), "range_end": encoded("/prod0")})
+    etcd.call("auth/user/grant", user="rbacd", role="rbacd")
+    etcd.call("auth/enable")
+    settings = {
+        "ca_file": f"{etcd.folder}/ca.pem", "cert_file": f"{etcd.folder}/client.pem", "key_file": f"{etcd.folder}/client.key",
+        "prefix": "/prod", "user": "rbacd", "password_file": str(files.write("/tmp/password", "etcd-secret\n", 0o600)),
+    }
+    db, bastion, web = fleet.start(**settings)
+    pair_up(at(db, "alice"), at(bastion, "bob"))
+
+    other = etcd.folder / "other"
+    make_authority(other, [])
+    for mistake, words in [
+        ({"ca_file": f"{other}/ca.pem"}, "certificate"),
+        ({"cert_file": f"{other}/client.pem", "key_file": f"{other}/client.key"}, "https://"),
+        ({"password_file": str(files.write("/tmp/wrong", "wrong-secret", 0o600))}, "authentication failed"),
+        ({"key_file": "/no/such.key"}, "/no/such.key"),
+    ]:
+        web.stop()
+        web.configure(**settings | mistake)
+        web.start()
+        web.await_obstacle(words)
+    assert "-secret" not in web.log_text()
+
+
+def test_two_hosts_cannot_share_a_name(fleet):
+    db, _, _ = fleet.start()
+    twin = Host("twin", fleet.etcd, host="db")
+    twin.start(FLEET_EYES)
+    twin.await_obstacle("the name db is taken")
+    twin.stop()
+    assert not db.fleet()["obstacle"]
+
+
+def test_the_roster_keeps_its_format_and_a_strange_one_fails_closed(fleet, at):
+    db, bastion, _ = fleet.start()
+    alice, bob = at(db, "alice"), at(bastion, "bob")
+    pair_up(alice, bob)
+    roster = fleet.etcd.get("/rbacd/roster")
+    joined = [request["joined"] for request in roster["requests"]]
+    assert roster == {"version": 1, "settled": True, "teams": [{"constraint": "four-eyes", "members": [0, 1]}], "requests": [
+        {"host": "db", "joined": joined[0], "session": 1, "user": "alice", "role": "operator", "active": True},
+        {"host": "bastion", "joined": joined[1], "session": 1, "user": "bob", "role": "witness", "active": True},
+    ]}
+    for value, words in (("{", "is damaged"), ('{"version": 2}', "version")):
+        fleet.etcd.put("/rbacd/roster", value)
+        db.await_obstacle(words)
+        assert alice.active() == []
+    fleet.etcd.call("kv/deleterange", key=encoded("/rbacd/roster"))
+    await_roles(alice, ["operator"])
+
+
+def test_a_compacted_watch_starts_again(fleet, at):
+    """A proxy has etcd compact just before it passes a host's first watch on."""
+    db, bastion, _ = fleet.start()
+    replies = []
+
+    class Proxy(http.server.BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+            if self.path == "/v3/watch" and not replies:
+                fleet.etcd.put("/elsewhere", "1")
+                fleet.etcd.call("kv/compaction", revision=fleet.etcd.put("/elsewhere", "2"), physical=True)
+            member = http.client.HTTPConnection(fleet.etcd.members[0].address, 2379)
+            member.request("POST", self.path, body)
+            reply = member.getresponse()
+            self.send_response(reply.status)
+            self.end_headers()
+            for line in reply:
+                if self.path == "/v3/watch":
+                    replies.append(json.loads(line).get("result", {}))
+                self.wfile.write(line)
+
+    proxy = http.server.ThreadingHTTPServer(("10.77.0.1", 0), Proxy)
+    proxy.block_on_close = False
+    proxy.handle_error = lambda *_: None
+    threading.Thread(target=proxy.serve_forever, daemon=True).start()
+    db.stop()
+    db.configure(endpoints=[f"http://10.77.0.1:{proxy.server_port}"])
+    db.start()
+    wait_until(lambda: sum("created" in reply for reply in replies) >= 2, "a second watch")
+    assert any("compact_revision" in reply for reply in replies)
+    pair_up(at(db, "alice"), at(bastion, "bob"))
+    wait_until(lambda: any(b"bob" in base64.b64decode(e["kv"].get("value", "")) for r in replies for e in r.get("events", [])))
+    proxy.shutdown()
