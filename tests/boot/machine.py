@@ -53,7 +53,7 @@ def on_console(user):
     cable = "/dev/virtio-ports/console-cable"
     script = f"""
         exec 3<>{cable}
-        systemctl restart serial-getty@ttyS1
+        systemctl start serial-getty@ttyS1
         until [[ $seen == *'login: ' ]]; do IFS= read -rN1 -u3 letter; seen+=$letter; done
         echo {user} >&3
         exec socat -,rawer FD:3

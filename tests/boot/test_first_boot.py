@@ -193,6 +193,8 @@ def test_a_failing_service_keeps_no_login_waiting(alice, files):
     assert run("ssh carol@localhost whoami").ok().out == "carol\n"
     assert not can_sudo(alice)
     assert "broken.toml:1" in run("journalctl --unit rbacd --lines 30").out
+    assert [run("rbacctl status").code for _ in range(6)] == [4] * 6
+    wait_until(lambda: unit("rbacd.socket", "ActiveState") == "failed", "the start limit to close the socket")
 
     files.restore()
     slowly(manual("docs/systemd.md", "reset-failed")).ok()
