@@ -53,6 +53,8 @@ def on_console(user):
     cable = "/dev/virtio-ports/console-cable"
     script = f"""
         exec 3<>{cable}
+        systemctl stop serial-getty@ttyS1
+        while read -rN1 -t1 -u3; do :; done  # an earlier getty's prompt
         systemctl start serial-getty@ttyS1
         until [[ $seen == *'login: ' ]]; do IFS= read -rN1 -u3 letter; seen+=$letter; done
         echo {user} >&3
