@@ -30,7 +30,7 @@ class Audience {
 
   void check(const Engine& engine) {
     for (const size_t session : open_) {
-      const auto& [name, user] = script_.sessions[session];
+      const auto& [name, user, host] = script_.sessions[session];
       const SessionRoles roles = engine.roles(session);
       PROMISE(roles.active == roles_[name].active && roles.waiting == roles_[name].waiting);
       for (const RoleId role : roles.active) {
@@ -51,7 +51,7 @@ class Audience {
 
 void play(const ctl::Script& script) {
   ctl::Standings standings;
-  for (const auto& [name, user] : script.sessions) {
+  for (const auto& [name, user, host] : script.sessions) {
     standings[user] = {stage()->assigned_roles(user, {})};
   }
   ctl::Simulation simulation(stage(), script, standings);
