@@ -86,7 +86,9 @@ void Fleet::step() {
   obey_orders();
   if (informed) read_roster();
   turn_down(now);
-  if (const std::string obstacle = find_obstacle(now); !obstacle.empty()) {
+  const std::string obstacle = find_obstacle(now);
+  report_debt(now, in_touch && !obstacle.empty());
+  if (!obstacle.empty()) {
     stand_back(obstacle, in_touch && informed);
   } else if (informed) {
     take_part(now);
@@ -97,10 +99,38 @@ void Fleet::step() {
 void Fleet::read_roster() {
   const Stored* stored = membership_.mirror().find(kRosterKey);
   const Revision modified = stored != nullptr ? stored->modified : 0;
+  if (modified != agreed_at_) retracted_.clear();
   if (std::exchange(agreed_at_, modified) == modified && agreed_) return;
   auto roster = stored != nullptr ? fleet::parse_roster(stored->value) : fleet::Roster();
   roster_fault_ = roster ? "" : "the fleet's roster in etcd " + roster.error().message;
   agreed_ = std::make_shared<fleet::View>(policy_, roster ? std::move(*roster) : fleet::Roster());
+  if (std::exchange(has_seen_roster_, true)) return;
+  // The daemon before this one may have left a write under way.
+  for (const fleet::Entry& entry : agreed_->roster().entries) {
+    const auto role = policy_->find_role(entry.name.role);
+    if (is_own(entry.name) &&
+        !(role && tracker_.fleet_word().cleared.contains({entry.name.session, *role})))
+      retracted_.insert(entry.name);
+  }
+}
+
+bool Fleet::is_own(const fleet::Name& name) const {
+  return name.host == host_ && name.joined == membership_.joined();
+}
+
+void Fleet::report_debt(Uptime now, bool standing_back) {
+  const auto is_unwanted = [&](const fleet::Entry& entry) {
+    const auto role = is_own(entry.name) ? policy_->find_role(entry.name.role) : std::nullopt;
+    if (!role || standing_back) return is_own(entry.name);
+    return !own_.contains({entry.name.session, *role}) &&
+           std::ranges::none_of(proposals_, [&](const Proposal& proposal) {
+             return proposal.session == entry.name.session &&
+                    std::ranges::count(proposal.roles, *role) != 0;
+           });
+  };
+  const bool owes = agreed_ && std::ranges::any_of(agreed_->roster().entries, is_unwanted);
+  debt_since_ = owes ? std::optional(debt_since_.value_or(now)) : std::nullopt;
+  membership_.set_debt(debt_since_, write_error_.empty() ? "etcd has not taken it" : write_error_);
 }
 
 std::string Fleet::find_obstacle(Uptime now) const {
@@ -132,20 +162,29 @@ fleet::Name Fleet::name_of(Request request) const {
           tracker_.sessions().find(request.session)->user, policy_->role(request.role).name};
 }
 
+// From the start, or other hosts would take it for active until its host had said otherwise.
+bool Fleet::is_held_back(Request request) const {
+  return tracker_.engine().state(request) != State::kActive &&
+         std::ranges::any_of(policy_->contributions(request.role), [&](const Contribution& to) {
+           return policy_->constraint(to.constraint).kind == Kind::kDcd &&
+                  !policy_->is_shared(to.constraint);
+         });
+}
+
 fleet::Situation Fleet::situation() const {
   fleet::Situation situation{host_};
   for (const auto& [name, host] : membership_.hosts()) situation.members[name] = host.joined;
   std::map<uint64_t, fleet::Entry> by_age;
   for (const Request request : own_) {
     const Lease& lease = tracker_.activations().lease(request);
-    by_age[lease.age] = {name_of(request), lease.reason,
-                         lease.waiting_since && !tracker_.engine().is_withheld(request)};
+    by_age[lease.age] = {name_of(request), lease.reason, is_held_back(request)};
   }
   for (auto& [age, entry] : by_age) situation.wanted.push_back({std::move(entry)});
   for (const Proposal& proposal : proposals_) {
     fleet::Batch& batch = situation.wanted.emplace_back();
     for (const RoleId role : proposal.roles)
-      batch.push_back({name_of({proposal.session, role}), proposal.reason});
+      batch.push_back({name_of({proposal.session, role}), proposal.reason,
+                       is_held_back({proposal.session, role})});
   }
   return situation;
 }
@@ -159,6 +198,7 @@ bool Fleet::leans_on_a_leaver(const fleet::Name& name, const fleet::View& expect
 void Fleet::take_part(Uptime now) {
   const fleet::Situation ours = situation();
   auto amendment = fleet::amend(*agreed_, ours);
+  if (!amendment && !retracted_.empty()) amendment = {agreed_->roster()};
   FleetWord word{.joined = membership_.joined(), .agreed = agreed_, .expected = agreed_};
   if (amendment) word.expected = std::make_shared<fleet::View>(policy_, amendment->roster);
   unsaved_since_ = amendment ? std::optional(unsaved_since_.value_or(now)) : std::nullopt;
@@ -167,7 +207,7 @@ void Fleet::take_part(Uptime now) {
     for (const fleet::Entry& entry : batch) {
       const fleet::Name& name = entry.name;
       if (agreed_->is_active(name) && word.expected->is_active(name) &&
-          !(overdue && leans_on_a_leaver(name, *word.expected))) {
+          !retracted_.contains(name) && !(overdue && leans_on_a_leaver(name, *word.expected))) {
         word.cleared.insert({name.session, *policy_->find_role(name.role)});
       }
     }
@@ -186,7 +226,8 @@ void Fleet::take_part(Uptime now) {
 
 bool Fleet::is_listed(const Proposal& proposal) const {
   return agreed_ && std::ranges::all_of(proposal.roles, [&](RoleId role) {
-           return agreed_->find(name_of({proposal.session, role})) != nullptr;
+           const fleet::Name name = name_of({proposal.session, role});
+           return agreed_->find(name) != nullptr && !retracted_.contains(name);
          });
 }
 
@@ -209,7 +250,8 @@ void Fleet::turn_down(Uptime now) {
       if (auto objection = refusal_of({proposal.session, role})) return objection;
     }
     std::string obstacle = joining ? "" : find_obstacle(now);
-    if (obstacle.empty() && now >= proposal.deadline) obstacle = "etcd has not answered";
+    if (obstacle.empty() && now >= proposal.deadline)
+      obstacle = write_error_.empty() ? "etcd has not answered" : write_error_;
     return obstacle.empty() ? std::nullopt
                             : std::optional(tracker_.refusal_for(proposal.roles.front(), obstacle));
   };
@@ -230,21 +272,36 @@ void Fleet::turn_down(Uptime now) {
   tracker_.drop(endings);
 }
 
+void Fleet::note_retractions(const fleet::Roster& next) {
+  std::map<fleet::Name, bool> active;
+  for (const fleet::Entry& entry : next.entries) {
+    if (is_own(entry.name)) active[entry.name] = entry.active;
+  }
+  for (const fleet::Entry& entry : agreed_->roster().entries) {
+    if (!is_own(entry.name)) continue;
+    const auto after = active.find(entry.name);
+    if (after == active.end() || (entry.active && !after->second)) retracted_.insert(entry.name);
+  }
+}
+
 // Even a refusal goes through a transaction, which shows that it rests on the latest roster.
 void Fleet::write(fleet::Amendment amendment) {
   if (writing_ || uptime() < write_again_at_) return;
   writing_ = true;
+  note_retractions(amendment.roster);
   Transaction transaction{.if_created = {{membership_.own_key(), membership_.joined()}},
                           .if_modified = {{kRosterKey, agreed_at_}},
                           .value = fleet::format_roster(amendment.roster)};
   const Stored* stored = membership_.mirror().find(kRosterKey);
-  if (stored == nullptr || stored->value != transaction.value) transaction.key = kRosterKey;
+  if (stored == nullptr || stored->value != transaction.value || !retracted_.empty())
+    transaction.key = kRosterKey;
   etcd_.commit(transaction, [this, transaction, joined = membership_.joined(), policy = policy_,
                              refused = std::move(amendment.refused)](Result<Commit> commit) {
     writing_ = false;
+    write_error_ = commit ? "" : printable(commit.error().message);
     if (!commit) write_again_at_ = uptime() + kPauseAfterFailedWrite;
     if (!commit || joined != membership_.joined()) return review();
-    if (commit->succeeded) unsaved_since_.reset();
+    if (commit->succeeded) unsaved_since_ = debt_since_ = std::nullopt;
     if (commit->succeeded && policy == policy_) refused_ = refused;
     membership_.take(transaction, std::move(*commit));
   });

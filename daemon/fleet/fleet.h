@@ -51,6 +51,10 @@ class Fleet {
   bool leans_on_a_leaver(const fleet::Name& name, const fleet::View& expected) const;
   void turn_down(Uptime now);
   void write(fleet::Amendment amendment);
+  void note_retractions(const fleet::Roster& next);
+  void report_debt(Uptime now, bool standing_back);
+  bool is_own(const fleet::Name& name) const;
+  bool is_held_back(Request request) const;
   void set_timer(Uptime now);
 
   Tracker& tracker_;
@@ -66,9 +70,15 @@ class Fleet {
   fleet::ViewPtr agreed_;
   Revision agreed_at_ = 0;
   std::string roster_fault_;
+  // What a write has taken out of agreed_, or made to wait, for all we know. It stays in doubt
+  // until the roster has moved on, which also voids that write.
+  std::set<fleet::Name> retracted_;
+  bool has_seen_roster_ = false;
   bool writing_ = false;
+  std::string write_error_;
   Uptime write_again_at_{};
   std::optional<Uptime> unsaved_since_;
+  std::optional<Uptime> debt_since_;
 
   bool stale_ = false;
   bool reviewing_ = false;

@@ -12,6 +12,8 @@ constexpr Uptime kPauseAfterFailure{100};
 // A restarted daemon has not seen what its partners did meanwhile, so it must hear soon.
 constexpr Uptime kBlindTrust{1000};
 
+constexpr Uptime kTimeToPay{500};
+
 // The last quarter is the margin for clocks that run at different rates.
 Uptime sure_part_of(Seconds lease) {
   return Uptime(lease) * 3 / 4;
@@ -80,11 +82,21 @@ Etcd::Done<T> Membership::then(Step step) {
   return [this, epoch = epoch_, step](Result<T> result) {
     if (epoch != epoch_) return;
     if (result) return step(std::move(*result));
+    can_read_ = false;
     watching_ = false;  // it may be on the same member, and silent
     const bool in_time = uptime() < valid_until();
     retry(result.error().message,
           in_time ? kPauseAfterFailure : Uptime(config_.lease) / kBeatsPerLease / 2);
   };
+}
+
+void Membership::set_debt(std::optional<Uptime> since, std::string cause) {
+  debt_since_ = since;
+  debt_cause_ = std::move(cause);
+}
+
+bool Membership::is_in_arrears() const {
+  return debt_since_ && uptime() >= *debt_since_ + kTimeToPay;
 }
 
 // Time is counted from before the request, since etcd's own count starts later than that.
@@ -94,6 +106,7 @@ void Membership::beat() {
     return etcd_.grant(config_.lease,
                        then<LeaseId>([this, asked](LeaseId lease) { claim_name(lease, asked); }));
   }
+  if (!can_read_ || is_in_arrears()) return confirm(std::nullopt);
   etcd_.keep_alive(ticket_.lease, then<Seconds>([this, asked](Seconds granted) {
                      if (granted > Seconds(0))
                        return confirm(asked + sure_part_of(std::min(granted, config_.lease)));
@@ -127,8 +140,9 @@ void Membership::claim_name(LeaseId lease, Uptime asked) {
 }
 
 // A deposed leader can still renew a lease, and a watch can be silent. A linearizable read shows
-// that a quorum has the key, and that the mirror is no older than the beat.
-void Membership::confirm(Uptime valid_until) {
+// that a quorum has the key, and that the mirror is no older than the beat. With no renewal
+// before it, it only brings the mirror up to date.
+void Membership::confirm(std::optional<Uptime> valid_until) {
   etcd_.list(then<Listing>(
       [this, valid_until, known = std::max(mirror_.revision(), joined())](Listing listing) {
         const Revision revision = listing.revision;
@@ -140,10 +154,18 @@ void Membership::confirm(Uptime valid_until) {
           ticket_.last_order = revision;
         const bool news = mirror_.take(std::move(listing));
         if (std::exchange(watch_is_behind_, news || watch_is_behind_) || !watching_) watch();
-        trouble_.clear();
-        ticket_.valid_until = valid_until;
-        save_ticket(config_, ticket_);
-        next_beat_.fire_in(Uptime(config_.lease) / kBeatsPerLease);
+        can_read_ = true;
+        if (valid_until) {
+          trouble_.clear();
+          ticket_.valid_until = *valid_until;
+          save_ticket(config_, ticket_);
+          next_beat_.fire_in(Uptime(config_.lease) / kBeatsPerLease);
+        } else if (is_in_arrears()) {
+          trouble_ = printable("it cannot save a change: " + debt_cause_);
+          next_beat_.fire_in(kPauseAfterFailure);
+        } else {
+          next_beat_.fire_in({});
+        }
         digest();
       }));
 }

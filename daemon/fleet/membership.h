@@ -25,6 +25,10 @@ class Membership {
   const std::string& trouble() const { return trouble_; }  // what last went wrong, if anything
   std::string own_key() const { return std::string(kHostKeys) + config_.host; }
 
+  // While the roster credits this host with a request that it no longer has, the lease is not
+  // renewed: if the host cannot say so, its silence must.
+  void set_debt(std::optional<Uptime> since, std::string cause);
+
   const Mirror& mirror() const { return mirror_; }
   const std::map<std::string, Host>& hosts() const { return hosts_; }
   void take(const Transaction& transaction, Commit commit);
@@ -37,7 +41,8 @@ class Membership {
   Etcd::Done<T> then(Step step);
   void beat();
   void claim_name(LeaseId lease, Uptime asked);
-  void confirm(Uptime valid_until);
+  void confirm(std::optional<Uptime> valid_until);
+  bool is_in_arrears() const;
   void watch();
   void digest();
   void start_over();
@@ -53,6 +58,9 @@ class Membership {
   Mirror mirror_;
   std::map<std::string, Host> hosts_;
   std::pair<size_t, Revision> hosts_as_of_;  // how many keys, and the newest
+  bool can_read_ = false;                    // the last listing worked
+  std::optional<Uptime> debt_since_;
+  std::string debt_cause_;
   bool watching_ = false;
   bool watch_is_behind_ = false;
   Source next_beat_;

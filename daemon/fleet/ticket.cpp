@@ -28,6 +28,9 @@ Ticket load_ticket(const FleetConfig& config) try {
       saved->at("prefix") != config.prefix) {
     return new_ticket();
   }
+  // etcd's lease keeps its length, so another length means joining anew.
+  if (saved->at("lease_s") != config.lease.count())
+    return {.token = saved->at("token"), .last_order = saved->at("last_order")};
   return {saved->at("token"),
           saved->at("lease"),
           saved->at("joined"),
@@ -44,6 +47,7 @@ void save_ticket(const FleetConfig& config, const Ticket& ticket) {
                    {"prefix", config.prefix},
                    {"token", ticket.token},
                    {"lease", ticket.lease},
+                   {"lease_s", config.lease.count()},
                    {"joined", ticket.joined},
                    {"constraints", ticket.fingerprint},
                    {"valid_until_ms", ticket.valid_until.count()},

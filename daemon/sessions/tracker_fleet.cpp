@@ -24,6 +24,11 @@ std::vector<FleetChange> changes_between(const fleet::View* before, const fleet:
   return changes;
 }
 
+// Without the latest error, in brackets, which changes at every try.
+std::string_view gist_of(std::string_view obstacle) {
+  return obstacle.substr(0, obstacle.find(" ("));
+}
+
 }  // namespace
 
 fleet::Name Tracker::fleet_name(Request request) const {
@@ -37,7 +42,8 @@ void Tracker::follow_fleet(FleetWord word) {
     if (!word.cleared.contains(request) && engine().state(request) == State::kActive)
       former_partners[request] = partners_of(request);
   }
-  Event event{.kind = Event::Kind::kFleet, .new_obstacle = word.obstacle != word_.obstacle};
+  Event event{.kind = Event::Kind::kFleet,
+              .new_obstacle = gist_of(word.obstacle) != gist_of(word_.obstacle)};
   if (word.agreed && word.agreed != word_.agreed)
     event.in_fleet = changes_between(word_.agreed.get(), *word.agreed);
   word_ = std::move(word);

@@ -4,6 +4,7 @@ import json
 import subprocess
 
 from fleet_support import await_roles, pair_up
+from harness.etcd import encoded
 from harness.fleet import FLEET_EYES
 from harness.policies import with_terms
 from harness.wait import wait_until
@@ -80,6 +81,7 @@ def test_revoke_reaches_every_host_or_one(fleet, at):
     pair_up(alice, bob)
     for login in (alice, bob, again):
         login.activate("reader").ok()
+    assert "no host named dbb" in web.run("rbacctl revoke --host dbb").ok().out
     web.run("rbacctl revoke --host db --role reader").ok()
     await_roles(again)
     assert bob.active() == ["reader", "witness"]
@@ -126,6 +128,16 @@ def test_a_login_never_waits_for_etcd(fleet, at):
     dave = at(db, "dave")
     wait_until(lambda: dave.activate("operator --no-wait").code != 1)
     await_roles(bob, ["reader", "witness"])
+
+
+def test_a_role_that_waits_on_its_own_host_is_never_listed_as_active(fleet, at):
+    policy = FLEET_EYES.replace('across = "fleet"\nheld', "held")
+    db, _, _ = fleet.start(policy)
+    assert at(db, "alice").activate("operator --no-wait").code == 3
+    [key] = fleet.etcd.call("kv/range", key=encoded("/rbacd/roster"))["kvs"]
+    assert key["version"] == "1" and fleet.etcd.get("/rbacd/roster")["requests"][0]["held_back"]
+    at(db, "bob").activate("witness").ok()
+    wait_until(lambda: not any("held_back" in one for one in fleet.etcd.get("/rbacd/roster")["requests"]))
 
 
 def test_a_restart_keeps_the_team(fleet, at):

@@ -87,6 +87,7 @@ def test_a_lost_leader(fleet, team, fault):
 def test_a_lost_quorum(fleet, team):
     alice, bob = team
     fleet.elections = 1
+    began = fleet.hosts[0].log()[-1]["time"]
     leader = fleet.etcd.leader()
     followers = [member for member in fleet.etcd.members if member is not leader]
     for member in followers:
@@ -96,8 +97,19 @@ def test_a_lost_quorum(fleet, team):
     alice.activate("reader").ok()
     refused = fleet.hosts[0].run("rbacctl revoke --role reader")
     assert refused.code == 1 and "others may not have been told" in refused.err
+    outages = [entry for entry in fleet.hosts[0].log(event="fleet") if entry["time"] > began]
+    assert len(outages) <= 2, "one entry, however many tries fail"
     followers[0].start()
     await_roles(alice, ["operator"])
+
+
+def test_a_logout_while_etcd_is_full(fleet, team):
+    alice, bob = team
+    member = fleet.etcd.call("maintenance/status")["header"]["member_id"]
+    fleet.etcd.call("maintenance/alarm", action="ACTIVATE", alarm="NOSPACE", memberID=member)
+    bob.logout()
+    fleet.hosts[1].await_obstacle("space exceeded")
+    await_roles(alice, waiting=["operator"])
 
 
 def test_the_relay_is_unprivileged_and_is_replaced(fleet, team):

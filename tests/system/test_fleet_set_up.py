@@ -1,10 +1,5 @@
 """rbacd.toml, TLS and credentials, and what etcd's keys and watches can do to a host."""
 
-import base64
-import http.client
-import http.server
-import json
-import threading
 from pathlib import Path
 
 import pytest
@@ -12,7 +7,6 @@ from fleet_support import await_roles, pair_up
 from harness.etcd import Etcd, encoded, make_authority
 from harness.fleet import FLEET_EYES, Host
 from harness.processes import run
-from harness.wait import wait_until
 
 
 def test_a_lone_host_refuses_fleet_roles_and_says_why(rbacd, ssh):
@@ -102,36 +96,11 @@ def test_the_roster_keeps_its_format_and_a_strange_one_fails_closed(fleet, at):
     await_roles(alice, ["operator"])
 
 
-def test_a_compacted_watch_starts_again(fleet, at):
-    """A proxy has etcd compact just before it passes a host's first watch on."""
-    db, bastion, _ = fleet.start()
-    replies = []
-
-    class Proxy(http.server.BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = self.rfile.read(int(self.headers["Content-Length"]))
-            if self.path == "/v3/watch" and not replies:
-                fleet.etcd.put("/elsewhere", "1")
-                fleet.etcd.call("kv/compaction", revision=fleet.etcd.put("/elsewhere", "2"), physical=True)
-            member = http.client.HTTPConnection(fleet.etcd.members[0].address, 2379)
-            member.request("POST", self.path, body)
-            reply = member.getresponse()
-            self.send_response(reply.status)
-            self.end_headers()
-            for line in reply:
-                if self.path == "/v3/watch":
-                    replies.append(json.loads(line).get("result", {}))
-                self.wfile.write(line)
-
-    proxy = http.server.ThreadingHTTPServer(("10.77.0.1", 0), Proxy)
-    proxy.block_on_close = False
-    proxy.handle_error = lambda *_: None
-    threading.Thread(target=proxy.serve_forever, daemon=True).start()
+def test_a_new_lease_length_takes_effect_at_a_restart(fleet):
+    db, _, _ = fleet.start()
     db.stop()
-    db.configure(endpoints=[f"http://10.77.0.1:{proxy.server_port}"])
+    db.configure(lease="30s")
     db.start()
-    wait_until(lambda: sum("created" in reply for reply in replies) >= 2, "a second watch")
-    assert any("compact_revision" in reply for reply in replies)
-    pair_up(at(db, "alice"), at(bastion, "bob"))
-    wait_until(lambda: any(b"bob" in base64.b64decode(e["kv"].get("value", "")) for r in replies for e in r.get("events", [])))
-    proxy.shutdown()
+    db.await_step()
+    [key] = fleet.etcd.call("kv/range", key=encoded("/rbacd/hosts/db"))["kvs"]
+    assert fleet.etcd.call("lease/timetolive", ID=key["lease"])["grantedTTL"] == "30"
