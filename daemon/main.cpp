@@ -47,7 +47,7 @@ ExitCode serve(const std::string& policy_path, const std::string& config_path) {
   std::optional<Service> service;
   std::optional<Server> server;
   bool reload_when_ready = false;
-  const auto reload = [&] { service->reviewer.reload([](const Result<>&) {}); };
+  const auto reload = [&] { service->reviewer.reload("SIGHUP", [](const Result<>&) {}); };
   const Source on_term = loop.on_signal(SIGTERM, [&] { loop.exit(0); });
   const Source on_interrupt = loop.on_signal(SIGINT, [&] { loop.exit(0); });
   const Source on_hang_up =

@@ -115,8 +115,8 @@ Reviewer::Users Reviewer::users_with_requests() const {
   return users;
 }
 
-void Reviewer::reload(Done done) {
-  reloads_.push_back(std::move(done));
+void Reviewer::reload(std::string by, Done done) {
+  reloads_.emplace_back(std::move(by), std::move(done));
   if (reloads_.size() == 1) load_next();
 }
 
@@ -160,8 +160,8 @@ void Reviewer::finish_reload(const Result<>& result) {
                  .event = "reload",
                  .message = result ? "applied " + policy_path_
                                    : "the old policy stays: " + result.error().message,
-                 .more = {{"applied", static_cast<bool>(result)}}});
-  const Done done = std::move(reloads_.front());
+                 .more = {{"applied", static_cast<bool>(result)}, {"by", reloads_.front().first}}});
+  const Done done = std::move(reloads_.front().second);
   reloads_.pop_front();
   const bool more = !reloads_.empty();
   done(result);

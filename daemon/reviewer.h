@@ -17,7 +17,7 @@ class Reviewer {
            Audit& audit, std::string policy_path);
 
   void start(Inheritance inheritance, const std::function<void()>& ready);
-  void reload(Done done);
+  void reload(std::string by, Done done);
 
  private:
   using Users = std::map<std::string, Wanted>;
@@ -42,7 +42,7 @@ class Reviewer {
   Tracker& tracker_;
   Audit& audit_;
   std::string policy_path_;
-  std::deque<Done> reloads_;  // the first is under way
+  std::deque<std::pair<std::string, Done>> reloads_;  // the first is under way
   bool sweeping_ = false;
   bool sweep_due_ = false;
   std::set<std::string> violations_;  // as last logged

@@ -92,6 +92,7 @@ ExitCode drop_roles(const std::vector<std::string>& roles) {
   if (!reply) return reply.error();
   const std::vector<std::string> dropped = reply->at("dropped");
   cli::say(dropped.empty() ? "nothing to drop" : "dropped " + prose_list(dropped));
+  if (const std::string notes = reply->value("message", ""); !notes.empty()) complain(notes);
   return ExitCode::kYes;
 }
 

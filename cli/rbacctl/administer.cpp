@@ -2,6 +2,7 @@
 
 #include "cli/ask.h"
 #include "cli/rbacctl/commands.h"
+#include "common/os/nss.h"
 
 namespace rbac::ctl {
 namespace {
@@ -15,6 +16,7 @@ ExitCode reload(bool json) {
   if (const auto alive = cli::ask({method::kGetInfo}); !alive) return alive.error();
   const auto done = cli::ask({method::kReload}, kReloadPatience);
   if (!done) {
+    if (json) cli::say_json({{"applied", false}});
     return done.error() == ExitCode::kBadInput ? fail(done.error(), "the old policy stays")
                                                : done.error();
   }
@@ -44,6 +46,11 @@ ExitCode revoke(const Selection& selection) {
     return fail(ExitCode::kBadInput, "give --user, --session, --role or --host");
   const auto reply = cli::ask({method::kRevoke, parameters}, kRevokePatience);
   if (!reply) return reply.error();
+  if (reply->at("revoked").empty() && !selection.user.empty()) {
+    const auto account = find_account(selection.user);
+    if (account && !*account)
+      complain("this host knows no user '" + selection.user + "'; check the name");
+  }
   if (selection.json) {
     cli::say_json(*reply);
     return ExitCode::kYes;
@@ -53,7 +60,11 @@ ExitCode revoke(const Selection& selection) {
              " in session " + request.at("session").dump() +
              (request.contains("host") ? " on " + request.value("host", "") : ""));
   }
-  if (reply->at("revoked").empty()) cli::say("nothing to revoke");
+  if (reply->contains("message")) {
+    cli::say(reply->at("message"));
+  } else if (reply->at("revoked").empty()) {
+    cli::say("nothing to revoke");
+  }
   return ExitCode::kYes;
 }
 

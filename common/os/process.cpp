@@ -11,6 +11,8 @@
 #include <charconv>
 #include <memory>
 
+#include "common/base/text.h"
+
 namespace rbac {
 namespace {
 
@@ -56,12 +58,22 @@ std::string Process::read_start(const char* name, size_t size) const {
 }
 
 std::optional<uid_t> Process::real_uid() const {
+  return uid_in_column(0);
+}
+
+std::optional<uid_t> Process::effective_uid() const {
+  return uid_in_column(1);
+}
+
+std::optional<uid_t> Process::uid_in_column(int column) const {
   // The kernel escapes newlines in the process's name, so the name cannot forge this line.
   constexpr std::string_view kLabel = "\nUid:\t";
   const std::string status = read_start("status", 512);
-  const size_t at = status.find(kLabel);
+  size_t at = status.find(kLabel);
+  for (int tabs = 0; tabs <= column && at != std::string::npos; ++tabs)
+    at = status.find('\t', at + 1);
   if (at == std::string::npos) return std::nullopt;
-  return leading_number<uid_t>(std::string_view(status).substr(at + kLabel.size()));
+  return leading_number<uid_t>(std::string_view(status).substr(at + 1));
 }
 
 std::optional<Lineage> Process::lineage() const {
@@ -84,10 +96,11 @@ std::optional<Process> Process::parent() const {
 }
 
 std::string Process::command_line() const {
-  std::string text = read_start("cmdline", 2048);
+  constexpr size_t kLongest = 2048;
+  std::string text = read_start("cmdline", kLongest);
+  const bool cut_short = text.size() == kLongest;
   while (!text.empty() && text.back() == '\0') text.pop_back();
-  std::ranges::replace(text, '\0', ' ');
-  return text;
+  return text.empty() ? "" : shell_words(split(text, '\0')) + (cut_short ? " ..." : "");
 }
 
 std::string Process::control_groups() const {

@@ -39,9 +39,10 @@ class Process {
 
   // All are empty once the process is gone.
   std::optional<uid_t> real_uid() const;
+  std::optional<uid_t> effective_uid() const;
   std::optional<Lineage> lineage() const;
   std::optional<Process> parent() const;
-  std::string command_line() const;
+  std::string command_line() const;  // quoted as for a shell; ends in "..." if it is cut short
   std::string control_groups() const;
 
   uint32_t audit_session() const { return audit_number("sessionid"); }
@@ -52,6 +53,7 @@ class Process {
  private:
   Process(pid_t pid, Fd folder) : pid_(pid), folder_(std::move(folder)) {}
   std::string read_start(const char* name, size_t size) const;
+  std::optional<uid_t> uid_in_column(int column) const;
   uint32_t audit_number(const char* name) const;
 
   pid_t pid_;

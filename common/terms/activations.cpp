@@ -49,7 +49,8 @@ std::optional<Objection> Activations::object_to_holders(SessionId session, RoleI
     }
     return Objection{policy().role(role).name + " is refused: " + policy().role(reached).name +
                      " has max_holders = " + std::to_string(*most) + ", and is taken\nAsk " +
-                     prose_list(names, "or") + " to run: rbac-activate --drop"};
+                     prose_list(names, "or") + " to run: rbac-activate --drop " +
+                     shell_word(policy().role(reached).name)};
   }
   return std::nullopt;
 }

@@ -110,12 +110,16 @@ class Activation : public std::enable_shared_from_this<Activation> {
   }
 
   void request() {
-    const auto roles = judge();
+    auto roles = judge();
     if (!roles) return refuse(roles.error());
     if (authenticates_) service_.password_cache.remember(session_);
     if (!authenticates_ && needs_password(*roles)) {
       return refuse({"a password has just become necessary; try again"});
     }
+    // A command borrows the roles that are held already, and leaves their terms alone.
+    std::erase_if(*roles, [&](RoleId role) {
+      return for_process_ && service_.engine().state({session_, role}) != State::kAbsent;
+    });
     if (!std::exchange(proposed_, true) && propose(*roles)) return;
     const auto added =
         service_.tracker.request(session_, *roles, member_.standing, wish_,

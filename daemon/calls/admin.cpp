@@ -24,6 +24,13 @@ struct Selection {
   }
 };
 
+std::string administrator(const Service& service, const Call& call) {
+  const auto& process = call.client->peer().process;
+  const Session* login = process ? service.sessions().enclosing(*process) : nullptr;
+  return "root" + (service.fleet ? " on " + service.tracker.host() : "") +
+         (login != nullptr && login->uid != 0 ? ", from a login of " + login->user : "");
+}
+
 Json revoked_entry(const fleet::Name& name) {
   Json entry{{"user", name.user}, {"session", name.session}, {"role", name.role}};
   if (!name.host.empty()) entry["host"] = name.host;
@@ -62,8 +69,15 @@ void revoke_elsewhere(Service& service, const ConnectionPtr& client, const Selec
                    {"user", selection.user},
                    {"session", selection.session},
                    {"role", selection.role}};
-  service.fleet->send_order(order, [client, revoked = std::move(revoked)](const Result<>& sent) {
-    if (sent) return client->reply({{"revoked", revoked}});
+  const bool is_here =
+      selection.host.empty() || service.fleet->membership().hosts().contains(selection.host);
+  const Json reply{
+      {"revoked", std::move(revoked)},
+      {"message", is_here ? "the order is sent; of other hosts' roles, only fleet roles are listed"
+                          : "no host named " + selection.host +
+                                " is in the fleet now; the order stands for a day"}};
+  service.fleet->send_order(order, [client, reply](const Result<>& sent) {
+    if (sent) return client->reply(reply);
     client->fail(error::kRefused,
                  "it is done on this host, but the others may not have been told: " +
                      sent.error().message + "\nTry again, or run it on each of them");
@@ -94,9 +108,10 @@ Result<Selection> read_selection(const Service& service, const Call& call) {
 }  // namespace
 
 void reload(Service& service, const Call& call) {
-  service.reviewer.reload([client = call.client](const Result<>& applied) {
-    applied ? client->reply() : client->fail(error::kBadInput, applied.error().message);
-  });
+  service.reviewer.reload(
+      administrator(service, call), [client = call.client](const Result<>& applied) {
+        applied ? client->reply() : client->fail(error::kBadInput, applied.error().message);
+      });
 }
 
 void revoke(Service& service, const Call& call) {
@@ -108,11 +123,7 @@ void revoke(Service& service, const Call& call) {
     return call.client->fail(error::kRefused,
                              "there is no such session.\nTo list them: rbacctl status");
   }
-  const auto& process = call.client->peer().process;
-  const Session* login = process ? service.sessions().enclosing(*process) : nullptr;
-  const std::string by =
-      "root" + (service.fleet ? " on " + service.tracker.host() : "") +
-      (login != nullptr && login->uid != 0 ? ", from a login of " + login->user : "");
+  const std::string by = administrator(service, call);
   Json revoked = revoke_here(service, *selection, by);
   if (only_here) return call.client->reply({{"revoked", std::move(revoked)}});
   revoke_elsewhere(service, call.client, *selection, by, std::move(revoked));

@@ -56,7 +56,7 @@ std::vector<std::string> Call::names(const char* name) const {
 std::string Caller::why_no_session() const {
   if (in_anothers_session) {
     return "this is another user's login, and su or sudo brings no roles.\n"
-           "To use your roles, log in yourself";
+           "Leave the shell that they opened, or log in as the user whose roles you want";
   }
   return "this process is in no session: its login has ended, or rbacd never saw one.\n"
          "Log in again, or open a session with: rbac-activate ROLE --shell";

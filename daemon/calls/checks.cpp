@@ -9,10 +9,21 @@
 namespace rbac::daemon {
 namespace {
 
+// The session's waiting requests that would do.
+template <typename Predicate>
+std::vector<RoleId> waiting_that(const Service& service, SessionId session, Predicate would_do) {
+  std::vector<RoleId> roles = service.engine().roles(session).waiting;
+  std::erase_if(roles, std::not_fn(would_do));
+  return roles;
+}
+
 Result<> check_permission(const Service& service, SessionId session, const std::string& name) {
   const auto permission = service.policy().find_permission(name);
   if (!permission) return Error{"no role has the permission " + printable(name)};
   if (service.engine().permits(session, *permission)) return {};
+  const auto waiting = waiting_that(
+      service, session, [&](RoleId role) { return service.policy().grants(role, *permission); });
+  if (!waiting.empty()) return Error{why_waiting(service.tracker, session, waiting)};
   return Error{"no role that is active in this login has the permission " + printable(name) +
                ".\nTo see your roles: rbac-activate --list"};
 }
@@ -21,9 +32,9 @@ Result<> check_role(const Service& service, SessionId session, const std::string
   const auto role = service.policy().find_role(name);
   if (!role) return Error{"there is no role '" + printable(name) + "'"};
   if (service.engine().holds(session, *role)) return {};
-  if (service.engine().state({session, *role}) == State::kWaiting) {
-    return Error{why_waiting(service.tracker, session, {&*role, 1})};
-  }
+  const auto waiting = waiting_that(
+      service, session, [&](RoleId senior) { return service.policy().reaches(senior, *role); });
+  if (!waiting.empty()) return Error{why_waiting(service.tracker, session, waiting)};
   return Error{name + " is not active in this login.\nTo activate it: rbac-activate " +
                shell_word(name)};
 }
@@ -55,20 +66,34 @@ Result<> check_demand(const Service& service, const Caller& caller, const Demand
   return {};
 }
 
+bool bears_on(const Policy& policy, const Demand& demand, RoleId role) {
+  const auto reaches = [&](const auto& name) {
+    const auto named = policy.find_role(name);
+    return named && policy.reaches(role, *named);
+  };
+  const auto grants = [&](const auto& name) {
+    const auto named = policy.find_permission(name);
+    return named && policy.grants(role, *named);
+  };
+  return std::ranges::any_of(demand.roles, reaches) ||
+         std::ranges::any_of(demand.permissions, grants);
+}
+
+// Adds to the entry of a denial the constraints that keep the roles for it waiting.
+void add_hindrances(const Service& service, const Demand& demand, Entry& entry) {
+  for (const RoleId role : service.engine().roles(entry.session->id).waiting) {
+    if (!bears_on(service.policy(), demand, role)) continue;
+    for (const Shortfall& shortfall : service.tracker.shortfalls({entry.session->id, role})) {
+      entry.constraints.push_back(service.policy().constraint(shortfall.constraint).name);
+    }
+  }
+}
+
 // Adds to the entry of a demand that was met the active roles that met it, and who stood by them.
 void add_grounds(const Service& service, const Demand& demand, Entry& entry) {
   const Policy& policy = service.policy();
   for (const RoleId active : service.engine().roles(entry.session->id).active) {
-    const auto reaches = [&](const auto& name) {
-      return policy.reaches(active, *policy.find_role(name));
-    };
-    const auto grants = [&](const auto& name) {
-      return policy.grants(active, *policy.find_permission(name));
-    };
-    if (std::ranges::none_of(demand.roles, reaches) &&
-        std::ranges::none_of(demand.permissions, grants)) {
-      continue;
-    }
+    if (!bears_on(policy, demand, active)) continue;
     const Request request{entry.session->id, active};
     if (std::ranges::count(entry.roles, policy.role(active).name) == 0) {
       entry.roles.push_back(policy.role(active).name);
@@ -93,7 +118,8 @@ void audit_gate(Service& service, const Passage& passage, const Result<>& decisi
               .session = passage.caller.session,
               .uid = passage.caller.uid,
               .roles = passage.demand.roles};
-  if (decision) add_grounds(service, passage.demand, entry);
+  if (entry.session != nullptr)
+    (decision ? add_grounds : add_hindrances)(service, passage.demand, entry);
   const std::string command = passage.process != nullptr ? passage.process->command_line() : "";
   entry.message = passage.service + (decision ? " allowed `" : " denied `") + command + "`";
   if (!decision) entry.message += ": " + split(decision.error().message, '\n').front();

@@ -64,7 +64,9 @@ Result<Messages, Objection> request_login_roles(Service& service, const Session&
   }
 
   Messages messages;
-  for (const Objection& skipped : plan->skipped) {
+  for (Objection& skipped : plan->skipped) {
+    // Its advice could be to drop a role that the service needs.
+    if (!required->empty()) skipped.message = skipped.message.substr(0, skipped.message.find('\n'));
     messages.push_back(skipped.message);
     service.audit.record_refusal(skipped, {.session = &session});
   }

@@ -1,5 +1,10 @@
 // Await, Drop and List: the caller's own roles.
 
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "common/base/text.h"
 #include "daemon/calls/methods.h"
 #include "daemon/sessions/wording.h"
 
@@ -46,26 +51,34 @@ void await(Service& service, const Call& call) {
   call.client->reply({{"progress", progress_of(service.tracker, session->id, names)}});
 }
 
+// A drop is never refused. The message says what it could not do.
 void drop(Service& service, const Call& call) {
+  const Policy& policy = service.policy();
   const auto names = call.names("roles");
-  const auto named = find_roles(service.policy(), names);
-  if (!named) return call.client->fail(error::kRefused, named.error().message);
-  // A drop is never refused, and a process with no session has nothing to drop.
-  const Session* session = identify(service.sessions(), call.client->peer()).session;
-  std::vector<RoleId> roles;
-  if (session != nullptr) {
-    const SessionRoles requested = service.engine().roles(session->id);
-    roles = requested.active;
-    roles.insert(roles.end(), requested.waiting.begin(), requested.waiting.end());
-    std::erase_if(roles, [&](RoleId role) {
-      return !named->empty() && !std::ranges::binary_search(*named, role);
-    });
-    std::vector<Request> requests;
-    requests.reserve(roles.size());
-    for (const RoleId role : roles) requests.push_back({session->id, role});
-    service.tracker.drop(requests, {Cause::kDrop, "it was dropped"});
+  const Caller caller = identify(service.sessions(), call.client->peer());
+  std::vector<std::string> dropped;
+  std::vector<std::string> notes;
+  std::vector<Request> requests;
+  if (caller.in_anothers_session) notes.push_back(caller.why_no_session());
+  if (caller.session != nullptr) requests = service.activations().requests_of(caller.session->id);
+  const auto kept = std::ranges::stable_partition(requests, [&](Request request) {
+    return names.empty() || std::ranges::count(names, policy.role(request.role).name) != 0;
+  });
+  for (const std::string& name : names) {
+    const auto role = policy.find_role(name);
+    if (!role) notes.push_back("there is no role '" + printable(name) + "'");
+    for (const Request senior : kept) {
+      if (!role || !policy.reaches(senior.role, *role)) continue;
+      const std::string& other = policy.role(senior.role).name;
+      notes.push_back(
+          fmt::format("{} still comes with {}. To end that too: rbac-activate --drop {}", name,
+                      other, shell_word(other)));
+    }
   }
-  call.client->reply({{"dropped", service.policy().names(roles)}});
+  requests.erase(kept.begin(), kept.end());
+  for (const Request request : requests) dropped.push_back(policy.role(request.role).name);
+  service.tracker.drop(requests, {Cause::kDrop, "it was dropped"});
+  call.client->reply({{"dropped", dropped}, {"message", join(notes, "\n")}});
 }
 
 void list(Service& service, const Call& call) {

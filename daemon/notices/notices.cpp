@@ -112,16 +112,23 @@ void Notices::announce(const fleet::Name& name, const std::string& reason) {
 }
 
 void Notices::call_soon(const fleet::Name& waiting) {
-  newly_waiting_.push_back(waiting);
-  if (!call_soon_.is_armed()) call_soon_.fire_in(kCallDelay);
+  calls_due_.emplace(uptime() + kCallDelay, std::pair(waiting, false));
+  call_soon_.fire_in(calls_due_.begin()->first - uptime());
 }
 
 // One request at a time, so that calls are served in between.
 void Notices::call_for_partners() {
-  const auto wait = find_wait(tracker_, newly_waiting_.front());
-  newly_waiting_.pop_front();
-  if (!newly_waiting_.empty()) call_soon_.fire_in(2ms);
-  if (wait && partner_calls_.take(sender_of(wait->name), uptime())) call_for_partners(*wait);
+  const auto [name, paid] = calls_due_.extract(calls_due_.begin()).mapped();
+  if (const auto wait = find_wait(tracker_, name)) {
+    // One call over the limit is put off rather than lost, for it is about the request that stands.
+    const auto delay =
+        paid ? Uptime()
+             : partner_calls_.take(sender_of(name), uptime(), limits::kNoticesToOthers.interval);
+    if (delay == Uptime()) call_for_partners(*wait);
+    if (delay > Uptime()) calls_due_.emplace(uptime() + *delay, std::pair(name, true));
+  }
+  if (!calls_due_.empty())
+    call_soon_.fire_in(std::max<Uptime>(calls_due_.begin()->first - uptime(), 2ms));
 }
 
 void Notices::call_for_partners(const Wait& wait) {

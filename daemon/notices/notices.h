@@ -1,6 +1,6 @@
 #pragma once
 
-#include <deque>
+#include <map>
 
 #include "daemon/audit/audit.h"
 #include "daemon/calls/waiters.h"
@@ -44,7 +44,8 @@ class Notices {
   RateLimit partner_calls_{limits::kNoticesToOthers};
   RateLimit announcements_{limits::kNoticesToOthers};
   std::map<NamedRequest, std::string> endings_;
-  std::deque<fleet::Name> newly_waiting_;
+  // When to call for whom, and whether the rate limit has been paid.
+  std::multimap<Uptime, std::pair<fleet::Name, bool>> calls_due_;
   Source call_soon_;
   std::map<uid_t, Letter> outbox_;
   Source deliver_soon_;

@@ -35,7 +35,7 @@ def test_max_holders_counts_users(rbacd, ssh):
     again.activate("reader").ok()
     alice.logout()
     refused = bob.activate("reader")
-    assert refused.code == 1 and "alice" in refused.err
+    assert refused.code == 1 and "Ask alice to run: rbac-activate --drop reader" in refused.err
     again.logout()
     bob.activate("reader").ok()
 

@@ -42,6 +42,7 @@ def test_only_root_administers_and_mistakes_change_nothing(rbacd, ssh):
     for options in ("", "--role raeder", "--session one"):
         assert run(f"rbacctl revoke {options}").code == 2
     assert run("rbacctl revoke --session 999").code == 1
+    assert "no user 'alcie'" in run("rbacctl revoke --user alcie").err
     assert alice.active() == ["reader"]
 
 
@@ -55,6 +56,7 @@ def reload(request, rbacd):
         else:
             rbacd.process.send_signal(signal.SIGHUP)
         entry = wait_until(lambda: rbacd.log(event="reload")[before:])[0]
+        assert entry["by"] == ("root" if request.param == "command" else "SIGHUP")
         if request.param == "command":
             assert result.code == (0 if entry["applied"] else 2)
             assert entry["applied"] or "policy.toml:" in result.err

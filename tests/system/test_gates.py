@@ -49,6 +49,7 @@ def test_a_gate_follows_the_callers_team(rbacd, ssh, gate, arguments):
     assert [(e["allowed"], e.get("partners", [])) for e in decisions] == [
         (False, []), (True, ["bob"]), (False, []),
     ]
+    assert decisions[2]["constraints"] == ["four-eyes"] and "four-eyes" in decisions[2]["message"]
 
 
 def test_it_is_the_callers_login_that_counts(rbacd, ssh, gate):
@@ -91,6 +92,14 @@ def test_a_name_that_the_policy_lacks_denies(rbacd, files, ssh, arguments):
     alice = ssh("alice")
     alice.activate("reader operator").ok()
     assert alice.run(COMMANDS["su"]).code != 0
+
+
+def test_the_audited_command_keeps_its_arguments_apart(rbacd, files, ssh):
+    rbacd.start(PLAIN)
+    files.sudoers("%:operator ALL=ALL")
+    ssh("alice").run(f"sudo -n echo 'a b' c; sudo -n echo {'x' * 3000}")
+    whole, long = (entry["command"] for entry in rbacd.log(event="gate"))
+    assert whole == "sudo -n echo 'a b' c" and long.endswith("x ...")
 
 
 def test_root_can_be_spared_as_documented(rbacd, files, ssh):

@@ -15,6 +15,7 @@ from harness.wait import wait_until
 TERMINATE = with_terms(FOUR_EYES, "operator", 'on_loss = "terminate"')
 AS_ERIN = {
     "sudo": "sudo -n -u erin sh {}",
+    "sudo -b": "sudo -b -n -u erin sh {}",
     "su": f"su erin -c 'sh {{}}' <<<{password_of('erin')}",
     "doas": "doas -u erin sh {}",
 }

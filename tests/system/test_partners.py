@@ -45,6 +45,9 @@ def test_calls_for_partners_are_rate_limited(rbacd, ssh):
     dave.activate("operator --no-wait")
     bob.wait_for_notice("dave is waiting")
     assert 1 <= bob.screen.count("alice is waiting") <= 4
+    alice.activate("operator --no-wait --reason OPS-1")
+    alice.run("sleep 10")  # so that the rest of the 30 seconds is within the harness's patience
+    bob.wait_for_notice(CALL)
 
 
 def test_a_terminal_that_is_not_read_holds_up_no_one(rbacd, ssh):

@@ -35,6 +35,17 @@ def test_drop_some_or_all(alice):
     assert alice.active() == []
 
 
+def test_a_drop_says_what_it_could_not_do(rbacd, files, ssh):
+    rbacd.start(PLAIN + '[roles.lead]\nmembers = ["alice"]\ninherits = ["operator"]')
+    files.sudoers("alice ALL=(ALL) NOPASSWD: ALL")
+    alice = ssh("alice")
+    alice.activate("lead reader").ok()
+    notes = alice.run("rbac-activate --drop reader gone operator").ok().err
+    assert "no role 'gone'" in notes and "rbac-activate --drop lead" in notes
+    assert "Leave the shell" in alice.run("sudo rbac-activate --drop").err
+    assert alice.active() == ["lead"]
+
+
 def test_requesting_a_role_again_is_no_error(alice):
     for _ in range(2):
         alice.run("rbac-activate reader").ok()

@@ -66,6 +66,13 @@ def test_max_duration_caps_and_activating_again_extends(rbacd, ssh):
     assert 3540 < seconds_left(alice) <= 3600
 
 
+def test_a_command_leaves_the_limit_of_a_role_that_is_held(rbacd, ssh):
+    rbacd.start(PLAIN)
+    alice = ssh("alice")
+    alice.run("rbac-activate reader --for 10m && rbac-activate reader -- true && rbac-activate reader --for 1s -- true").ok()
+    assert 540 < seconds_left(alice) <= 600
+
+
 @pytest.mark.parametrize("duration", ["0s", "30", "soon", "-5m", "999999999999999999999d"])
 def test_a_bad_duration_changes_nothing(rbacd, ssh, duration):
     rbacd.start(PLAIN)
