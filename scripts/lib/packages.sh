@@ -34,7 +34,7 @@ BOOT_PACKAGES=(
   linux-image-cloud-amd64 zstd systemd-sysv udev dbus libpam-systemd polkitd apt
   openssh-server openssh-client sudo login passwd libpam-google-authenticator
   procps iproute2 tzdata jq socat python3-pytest python3-pexpect
-  libfmt9 libtomlplusplus3 coinor-cbc qemu-system-x86
+  libcurl4 libfmt9 libtomlplusplus3 coinor-cbc qemu-system-x86
 )
 
 installed_version() {

@@ -151,6 +151,17 @@ def test_the_solver_runs_in_the_sandbox(files):
     wait_until(Path("/run/rbacd/solved").exists, "cbc to succeed")
 
 
+def test_the_fleets_relay_reaches_the_network_from_the_sandbox(files):
+    with socket.create_server(("127.0.0.1", 0)) as etcd:
+        etcd.settimeout(120)
+        endpoint = f"http://127.0.0.1:{etcd.getsockname()[1]}"
+        settings = files.write("/etc/rbacd/rbacd.toml", f'[fleet]\nendpoints = ["{endpoint}"]\n')
+        slowly("systemctl restart rbacd").ok()
+        assert etcd.accept()[0].recv(4096).startswith(b"POST /v3/lease/grant")
+    settings.unlink()
+    slowly("systemctl restart rbacd").ok()
+
+
 def test_roles_outlive_a_restart_and_a_stop(alice):
     before = daemon_pid()
     run("systemctl reset-failed rbacd; systemctl restart rbacd").ok()
