@@ -32,7 +32,7 @@ class Host(Daemon):
             set -e; mkdir -p {folder}/etc {folder}/run /run/rbacd
             mount --bind {folder}/etc /etc/rbacd; mount --bind {folder}/run /run/rbacd
         """).ok()
-        self.settings = {"endpoints": [member.url for member in etcd.members], **settings}
+        self.settings: dict[str, object] = {"endpoints": [member.url for member in etcd.members], **settings}
         self.configure()
 
     def configure(self, **settings: object) -> None:
