@@ -1,6 +1,11 @@
+#include <malloc.h>
+
 #include "cli/rbacctl/commands.h"
 
 int main(int argc, char** argv) {
+  // What parsing a policy frees is soon needed again, and fresh pages cost a fault each.
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 1 << 30);
   rbac::CommandLine command_line("rbacctl", "Inspect and administer role-based access control.");
   rbac::Command root = command_line.root();
   root.footer(

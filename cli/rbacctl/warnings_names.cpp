@@ -45,6 +45,10 @@ void warn_of_users(const Policy& policy, const Names& users, Names& warnings) {
   Location first_left_over;
   for (const std::string& user : users) {
     if (std::ranges::binary_search(accounts, user)) continue;
+    if (left_over > 0 && !policy.names_groups()) {  // only the count is still wanted
+      ++left_over;
+      continue;
+    }
     const std::vector<RoleId> roles = policy.assigned_roles(user, {});
     if (roles.empty()) continue;  // only a group lists the name
     const Role& role = policy.role(roles.front());

@@ -36,11 +36,14 @@ void Crowd::add(const Crowd& others) {
 People::People(const Policy& policy, const Population& population, const BrokenScds& broken_scds)
     : counted_roles(policy.constraints().size()), concerned(policy.constraints().size()) {
   // Of users with the same roles, an in-teams scd may leave only some over.
-  std::map<std::pair<std::vector<RoleId>, std::vector<ConstraintId>>, Crowd> crowds;
+  using Likeness = std::pair<std::vector<RoleId>, std::vector<ConstraintId>>;
+  std::map<Likeness, Crowd> crowds;
+  Likeness likeness;  // reused, to spare an allocation for each user
   for (size_t i = 0; i < population.users.size(); ++i) {
     const auto scds = broken_scds.find(i);
-    Crowd& crowd = crowds[{population.assigned[i],
-                           scds == broken_scds.end() ? std::vector<ConstraintId>() : scds->second}];
+    likeness.first = population.assigned[i];
+    likeness.second = scds == broken_scds.end() ? std::vector<ConstraintId>() : scds->second;
+    Crowd& crowd = crowds[likeness];
     if (crowd.count++ < kNamesKept) crowd.first.push_back(population.users[i]);
   }
   for (const std::string& group : population.unknown_groups) {

@@ -46,6 +46,12 @@ Holders HolderIndex::holders(ConstraintId id) {
       scratch_[user] |= source.mask;
     }
   }
+  if (users.size() > scratch_.size() / 16) {  // so many are found in order sooner than sorted
+    users.clear();
+    for (UserId user = 0; user < scratch_.size(); ++user) {
+      if (scratch_[user] != 0) users.push_back(user);
+    }
+  }
   sort_unique(users);
   Holders out;
   out.reserve(users.size());

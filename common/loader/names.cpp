@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "common/base/sort_key.h"
 #include "common/base/sort_unique.h"
 #include "common/base/text.h"
 
@@ -54,17 +55,21 @@ std::string object_flaw(std::string_view name) {
 std::vector<std::string> read_names(const Field& list, NameRule flaw_of) {
   const auto texts = list.texts();
   if (!texts) return {};
-  std::vector<std::string> names;
-  names.reserve(texts->size());
+  std::vector<SortKey> keys;
+  keys.reserve(texts->size());
   for (const Text& text : *texts) {
     if (const std::string flaw = flaw_of(text.value); flaw.empty()) {
-      names.emplace_back(text.value);
+      keys.emplace_back(text.value);
     } else {
       list.fault(text.line, fmt::format("{} in {} {}", quote(text.value), quote(list.key()), flaw));
       if (list.faults().full()) return {};
     }
   }
-  sort_unique(names);
+  std::stable_sort(keys.begin(), keys.end());  // a merge sort, which numbered names suit best
+  sort_unique(keys);
+  std::vector<std::string> names;
+  names.reserve(keys.size());
+  for (const SortKey& key : keys) names.emplace_back(key.text());
   return names;
 }
 

@@ -27,7 +27,7 @@ struct Location {
 struct Role {
   std::string name;
   std::string description;
-  std::vector<std::string> users;
+  std::vector<std::string> users;   // sorted
   std::vector<std::string> groups;  // without the leading %
   std::vector<RoleId> inherits;
   std::vector<PermissionId> permissions;  // its own, sorted

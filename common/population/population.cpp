@@ -3,14 +3,16 @@
 #include <algorithm>
 #include <map>
 #include <numeric>
+#include <tuple>
 
+#include "common/base/sort_key.h"
 #include "common/base/sort_unique.h"
 #include "common/os/nss.h"
 
 namespace rbac {
 namespace {
 
-// By the name of each group that NSS knows.
+// Sorted, by the name of each group that NSS knows.
 using GroupMembers = std::map<std::string_view, std::vector<std::string>>;
 
 Result<GroupMembers> expand_groups(const std::vector<std::string_view>& names) {
@@ -31,7 +33,47 @@ Result<GroupMembers> expand_groups(const std::vector<std::string_view>& names) {
     for (auto it = range.first; it != range.second; ++it) it->second->emplace_back(user);
   });
   if (!listed) return listed.error();
+  for (auto& [name, users] : members) sort_unique(users);
   return members;
+}
+
+// Sorted names, at least one, who all have a role.
+struct Roster {
+  Roster(std::span<const std::string> sorted, RoleId of)
+      : first(sorted.front()), role(of), names(sorted) {}
+
+  SortKey first;
+  RoleId role;
+  std::span<const std::string> names;
+};
+
+Population merge_rosters(std::vector<Roster> rosters) {
+  const auto comes_later = [](const Roster& a, const Roster& b) {
+    return std::tie(a.first, a.role) > std::tie(b.first, b.role);
+  };
+  size_t most = 0;
+  for (const Roster& roster : rosters) most += roster.names.size();
+  Population population;
+  population.users.reserve(most);
+  population.assigned.reserve(most);
+  std::ranges::make_heap(rosters, comes_later);
+  while (!rosters.empty()) {
+    std::ranges::pop_heap(rosters, comes_later);
+    Roster& next = rosters.back();
+    if (population.users.empty() || population.users.back() != next.first.text()) {
+      population.users.emplace_back(next.first.text());
+      population.assigned.emplace_back();
+    }
+    std::vector<RoleId>& assigned = population.assigned.back();
+    if (assigned.empty() || assigned.back() != next.role) assigned.push_back(next.role);
+    if (next.names.size() == 1) {
+      rosters.pop_back();
+    } else {
+      next = Roster(next.names.subspan(1), next.role);
+      std::ranges::push_heap(rosters, comes_later);
+    }
+  }
+  return population;
 }
 
 Result<Population> population_of(const Policy& policy, const std::vector<RoleId>& roles) {
@@ -43,25 +85,17 @@ Result<Population> population_of(const Policy& policy, const std::vector<RoleId>
   const auto members = expand_groups(groups);
   if (!members) return members.error();
 
-  std::vector<std::pair<std::string_view, RoleId>> assignments;
+  std::vector<Roster> rosters;
   for (const RoleId role : roles) {
-    for (const std::string& user : policy.role(role).users) assignments.emplace_back(user, role);
+    if (!policy.role(role).users.empty()) rosters.emplace_back(policy.role(role).users, role);
     for (const std::string& group : policy.role(role).groups) {
       const auto found = members->find(group);
-      if (found == members->end()) continue;
-      for (const std::string& user : found->second) assignments.emplace_back(user, role);
+      if (found != members->end() && !found->second.empty())
+        rosters.emplace_back(found->second, role);
     }
   }
-  sort_unique(assignments);
 
-  Population population;
-  for (const auto& [user, role] : assignments) {
-    if (population.users.empty() || population.users.back() != user) {
-      population.users.emplace_back(user);
-      population.assigned.emplace_back();
-    }
-    population.assigned.back().push_back(role);
-  }
+  Population population = merge_rosters(std::move(rosters));
   for (const std::string_view group : groups) {
     if (!members->contains(group)) population.unknown_groups.emplace_back(group);
   }

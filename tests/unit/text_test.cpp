@@ -2,10 +2,22 @@
 
 #include <gtest/gtest.h>
 
+#include "common/base/sort_key.h"
+
 namespace rbac {
 namespace {
 
 using Words = std::vector<std::string>;
+
+TEST(SortKey, OrdersAsTheTextDoes) {
+  const Words names{"",         "a",         std::string("a\0", 2), "ab", "abcdefg",
+                    "abcdefgh", "abcdefghi", "abcdefghj",           "b",  "José",
+                    "Josz",     "\xff"};
+  for (const std::string& a : names) {
+    for (const std::string& b : names)
+      EXPECT_EQ(SortKey(a) <=> SortKey(b), a <=> b) << a << ' ' << b;
+  }
+}
 
 TEST(Printable, KeepsNamesInAnyScript) {
   for (const char* name : {"alice", "DOMAIN\\user", "José", "管理者", "🔑"}) {
