@@ -3,14 +3,18 @@
 #include <unistd.h>
 
 #include <cerrno>
+#include <cstdio>
 
 namespace rbac::daemon {
 namespace {
 
 constexpr const char* kStatePath = "/run/rbacd/state";
+constexpr const char* kDraftPath = "/run/rbacd/state.draft";
 constexpr size_t kLargestFile = size_t{1} << 30;
 constexpr size_t kSmallestRewrite = size_t{1} << 20;
 constexpr size_t kGrowthBeforeRewrite = 4;
+constexpr size_t kSessionsPerSlice = 64;
+constexpr std::chrono::milliseconds kPauseBetweenSlices{1};
 constexpr std::chrono::seconds kRetry{1};
 
 std::string read_boot_id() {
@@ -46,7 +50,6 @@ SavedState Keeper::recover() const {
 }
 
 void Keeper::on_event(const Event& event) {
-  if (event.kind == Event::Kind::kNewPolicy) return rewrite();
   Json changes = Json::object();
   const auto save = [&](const Session* session) {
     if (session == nullptr || changes.contains(session_key(session->id))) return;
@@ -64,6 +67,9 @@ void Keeper::on_event(const Event& event) {
   for (const SessionId id : event.regrouped) save(tracker_.sessions().find(id));
   if (event.kind == Event::Kind::kOpen) changes[kLastSessionKey] = tracker_.last_session();
   append(changes);
+  if (event.kind != Event::Kind::kNewPolicy) return;
+  draft_ = {};  // any lease or team may have changed
+  rewrite();
 }
 
 void Keeper::on_charge_changed(uint64_t number) {
@@ -72,33 +78,56 @@ void Keeper::on_charge_changed(uint64_t number) {
            charge == terminator_.charges().end() ? Json() : charge_record(charge->second)}});
 }
 
-void Keeper::append(const Json& changes) {
-  if (!file_ || changes.empty()) return;
-  const std::string line = journal_line(changes, checksum_);
-  if (const auto written = write_all(file_.get(), line); !written) return give_up(written.error());
-  length_ += line.size();
-  const std::string header = journal_header(boot_id_, length_);
-  if (pwrite(file_.get(), header.data(), header.size(), 0) != std::ssize(header)) {
-    return give_up(os_error("cannot write"));
+Result<> Keeper::add_lines(File& file, std::string_view lines) const {
+  if (auto written = write_all(file.descriptor.get(), lines); !written) return written;
+  file.length += lines.size();
+  const std::string header = journal_header(boot_id_, file.length);
+  if (pwrite(file.descriptor.get(), header.data(), header.size(), 0) != std::ssize(header)) {
+    return os_error("cannot write");
   }
-  // Not within the event: a closing session is still listed.
-  if (length_ > rewrite_at_) rewrite_soon_.fire_in({});
+  return {};
 }
 
+void Keeper::append(const Json& changes) {
+  for (File* file : {&file_, &draft_}) {
+    if (!file->descriptor || changes.empty()) continue;
+    const auto added = add_lines(*file, journal_line(changes, file->checksum));
+    if (!added) return give_up(added.error());
+  }
+  // Not within the event: a closing session is still listed.
+  if (file_.length > rewrite_at_ && !draft_.descriptor) rewrite_soon_.fire_in({});
+}
+
+// Fills the draft a slice at a time, while events go to both files, so that calls need not wait.
 void Keeper::rewrite() {
-  checksum_ = 0;
-  std::string body = journal_line({{kLastSessionKey, tracker_.last_session()}}, checksum_);
-  for (const auto& [id, session] : tracker_.sessions().all()) {
-    body += journal_line({{session_key(id), session_record(tracker_, session)}}, checksum_);
+  std::string lines;
+  if (!draft_.descriptor) {
+    const std::string header = journal_header(boot_id_, 0);
+    auto created = replace_file(kDraftPath, header, 0600);
+    if (!created) return give_up(created.error());
+    draft_ = {std::move(*created), header.size()};
+    next_to_copy_ = 0;
+    lines = journal_line({{kLastSessionKey, tracker_.last_session()}}, draft_.checksum);
+    for (const auto& [number, charge] : terminator_.charges()) {
+      lines += journal_line({{charge_key(number), charge_record(charge)}}, draft_.checksum);
+    }
   }
-  for (const auto& [number, charge] : terminator_.charges()) {
-    body += journal_line({{charge_key(number), charge_record(charge)}}, checksum_);
+  const auto& sessions = tracker_.sessions().all();
+  auto next = sessions.lower_bound(next_to_copy_);
+  // With no file that is up to date, an event in between would be saved nowhere.
+  size_t room = file_.descriptor ? kSessionsPerSlice : SIZE_MAX;
+  for (; next != sessions.end() && room > 0; ++next, --room) {
+    lines += journal_line({{session_key(next->first), session_record(tracker_, next->second)}},
+                          draft_.checksum);
   }
-  length_ = journal_header(boot_id_, 0).size() + body.size();
-  rewrite_at_ = std::max(kSmallestRewrite, kGrowthBeforeRewrite * length_);
-  auto file = replace_file(kStatePath, journal_header(boot_id_, length_) + body, 0600);
-  if (!file) return give_up(file.error());
-  file_ = std::move(*file);
+  if (const auto added = add_lines(draft_, lines); !added) return give_up(added.error());
+  if (next != sessions.end()) {
+    next_to_copy_ = next->first;
+    return rewrite_soon_.fire_in(kPauseBetweenSlices);
+  }
+  if (std::rename(kDraftPath, kStatePath) != 0) return give_up(os_error(kStatePath));
+  file_ = std::exchange(draft_, {});
+  rewrite_at_ = std::max(kSmallestRewrite, kGrowthBeforeRewrite * file_.length);
   rewrite_soon_.disarm();
   if (std::exchange(failing_, false))
     log(Priority::kNotice, "recovery", "the state is being saved again");
@@ -106,8 +135,11 @@ void Keeper::rewrite() {
 
 // A file that is behind would bring dropped roles back, so it is better to have none.
 void Keeper::give_up(const Error& error) {
-  if (unlink(kStatePath) != 0 && file_) std::ignore = ftruncate(file_.get(), 0);
-  file_.reset();
+  if (unlink(kStatePath) != 0 && file_.descriptor)
+    std::ignore = ftruncate(file_.descriptor.get(), 0);
+  unlink(kDraftPath);
+  file_ = {};
+  draft_ = {};
   // The first try comes at once: the old file's space may be all that a new one needs.
   rewrite_soon_.fire_in(failing_ ? kRetry : std::chrono::seconds(0));
   if (std::exchange(failing_, true)) return;

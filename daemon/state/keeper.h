@@ -14,8 +14,15 @@ class Keeper {
   SavedState recover() const;
 
  private:
+  struct File {
+    Fd descriptor;
+    size_t length = 0;
+    uint64_t checksum = 0;
+  };
+
   void on_event(const Event& event);
   void on_charge_changed(uint64_t number);
+  Result<> add_lines(File& file, std::string_view lines) const;
   void append(const Json& changes);
   void rewrite();
   void give_up(const Error& error);
@@ -23,10 +30,10 @@ class Keeper {
   const Tracker& tracker_;
   const Terminator& terminator_;
   std::string boot_id_;
-  Fd file_;  // none while saving fails
-  size_t length_ = 0;
+  File file_;   // none while saving fails
+  File draft_;  // its successor, during a rewrite
+  SessionId next_to_copy_ = 0;
   size_t rewrite_at_ = 0;
-  uint64_t checksum_ = 0;
   bool failing_ = false;
   Source rewrite_soon_;
 };

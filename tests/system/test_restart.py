@@ -10,6 +10,7 @@ import pytest
 from chaos.logins import CheapLogin, install
 from harness.policies import FOUR_EYES, PLAIN
 from harness.processes import is_alive, run
+from harness.varlink import Connection, request
 from harness.wait import wait_until
 
 STATE = Path("/run/rbacd/state")
@@ -444,6 +445,24 @@ def test_a_line_torn_by_the_crash_is_no_damage(rbacd, join):
     STATE.write_bytes(text + text.splitlines()[-1][:40])
     restart(rbacd)
     assert roles_of(rbacd) == {"alice": ["solo"]} and failures(rbacd) == []
+
+
+def test_what_happens_during_a_rewrite_of_the_file_is_kept(rbacd, join):
+    rbacd.start(teams_policy(solo="at_login = true"))
+    for _ in range(140):  # more than two slices
+        join("alice")
+    sessions = [session["id"] for session in rbacd.sessions()]
+    revoked = [sessions[0], sessions[-1]]
+    before = STATE.stat().st_ino
+    # Sent together, so that the revocations come just after the first slice.
+    root = Connection()
+    for call in (request("Reload"), *(request("Revoke", session=id) for id in revoked)):
+        root.send(call)
+    assert not any("error" in root.receive() for _ in range(3))
+    wait_until(lambda: STATE.stat().st_ino != before, "the new file")
+    restored = {session["id"]: session["active"] for session in restart(rbacd)}
+    assert restored == {id: [] if id in revoked else ["solo"] for id in sessions}
+    assert failures(rbacd) == []
 
 
 def test_another_boots_file_is_ignored(rbacd, join):
