@@ -3,6 +3,7 @@
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 
+#include <condition_variable>
 #include <deque>
 #include <map>
 #include <mutex>
@@ -14,11 +15,20 @@
 #include "daemon/limits.h"
 
 namespace rbac::daemon {
+namespace {
+
+// Starting a thread costs more than most jobs do. One idle thread always stays.
+constexpr std::chrono::seconds kIdleThreadsStay{1};
+
+}  // namespace
 
 struct Background::Shared {
   Fd signal{eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)};
   std::mutex mutex;
-  std::map<std::string, std::deque<Job>> lanes;  // a lane is here for as long as its thread runs
+  std::map<std::string, std::deque<Job>> lanes;  // a lane is here until its last job has ended
+  std::deque<std::string> unclaimed;             // lanes that a thread is on its way to
+  size_t idle_threads = 0;                       // never fewer than those
+  std::condition_variable lane_opened;
   // Spent jobs come back too, so that what they captured is destroyed on the event loop.
   std::vector<std::pair<Job, Completion>> finished;
 };
@@ -28,35 +38,50 @@ Background::Background(EventLoop& loop)
       wake_up_(loop.watch(shared_->signal.get(), EPOLLIN, [this](uint32_t) { complete(); })) {}
 
 bool Background::run(const std::string& lane, Job job) {
-  const std::lock_guard lock(shared_->mutex);
+  std::unique_lock lock(shared_->mutex);
   if (const auto busy = shared_->lanes.find(lane); busy != shared_->lanes.end()) {
     if (busy->second.size() >= limits::kJobsPerLane) return false;
     busy->second.push_back(std::move(job));
     return true;
   }
   if (shared_->lanes.size() >= limits::kLanes) return false;
-  try {
-    std::thread(work, shared_, lane).detach();
-  } catch (const std::system_error&) {
-    return false;
+  if (shared_->idle_threads == shared_->unclaimed.size()) {
+    try {
+      std::thread(work, shared_).detach();
+    } catch (const std::system_error&) {
+      return false;
+    }
+    ++shared_->idle_threads;
   }
   shared_->lanes[lane].push_back(std::move(job));
+  shared_->unclaimed.push_back(lane);
+  lock.unlock();
+  shared_->lane_opened.notify_one();
   return true;
 }
 
-void Background::work(const std::shared_ptr<Shared>& shared, const std::string& lane) {
+void Background::work(const std::shared_ptr<Shared>& shared) {
+  const auto has_work = [&] { return !shared->unclaimed.empty(); };
   std::unique_lock lock(shared->mutex);
-  std::deque<Job>& queue = shared->lanes[lane];
-  while (!queue.empty()) {
-    Job job = std::move(queue.front());
-    queue.pop_front();
-    lock.unlock();
-    Completion completion = job();
-    lock.lock();
-    shared->finished.emplace_back(std::move(job), std::move(completion));
-    eventfd_write(shared->signal.get(), 1);
+  while (shared->lane_opened.wait_for(lock, kIdleThreadsStay, has_work) ||
+         shared->idle_threads == 1) {
+    shared->lane_opened.wait(lock, has_work);
+    const auto lane = shared->lanes.find(shared->unclaimed.front());
+    shared->unclaimed.pop_front();
+    --shared->idle_threads;
+    while (!lane->second.empty()) {
+      Job job = std::move(lane->second.front());
+      lane->second.pop_front();
+      lock.unlock();
+      Completion completion = job();
+      lock.lock();
+      shared->finished.emplace_back(std::move(job), std::move(completion));
+      eventfd_write(shared->signal.get(), 1);
+    }
+    shared->lanes.erase(lane);
+    ++shared->idle_threads;
   }
-  shared->lanes.erase(lane);
+  --shared->idle_threads;
 }
 
 void Background::complete() {

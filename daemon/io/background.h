@@ -22,7 +22,7 @@ class Background {
 
  private:
   struct Shared;
-  static void work(const std::shared_ptr<Shared>& shared, const std::string& lane);
+  static void work(const std::shared_ptr<Shared>& shared);
   void complete();
 
   std::shared_ptr<Shared> shared_;  // a hung thread may outlive us
