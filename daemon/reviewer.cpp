@@ -1,5 +1,6 @@
 #include "daemon/reviewer.h"
 
+#include <malloc.h>
 #include <sys/epoll.h>
 #include <sys/inotify.h>
 #include <unistd.h>
@@ -61,6 +62,16 @@ Review review_by(const Policy& policy, const std::map<std::string, Wanted>& aske
     if (!why_not(policy, in_doubt(policy, user, role), role)) return std::nullopt;
     return Ending{Cause::kPolicy, "NSS could not confirm that the user may still hold it"};
   };
+}
+
+// Freeing a large policy would hold up the loop. The survey that follows waits for it.
+template <typename... Values>
+void discard(Background& background, Values... values) {
+  (void)background.run(
+      "survey", [spent = std::make_shared<std::tuple<Values...>>(std::move(values)...)]() mutable {
+        spent.reset();
+        return Background::Completion();
+      });
 }
 
 }  // namespace
@@ -139,9 +150,11 @@ void Reviewer::look_up_then_switch(const RulesPtr& rules, Findings findings, int
   });
   if (users.empty() || rounds_left == 0) {
     tzset();
+    RulesPtr old_rules = directory_.rules();
     directory_.set_rules(rules);
-    tracker_.change_policy(rules->policy,
-                           review_by(*rules->policy, findings.asked, findings.standings));
+    Activations old_activations = tracker_.change_policy(
+        rules->policy, review_by(*rules->policy, findings.asked, findings.standings));
+    discard(background_, std::move(old_rules), std::move(old_activations), std::move(findings));
     announce_rules();
     return finish_reload({});
   }
@@ -173,13 +186,17 @@ void Reviewer::announce_rules() {
     log(Priority::kError, "failure", published.error().message);
   }
   violations_.clear();
+  trim_due_ = true;
   sweep_in({});
 }
 
 // Logs only what is new, so that a violation that stands does not fill the log.
 void Reviewer::survey(const RulesPtr& rules) {
-  (void)background_.run("survey", [this, rules]() -> Background::Completion {
-    return [this, rules, found = rules->judge->survey()] {
+  const bool trim = std::exchange(trim_due_, false);
+  (void)background_.run("survey", [this, rules, trim]() -> Background::Completion {
+    auto surveyed = rules->judge->survey();
+    if (trim) malloc_trim(0);  // loading a policy takes several times what keeping it does
+    return [this, rules, found = std::move(surveyed)] {
       if (rules != directory_.rules()) return;
       const auto lines =
           found ? std::set(found->begin(), found->end())

@@ -44,6 +44,7 @@ class Reviewer {
   std::string policy_path_;
   std::deque<std::pair<std::string, Done>> reloads_;  // the first is under way
   bool sweeping_ = false;
+  bool trim_due_ = false;
   bool sweep_due_ = false;
   std::set<std::string> violations_;  // as last logged
   Source next_sweep_;

@@ -11,8 +11,10 @@ namespace rbac::daemon {
 
 Result<RulesPtr> load_rules(const std::string& path) {
   auto policy = load_policy(path, Trust::kRootOnly);
-  malloc_trim(0);  // the parsed document took several times what the policy does
-  if (!policy) return policy.error();
+  if (!policy) {
+    malloc_trim(0);  // a policy that loads is tidied up after by the Reviewer
+    return policy.error();
+  }
   Rules rules{*policy, std::make_shared<StaticJudge>(*policy)};
   constexpr std::string_view kPrefix = "polkit:";
   for (const std::string& permission : rules.policy->permissions()) {

@@ -224,6 +224,7 @@ Due Activations::take_due(Moment now) {
 
 SavedActivations Activations::save() const {
   SavedActivations saved{engine_.snapshot()};
+  saved.leases.reserve(saved.snapshot.requests.size());
   for (const Snapshot::Entry& entry : saved.snapshot.requests) {
     saved.leases.push_back(leases_.at({entry.session, *policy().find_role(entry.role)}));
   }

@@ -77,8 +77,8 @@ class Tracker {
   // Ends what is due. A timer does this too, but can be late after a jump of the wall clock.
   void catch_up();
 
-  // Each is one step, in which every request is judged again.
-  void change_policy(std::shared_ptr<const Policy> policy, const Review& review);
+  // Each is one step, in which every request is judged again. A change returns what it replaced.
+  Activations change_policy(std::shared_ptr<const Policy> policy, const Review& review);
   void inherit(std::shared_ptr<const Policy> policy, Inheritance inheritance, const Review& review);
 
   const std::string& host() const { return host_; }
@@ -104,8 +104,8 @@ class Tracker {
   template <typename Step>
   std::vector<RoleChange> remove(const std::map<Request, Ending>& requests, Step step);
   RoleChange describe(const Change& change, Moment moment) const;
-  void rebuild(std::shared_ptr<const Policy> policy, const SavedActivations& saved,
-               std::map<NamedRequest, Ending> endings, const Review& review);
+  Activations rebuild(std::shared_ptr<const Policy> policy, const SavedActivations& saved,
+                      std::map<NamedRequest, Ending> endings, const Review& review);
   void publish(Event event);
   void set_timer();
 

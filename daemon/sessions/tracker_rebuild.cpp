@@ -29,10 +29,11 @@ std::optional<Ending> overdue(const Policy& policy, RoleId role, Lease lease, Mo
 
 }  // namespace
 
-void Tracker::change_policy(std::shared_ptr<const Policy> policy, const Review& review) {
+Activations Tracker::change_policy(std::shared_ptr<const Policy> policy, const Review& review) {
   catch_up();
-  rebuild(std::move(policy), activations_.save(), {}, review);
+  Activations replaced = rebuild(std::move(policy), activations_.save(), {}, review);
   catch_up();
+  return replaced;
 }
 
 void Tracker::inherit(std::shared_ptr<const Policy> policy, Inheritance inheritance,
@@ -61,11 +62,14 @@ void Tracker::inherit(std::shared_ptr<const Policy> policy, Inheritance inherita
   catch_up();
 }
 
-void Tracker::rebuild(std::shared_ptr<const Policy> next_policy, const SavedActivations& saved,
-                      std::map<NamedRequest, Ending> endings, const Review& review) {
+Activations Tracker::rebuild(std::shared_ptr<const Policy> next_policy,
+                             const SavedActivations& saved, std::map<NamedRequest, Ending> endings,
+                             const Review& review) {
   const std::vector<Snapshot::Entry>& entries = saved.snapshot.requests;
   const Moment moment = now();
   SavedActivations kept{{.sessions = saved.snapshot.sessions, .teams = saved.snapshot.teams}};
+  kept.snapshot.requests.reserve(entries.size());
+  kept.leases.reserve(entries.size());
   for (size_t i = 0; i < entries.size(); ++i) {
     const NamedRequest request{entries[i].session, entries[i].role};
     if (const auto role = next_policy->find_role(request.second)) {
@@ -113,7 +117,7 @@ void Tracker::rebuild(std::shared_ptr<const Policy> next_policy, const SavedActi
     event.changes.push_back(std::move(change));
   }
 
-  activations_ = std::move(next);
+  Activations replaced = std::exchange(activations_, std::move(next));
   policy_ = std::move(next_policy);
   word_ = std::move(word);
   for (RoleChange& change : event.changes) {
@@ -123,6 +127,7 @@ void Tracker::rebuild(std::shared_ptr<const Policy> next_policy, const SavedActi
         moment);
   }
   publish(std::move(event));
+  return replaced;
 }
 
 }  // namespace rbac::daemon
