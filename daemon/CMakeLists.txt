@@ -59,7 +59,7 @@ target_compile_definitions(rbac_daemon PRIVATE
   RBACD_HELPERS_FROM_DAEMON="${helpers_from_daemon}" RBACD_VERSION="${PROJECT_VERSION}")
 target_include_directories(rbac_daemon PRIVATE ${PROJECT_BINARY_DIR}/generated)
 target_link_libraries(rbac_daemon PUBLIC
-  PkgConfig::systemd Threads::Threads fmt::fmt rbac_loader rbac_protocol rbac_solver rbac_fleet)
+  PkgConfig::systemd Threads::Threads rbac_fmt rbac_loader rbac_protocol rbac_solver rbac_fleet)
 
 add_executable(rbacd main.cpp)
 target_link_libraries(rbacd PRIVATE rbac_cmdline rbac_daemon)

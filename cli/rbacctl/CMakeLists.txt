@@ -17,7 +17,7 @@ add_library(rbac_offline STATIC
   warnings_search.cpp
 )
 target_link_libraries(rbac_offline PUBLIC
-  fmt::fmt rbac_cli rbac_loader rbac_population rbac_solver rbac_terms)
+  rbac_fmt rbac_cli rbac_loader rbac_population rbac_solver rbac_terms)
 
 add_library(rbac_import STATIC
   import/cvtsudoers.cpp
@@ -27,7 +27,7 @@ add_library(rbac_import STATIC
   import/plan.cpp
   import/sudoers_text.cpp
 )
-target_link_libraries(rbac_import PRIVATE fmt::fmt rbac_cli rbac_loader rbac_solver)
+target_link_libraries(rbac_import PRIVATE rbac_fmt rbac_cli rbac_loader rbac_solver)
 
 add_executable(rbacctl
   access.cpp

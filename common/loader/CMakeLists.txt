@@ -3,4 +3,4 @@ add_library(rbac_loader STATIC
   role_keys.cpp sources.cpp terms_keys.cpp trusted_path.cpp)
 target_link_libraries(rbac_loader
   PUBLIC rbac_policy
-  PRIVATE rbac_os fmt::fmt tomlplusplus::tomlplusplus)
+  PRIVATE rbac_os rbac_fmt rbac_toml)

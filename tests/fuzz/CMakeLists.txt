@@ -3,7 +3,7 @@ add_executable(rbac_fuzz EXCLUDE_FROM_ALL
   main.cpp policy_fuzz.cpp protocol_fuzz.cpp script_fuzz.cpp state_fuzz.cpp support.cpp
   time_fuzz.cpp)
 target_compile_definitions(rbac_fuzz PRIVATE RBACD_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
-target_link_libraries(rbac_fuzz PRIVATE fmt::fmt rbac_loader rbac_model rbac_protocol rbac_terms)
+target_link_libraries(rbac_fuzz PRIVATE rbac_fmt rbac_loader rbac_model rbac_protocol rbac_terms)
 
 if(RBACD_FUZZ)
   # These few files spare us compiling the daemon and rbacctl again. The linker drops the
