@@ -9,6 +9,7 @@ function(rbac_test name)
   add_test(NAME ${name} COMMAND ${name} --gtest_brief=1)
 endfunction()
 
+add_subdirectory(bench)
 add_subdirectory(fuzz)
 add_subdirectory(model)
 add_subdirectory(unit)

@@ -12,6 +12,7 @@ TEST_PACKAGES=(
   golang-go golang-github-varlink-go-dev
 )
 FUZZ_PACKAGES=(clang libclang-rt-dev)
+BENCH_PACKAGES=(golang-go golang-github-casbin-casbin-dev)
 LINT_PACKAGES=(
   git clang-format clang-tidy shellcheck pyflakes3 mypy
 )
