@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "common/base/text.h"
 #include "daemon/calls/methods.h"
@@ -61,9 +62,12 @@ void drop(Service& service, const Call& call) {
   std::vector<Request> requests;
   if (caller.in_anothers_session) notes.push_back(caller.why_no_session());
   if (caller.session != nullptr) requests = service.activations().requests_of(caller.session->id);
-  const auto kept = std::ranges::stable_partition(requests, [&](Request request) {
-    return names.empty() || std::ranges::count(names, policy.role(request.role).name) != 0;
-  });
+  std::vector<Request> kept;
+  for (const Request request : std::exchange(requests, {})) {
+    const bool named =
+        names.empty() || std::ranges::count(names, policy.role(request.role).name) != 0;
+    (named ? requests : kept).push_back(request);
+  }
   for (const std::string& name : names) {
     const auto role = policy.find_role(name);
     if (!role) notes.push_back("there is no role '" + printable(name) + "'");
@@ -75,7 +79,7 @@ void drop(Service& service, const Call& call) {
                       other, shell_word(other)));
     }
   }
-  requests.erase(kept.begin(), kept.end());
+  dropped.reserve(requests.size());
   for (const Request request : requests) dropped.push_back(policy.role(request.role).name);
   service.tracker.drop(requests, {Cause::kDrop, "it was dropped"});
   call.client->reply({{"dropped", dropped}, {"message", join(notes, "\n")}});
