@@ -12,6 +12,8 @@ namespace rbac::daemon::limits {
 inline constexpr size_t kConnectionsPerUser = 64;
 // For all users together, and as many again for root. Past it, the oldest idle one is closed.
 inline constexpr size_t kConnections = 2048;
+// Short, as all users share it and each waits for those ahead. Past it, a blocking connect waits.
+inline constexpr int kBacklog = 128;
 inline constexpr size_t kUnreadBytes = size_t{256} << 10;
 inline constexpr size_t kWatchersPerUser = 8;
 

@@ -12,6 +12,7 @@
 #include <cstdio>
 
 #include "common/protocol/names.h"
+#include "daemon/limits.h"
 
 namespace rbac::daemon {
 
@@ -47,7 +48,7 @@ Result<Fd> open_listener() {
   Fd listener(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
   if (!listener ||
       bind(listener.get(), reinterpret_cast<sockaddr*>(&address), sizeof address) != 0 ||
-      chmod(draft.c_str(), 0666) != 0 || listen(listener.get(), SOMAXCONN) != 0 ||
+      chmod(draft.c_str(), 0666) != 0 || listen(listener.get(), limits::kBacklog) != 0 ||
       rename(draft.c_str(), kSocketPath) != 0) {
     return os_error(kSocketPath);
   }
