@@ -69,4 +69,4 @@ def test_two_people_form_a_team_and_root_ends_it(ssh):
     assert status["sessions"][0]["requests"][0]["partners"][0]["user"] == "bob"
     assert [entry["role"] for entry in revoked["revoked"]] == ["witness"]
     assert watch["continues"] is True
-    assert ask(alice.run, ("Drop", {}))[1] == {"dropped": ["operator"]}
+    assert ask(alice.run, ("Drop", {}))[1] == {"dropped": ["operator"], "message": ""}

@@ -20,12 +20,14 @@ def request(method: str, **parameters: object) -> dict[str, Any]:
 class Connection:
     def __init__(self, connect: bool = True) -> None:
         self.socket = socket.socket(socket.AF_UNIX)
+        self.socket.settimeout(30)
         self._unread = b""
         if connect:
             self.connect()
 
     def connect(self, path: object = "/run/rbacd/rbacd.sock") -> None:
-        self.socket.connect(str(path))  # with a timeout, a full backlog would be an error
+        self.socket.settimeout(None)  # with a timeout, a full backlog would be an error
+        self.socket.connect(str(path))
         self.socket.settimeout(30)
 
     def send(self, message: object) -> None:
