@@ -43,6 +43,7 @@ add_library(rbac_daemon STATIC
   notices/partner_calls.cpp
   notices/terminals.cpp
   overtime.cpp
+  own_sockets.cpp
   privilege.cpp
   reviewer.cpp
   rules.cpp

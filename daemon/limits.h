@@ -14,6 +14,7 @@ inline constexpr size_t kConnectionsPerUser = 64;
 inline constexpr size_t kConnections = 2048;
 // Short, as all users share it and each waits for those ahead. Past it, a blocking connect waits.
 inline constexpr int kBacklog = 128;
+inline constexpr std::chrono::seconds kOwnSocketsStay{10};  // after the shared one was last crowded
 inline constexpr size_t kUnreadBytes = size_t{256} << 10;
 inline constexpr size_t kWatchersPerUser = 8;
 

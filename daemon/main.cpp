@@ -16,6 +16,7 @@
 #include "daemon/calls/methods.h"
 #include "daemon/io/listener.h"
 #include "daemon/io/server.h"
+#include "daemon/own_sockets.h"
 #include "daemon/privilege.h"
 
 namespace rbac::daemon {
@@ -46,6 +47,7 @@ ExitCode serve(const std::string& policy_path, const std::string& config_path) {
   EventLoop loop;
   std::optional<Service> service;
   std::optional<Server> server;
+  std::optional<OwnSockets> own_sockets;
   bool reload_when_ready = false;
   const auto reload = [&] { service->reviewer.reload("SIGHUP", [](const Result<>&) {}); };
   const Source on_term = loop.on_signal(SIGTERM, [&] { loop.exit(0); });
@@ -69,9 +71,11 @@ ExitCode serve(const std::string& policy_path, const std::string& config_path) {
   service->terminator.inherit(std::move(saved.charges));
   // Clients queue on the socket until what the last daemon left has been judged again.
   service->reviewer.start(std::move(saved.inheritance), [&] {
-    server.emplace(loop, std::move(*listener), [&](const ConnectionPtr& client, MethodCall call) {
+    server.emplace(loop, [&](const ConnectionPtr& client, MethodCall call) {
       dispatch(*service, {client, std::move(call)});
     });
+    own_sockets.emplace(loop, *server, service->tracker, service->directory);
+    server->listen_on(std::move(*listener), [&] { own_sockets->note_crowd(); });
     log(Priority::kInfo, "start", "ready, with the policy " + policy_path);
     sd_notify(0, "READY=1");
     if (reload_when_ready) reload();

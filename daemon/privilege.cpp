@@ -18,6 +18,7 @@ constexpr uint64_t capability(int number) {
 }
 
 constexpr uint64_t kForTheDaemon =
+    capability(CAP_CHOWN) |             // users' own sockets
     capability(CAP_DAC_OVERRIDE) |      // users' terminals
     capability(CAP_KILL) |              // on_loss
     capability(CAP_NET_BIND_SERVICE) |  // NIS trusts only reserved ports
@@ -25,7 +26,7 @@ constexpr uint64_t kForTheDaemon =
 
 // A program that root runs starts with the whole bounding set, so the workers get these too.
 constexpr uint64_t kForPamStacks =
-    capability(CAP_CHOWN) | capability(CAP_FOWNER) |   // tallies, and files in a home folder
+    capability(CAP_FOWNER) |                           // tallies, and files in a home folder
     capability(CAP_SETUID) | capability(CAP_SETGID) |  // modules and helpers that become the user
     capability(CAP_AUDIT_WRITE);                       // libpam fails if root cannot audit
 

@@ -13,6 +13,7 @@ namespace rbac {
 namespace {
 
 constexpr const char* kTooLate = "no answer in time";
+constexpr int kMillisecondsPerConnect = 10;
 
 // Capped, to fit poll's argument; callers loop.
 int milliseconds_until(Deadline deadline) {
@@ -21,18 +22,23 @@ int milliseconds_until(Deadline deadline) {
   return static_cast<int>(std::clamp<int64_t>(left.count(), 0, 3'600'000));
 }
 
-}  // namespace
-
-Result<Stream> Stream::connect(const std::string& path, size_t largest_message, Deadline deadline) {
-  Fd socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
-  if (!socket) return os_error("socket");
+bool connect_to(const std::string& path, const Fd& socket) {
   sockaddr_un address{.sun_family = AF_UNIX};
   path.copy(address.sun_path, sizeof address.sun_path - 1);
+  return ::connect(socket.get(), reinterpret_cast<sockaddr*>(&address), sizeof address) == 0;
+}
+
+}  // namespace
+
+Result<Stream> Stream::connect(const std::string& preferred, const std::string& path,
+                               size_t largest_message, Deadline deadline) {
+  Fd socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
+  if (!socket) return os_error("socket");
   // poll cannot wait for room in a Unix socket's backlog; only a blocking connect can.
   while (const int left = milliseconds_until(deadline)) {
-    const timeval timeout{left / 1000, left % 1000 * 1000L};
+    const timeval timeout{0, std::min(left, kMillisecondsPerConnect) * 1000L};
     setsockopt(socket.get(), SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout);
-    if (::connect(socket.get(), reinterpret_cast<sockaddr*>(&address), sizeof address) == 0) {
+    if (connect_to(preferred, socket) || connect_to(path, socket)) {
       return Stream(std::move(socket), largest_message);
     }
     if (errno != EINTR && errno != EAGAIN) return os_error(path);

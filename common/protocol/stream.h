@@ -23,7 +23,9 @@ class Stream {
   Stream(Fd socket, size_t largest_message)
       : socket_(std::move(socket)), largest_message_(largest_message) {}
 
-  static Result<Stream> connect(const std::string& path, size_t largest_message, Deadline deadline);
+  // To `preferred` if that takes us, which it may begin to do while we wait at `path`.
+  static Result<Stream> connect(const std::string& preferred, const std::string& path,
+                                size_t largest_message, Deadline deadline);
 
   // Any wait fails as soon as this descriptor is readable.
   void give_up_on(int fd) { interrupt_ = fd; }

@@ -15,6 +15,25 @@
 #include "daemon/limits.h"
 
 namespace rbac::daemon {
+namespace {
+
+Result<Fd> listen_at(const std::string& path, uid_t owner, mode_t mode) {
+  // Renamed into place, so that the socket is never seen before it accepts.
+  const std::string draft = path + ".new";
+  sockaddr_un address{.sun_family = AF_UNIX};
+  draft.copy(address.sun_path, sizeof address.sun_path - 1);
+  unlink(draft.c_str());
+  Fd listener(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+  if (!listener ||
+      bind(listener.get(), reinterpret_cast<sockaddr*>(&address), sizeof address) != 0 ||
+      chmod(draft.c_str(), mode) != 0 || (owner != 0 && chown(draft.c_str(), owner, 0) != 0) ||
+      listen(listener.get(), limits::kBacklog) != 0 || rename(draft.c_str(), path.c_str()) != 0) {
+    return os_error(path);
+  }
+  return listener;
+}
+
+}  // namespace
 
 Result<Fd> claim_runtime_folder() {
   const std::string folder = kRuntimeFolder;
@@ -40,19 +59,12 @@ Result<Fd> open_listener() {
     fcntl(SD_LISTEN_FDS_START, F_SETFL, O_NONBLOCK);
     return Fd(SD_LISTEN_FDS_START);
   }
-  // Renamed into place, so that the socket is never seen before it accepts.
-  const std::string draft = std::string(kSocketPath) + ".new";
-  sockaddr_un address{.sun_family = AF_UNIX};
-  draft.copy(address.sun_path, sizeof address.sun_path - 1);
-  unlink(draft.c_str());
-  Fd listener(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
-  if (!listener ||
-      bind(listener.get(), reinterpret_cast<sockaddr*>(&address), sizeof address) != 0 ||
-      chmod(draft.c_str(), 0666) != 0 || listen(listener.get(), limits::kBacklog) != 0 ||
-      rename(draft.c_str(), kSocketPath) != 0) {
-    return os_error(kSocketPath);
-  }
-  return listener;
+  return listen_at(kSocketPath, 0, 0666);
+}
+
+Result<Fd> open_own_listener(uid_t user) {
+  if (mkdir(kOwnSocketsFolder, 0711) != 0 && errno != EEXIST) return os_error(kOwnSocketsFolder);
+  return listen_at(own_socket_path(user), user, 0600);
 }
 
 }  // namespace rbac::daemon

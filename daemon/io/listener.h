@@ -1,5 +1,7 @@
 #pragma once
 
+#include <sys/types.h>
+
 #include "common/os/fd.h"
 
 namespace rbac::daemon {
@@ -10,5 +12,8 @@ Result<Fd> claim_runtime_folder();
 
 // The socket that systemd passed, or a new one that anyone may connect to.
 Result<Fd> open_listener();
+
+// A new socket that only this user may connect to.
+Result<Fd> open_own_listener(uid_t user);
 
 }  // namespace rbac::daemon

@@ -21,7 +21,13 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr int kAcceptsPerTurn = 32;
-constexpr int64_t kMicrosecondsToAccept = 10;
+
+template <typename Work>
+int64_t microseconds_for(Work work) {
+  const auto start = std::chrono::steady_clock::now();
+  work();
+  return (std::chrono::steady_clock::now() - start) / 1us + 1;
+}
 
 void turn_away(const Fd& socket) {
   static const std::string farewell =
@@ -49,30 +55,45 @@ std::optional<Process> find_peer([[maybe_unused]] const Fd& socket, pid_t pid) {
 
 }  // namespace
 
-Server::Server(EventLoop& loop, Fd listener, Handler handler)
-    : loop_(loop),
-      handler_(std::move(handler)),
-      listener_(std::move(listener)),
-      listening_(loop.watch(listener_.get(), EPOLLIN, [this](uint32_t) { accept_clients(); })),
-      resume_listening_(loop.timer([this] { listening_.set_events(EPOLLIN); })) {
-  listening_.set_priority(listener_turn_);
+Server::ListenerId Server::listen_on(Fd socket, std::function<void()> crowded) {
+  const ListenerId id = socket.get();
+  Listener& listener = listeners_[id];
+  listener.socket = std::move(socket);
+  listener.crowded = std::move(crowded);
+  listener.readable =
+      loop_.watch(id, EPOLLIN, [this, &listener](uint32_t) { take_turn(listener); });
+  listener.readable.set_priority(listener.turn);
+  return id;
 }
 
-void Server::accept_clients() {
-  current_turn_ = std::max(current_turn_, listener_turn_);
-  listener_turn_ = current_turn_ + kMicrosecondsToAccept;
-  listening_.set_priority(listener_turn_);
-  // In batches, so that a flood soon meets its user's cap. A refusal is cheap enough to keep the
-  // backlog, which everyone shares, from filling.
-  for (int taken = 0; taken < kAcceptsPerTurn; ++taken) {
-    Fd socket(accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK));
+void Server::stop_listening(ListenerId id) {
+  Listener& listener = listeners_.at(id);
+  shutdown(id, SHUT_RD);  // a connect that is under way fails, and its client goes elsewhere
+  accept_clients(listener, limits::kBacklog + 1);
+  listeners_.erase(id);
+}
+
+void Server::take_turn(Listener& listener) {
+  current_turn_ = std::max(current_turn_, listener.turn);
+  // In batches, so that a flood soon meets its user's cap.
+  listener.turn = current_turn_ + microseconds_for([&] {
+    if (accept_clients(listener, kAcceptsPerTurn) && listener.crowded) listener.crowded();
+  });
+  listener.readable.set_priority(listener.turn);
+}
+
+bool Server::accept_clients(Listener& listener, int most) {
+  for (int taken = 0; taken < most; ++taken) {
+    Fd socket(accept4(listener.socket.get(), nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK));
     if (!socket && errno != EAGAIN && errno != ECONNABORTED) {
-      listening_.set_events(0);  // out of descriptors: trying again at once would spin
-      resume_listening_.fire_in(50ms);
+      listener.readable.set_events(0);  // out of descriptors: trying again at once would spin
+      listener.resume = loop_.timer([&listener] { listener.readable.set_events(EPOLLIN); });
+      listener.resume.fire_in(50ms);
     }
-    if (!socket) return;
+    if (!socket) return false;
     admit(std::move(socket));
   }
+  return true;
 }
 
 void Server::admit(Fd socket) {
@@ -111,11 +132,8 @@ void Server::admit(Fd socket) {
 void Server::serve(const ConnectionPtr& connection, uint32_t events) {
   const uid_t account = connection->peer_.account;
   current_turn_ = std::max(current_turn_, users_.at(account).clock);
-  const auto start = std::chrono::steady_clock::now();
-  connection->on_ready(events);
-  if (const auto user = users_.find(account); user != users_.end()) {
-    charge(user->second, (std::chrono::steady_clock::now() - start) / 1us + 1);
-  }
+  const int64_t taken = microseconds_for([&] { connection->on_ready(events); });
+  if (const auto user = users_.find(account); user != users_.end()) charge(user->second, taken);
 }
 
 void Server::charge(User& user, int64_t microseconds) {

@@ -18,8 +18,14 @@ namespace rbac::daemon {
 class Server {
  public:
   using Handler = std::function<void(const ConnectionPtr&, MethodCall)>;
+  using ListenerId = int;
 
-  Server(EventLoop& loop, Fd listener, Handler handler);
+  Server(EventLoop& loop, Handler handler) : loop_(loop), handler_(std::move(handler)) {}
+
+  // `crowded` is called whenever a whole batch of clients was queued.
+  ListenerId listen_on(Fd socket, std::function<void()> crowded = {});
+  // Admits those who are queued already.
+  void stop_listening(ListenerId id);
 
  private:
   friend class Connection;
@@ -28,8 +34,16 @@ class Server {
     std::set<Connection*> connections;
     int64_t clock = 0;
   };
+  struct Listener {
+    Fd socket;
+    std::function<void()> crowded;
+    Source readable;
+    Source resume;
+    int64_t turn = 0;
+  };
 
-  void accept_clients();
+  void take_turn(Listener& listener);
+  bool accept_clients(Listener& listener, int most);  // false if there were fewer
   void admit(Fd socket);
   void serve(const ConnectionPtr& connection, uint32_t events);
   void charge(User& user, int64_t microseconds);
@@ -38,10 +52,7 @@ class Server {
 
   EventLoop& loop_;
   Handler handler_;
-  Fd listener_;
-  Source listening_;
-  Source resume_listening_;
-  int64_t listener_turn_ = 0;
+  std::map<ListenerId, Listener> listeners_;
   Pool root_pool_;
   Pool user_pool_;
   std::unordered_map<uid_t, User> users_;  // by account

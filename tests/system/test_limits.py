@@ -9,6 +9,7 @@ import time
 import pytest
 
 from harness import hard_teams
+from harness.daemon import OWN_SOCKETS
 from harness.policies import PLAIN
 from harness.processes import run
 from harness.varlink import Connection, call_from, request
@@ -42,7 +43,8 @@ def is_served(connection, message=INFO):
 
 
 def descriptors(rbacd):
-    return len(os.listdir(f"/proc/{rbacd.process.pid}/fd"))
+    """Apart from the users' own sockets, which a flood brings and which outlast it."""
+    return len(os.listdir(f"/proc/{rbacd.process.pid}/fd")) - len(list(OWN_SOCKETS.glob("*")))
 
 
 def test_64_connections_for_each_user(rbacd, ssh, can_sudo):

@@ -16,6 +16,7 @@ from .wait import PATIENCE, wait_until
 
 POLICY = Path("/etc/rbacd/policy.toml")
 SOCKET = Path("/run/rbacd/rbacd.sock")
+OWN_SOCKETS = Path("/run/rbacd/users")
 
 
 def _accepts(path: Path) -> bool:

@@ -1,0 +1,110 @@
+"""While the shared socket is crowded, users have their own. tests/bench/flood times it."""
+
+import contextlib
+import os
+import pwd
+import socket
+
+import pytest
+
+from harness.daemon import OWN_SOCKETS, SOCKET
+from harness.policies import PLAIN
+from harness.wait import wait_until
+
+
+def owners():
+    names = os.listdir(OWN_SOCKETS) if OWN_SOCKETS.exists() else []
+    return {pwd.getpwuid(int(name)).pw_name for name in names if name.isdigit()}
+
+
+def crowd(rbacd, path=SOCKET):
+    rbacd.pause()
+    for _ in range(100):
+        with socket.socket(socket.AF_UNIX) as client:
+            client.connect(str(path))
+    rbacd.resume()
+
+
+@contextlib.contextmanager
+def flood(rbacd):
+    """What callers see of a flood that outruns the daemon: a queue that never has room."""
+    SOCKET.rename(real := SOCKET.with_name("real"))
+    with socket.socket(socket.AF_UNIX) as stuck, socket.socket(socket.AF_UNIX) as ahead:
+        stuck.bind(str(SOCKET))
+        SOCKET.chmod(0o666)
+        stuck.listen(0)
+        ahead.connect(str(SOCKET))
+        yield lambda: crowd(rbacd, real)
+    real.rename(SOCKET)
+
+
+@pytest.fixture
+def alice(rbacd, ssh):
+    rbacd.start(PLAIN + '[roles.restarter]\npermissions = ["polkit:org.example.restart"]\n')
+    return ssh("alice")
+
+
+def test_everyone_is_served_past_a_full_queue(rbacd, alice, ssh, can_sudo):
+    with flood(rbacd) as reach_the_daemon:
+        assert alice.run("rbacctl access read ledger").code == 4
+        reach_the_daemon()
+        alice.run("rbac-activate reader && rbacctl access read ledger").ok()
+        reach_the_daemon()
+        bob = ssh("bob")
+        reach_the_daemon()
+        bob.activate("operator").ok()
+        assert can_sudo(bob)
+        reach_the_daemon()
+        rbacd.run("rbacctl revoke --user bob").ok()
+        assert not can_sudo(bob)
+
+
+def test_a_caller_that_is_already_waiting_turns_to_its_own_socket(rbacd, alice):
+    with flood(rbacd) as reach_the_daemon:
+        listing = alice.start("rbac-activate --list")
+        wait_until(lambda: rbacd.run("pgrep -x rbac-activate").code == 0, "the command to start")
+        reach_the_daemon()
+        listing.expect("reader")
+
+
+def test_no_one_can_use_anothers_socket(rbacd, alice, ssh):
+    ssh("bob")
+    crowd(rbacd)
+    wait_until(lambda: {"root", "alice", "bob"} <= owners(), "the sockets")
+    for user, code in (("alice", 0), ("bob", 13), ("root", 13)):
+        path = OWN_SOCKETS / str(pwd.getpwnam(user).pw_uid)
+        script = f"import socket; print(socket.socket(socket.AF_UNIX).connect_ex('{path}'))"
+        assert alice.run(f'python3 -IS -c "{script}"').out == f"{code}\n"
+
+
+def test_the_sockets_go_with_a_users_last_login_and_with_the_crowd(rbacd, alice, ssh):
+    first, second = ssh("bob"), ssh("bob")
+    assert owners() == set()
+    first.logout()
+    crowd(rbacd)
+    wait_until(lambda: owners() == {"root", "polkitd", "alice", "bob"}, "the sockets")
+    crowd(rbacd)
+    second.logout()
+    wait_until(lambda: owners() == {"root", "polkitd", "alice"}, "bob's socket to go")
+    wait_until(lambda: owners() == set(), "the calm")
+    alice.run("rbac-activate reader").ok()
+
+
+def test_sockets_that_a_dead_daemon_left_are_passed_over_and_replaced(rbacd, alice):
+    crowd(rbacd)
+    wait_until(lambda: "alice" in owners(), "the sockets")
+    rbacd.kill()
+    rbacd.start()
+    alice.run("rbac-activate reader").ok()
+    with flood(rbacd) as reach_the_daemon:
+        reach_the_daemon()
+        alice.run("rbacctl access read ledger").ok()
+
+
+def test_a_socket_that_cannot_be_made_is_logged_once(rbacd, alice):
+    OWN_SOCKETS.touch()
+    crowd(rbacd)
+    wait_until(lambda: rbacd.log(event="failure"), "the complaint")
+    alice.run("rbac-activate reader").ok()
+    [entry] = rbacd.log(event="failure")
+    assert "crowded" in entry["message"]
