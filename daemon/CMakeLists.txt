@@ -68,7 +68,7 @@ set_target_properties(rbacd PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY
 install(TARGETS rbacd DESTINATION ${CMAKE_INSTALL_SBINDIR})
 
 add_executable(rbacd-auth auth/worker.cpp)
-target_link_libraries(rbacd-auth PRIVATE PkgConfig::seccomp pam rbac_protocol rbac_wipe)
+target_link_libraries(rbacd-auth PRIVATE PkgConfig::seccomp pam rbac_protocol rbac_runtime rbac_wipe)
 
 add_executable(rbacd-etcd fleet/relay_main.cpp)
 target_link_libraries(rbacd-etcd PRIVATE PkgConfig::curl rbac_protocol)
