@@ -1,29 +1,70 @@
 #include <malloc.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <memory>
+#include <string_view>
 
 #include "cli/rbacctl/commands.h"
 
-int main(int argc, char** argv) {
-  // What parsing a policy frees is soon needed again, and fresh pages cost a fault each.
+namespace rbac::ctl {
+namespace {
+
+struct Subcommand {
+  std::string_view name;
+  void (*add)(Command&);
+  bool reads_a_policy = false;
+};
+
+constexpr auto kSubcommands = std::to_array<Subcommand>({
+    {"status", add_status},
+    {"access", add_access},
+    {"why", add_why},
+    {"watch", add_watch},
+    {"reload", add_reload},
+    {"revoke", add_revoke},
+    {"polkit", add_polkit},
+    {"doctor", add_doctor},
+    {"check", add_check, true},
+    {"simulate", add_simulate, true},
+    {"show", add_show, true},
+    {"graph", add_graph, true},
+    {"import", add_import},
+});
+
+// Page faults are a third of the time that a large policy takes. So keep what parsing frees, and
+// ask for huge pages.
+void prepare_heap() {
+  constexpr int kReserve = 30 << 20;
   mallopt(M_MMAP_THRESHOLD, 32 << 20);
   mallopt(M_TRIM_THRESHOLD, 1 << 30);
+  const std::unique_ptr<void, void (*)(void*)> block(aligned_alloc(getpagesize(), kReserve), free);
+  madvise(block.get(), kReserve, MADV_HUGEPAGE);
+}
+
+// Only the one that is named, if any: declaring them all takes longer than an access check.
+void add_subcommands(Command& root, std::string_view first_word) {
+  const auto* named = std::ranges::find(kSubcommands, first_word, &Subcommand::name);
+  if (named == kSubcommands.end()) {
+    for (const Subcommand& subcommand : kSubcommands) subcommand.add(root);
+    return;
+  }
+  if (named->reads_a_policy) prepare_heap();
+  named->add(root);
+}
+
+}  // namespace
+}  // namespace rbac::ctl
+
+int main(int argc, char** argv) {
   rbac::CommandLine command_line("rbacctl", "Inspect and administer role-based access control.");
   rbac::Command root = command_line.root();
   root.footer(
       "check, simulate, show, graph and import need no daemon.\n"
       "Exit codes: 0 yes or done, 1 no, 2 bad input, 3 not yet, 4 rbacd is out of reach.\n"
       "More: rbacctl SUBCOMMAND --help, man rbacctl, man rbacd-policy");
-  rbac::ctl::add_status(root);
-  rbac::ctl::add_access(root);
-  rbac::ctl::add_why(root);
-  rbac::ctl::add_watch(root);
-  rbac::ctl::add_reload(root);
-  rbac::ctl::add_revoke(root);
-  rbac::ctl::add_polkit(root);
-  rbac::ctl::add_doctor(root);
-  rbac::ctl::add_check(root);
-  rbac::ctl::add_simulate(root);
-  rbac::ctl::add_show(root);
-  rbac::ctl::add_graph(root);
-  rbac::ctl::add_import(root);
+  rbac::ctl::add_subcommands(root, argc > 1 ? argv[1] : "");
   return command_line.run(argc, argv);
 }

@@ -3,8 +3,8 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <charconv>
 #include <cmath>
+#include <cstdlib>
 #include <numeric>
 #include <optional>
 
@@ -67,14 +67,16 @@ std::string write_model(const PackingProblem& problem, Goal goal) {
 }
 
 // Reads the number that follows `marker`, and drops both from the text.
-template <typename Number>
-bool read_after(std::string_view& text, std::string_view marker, Number& number) {
+bool read_after(std::string_view& text, std::string_view marker, double& number) {
   size_t start = text.find(marker);
   if (start != std::string_view::npos) start = text.find_first_not_of(' ', start + marker.size());
   if (start == std::string_view::npos) return false;
-  const auto [end, error] = std::from_chars(text.data() + start, text.data() + text.size(), number);
-  text.remove_prefix(static_cast<size_t>(end - text.data()));
-  return error == std::errc() && number >= -1e15 && number <= 1e15;
+  // Not from_chars, which would make every run of rbacctl load libm.
+  const std::string word(text.substr(start, text.find_first_of(" \n", start) - start));
+  char* end = nullptr;
+  number = std::strtod(word.c_str(), &end);
+  text.remove_prefix(start + word.size());
+  return end != word.c_str() && number >= -1e15 && number <= 1e15;
 }
 
 // "Optimal - objective value -6", then a line such as "  3 x3  2  -3" for each column.
@@ -95,13 +97,13 @@ Result<Solution> read_solution(std::string_view text, size_t shapes) {
   if (!read_after(text, "objective value", out.placed)) return unreadable;
   out.placed = -out.placed;
   while (text.find(" x") != std::string_view::npos) {
-    int64_t shape = 0;
+    double shape = 0;
     double teams = 0;
     if (!read_after(text, " x", shape) || !read_after(text, " ", teams) || shape < 0 ||
-        shape >= std::ssize(out.teams) || std::abs(teams) > 1e9) {
+        shape >= static_cast<double>(shapes) || std::abs(teams) > 1e9) {
       return unreadable;
     }
-    out.teams[static_cast<size_t>(shape)] = static_cast<int64_t>(std::floor(teams + kTolerance));
+    out.teams[static_cast<size_t>(shape)] = static_cast<int64_t>(teams + kTolerance);
   }
   return out;
 }
