@@ -2,7 +2,8 @@
 // cheap_login: only the relay, for sshd to run.
 //
 // The relay prints "ready PID". It then sends each line of its input to rbacd, as the user, and
-// prints the reply, or "unreachable" if nothing was sent, or "lost" if no reply came.
+// prints the reply, or "unreachable" if nothing was sent, or "lost" if no reply came. Each
+// line has a connection of its own, except the answer to a prompt.
 
 #include <grp.h>
 #include <pwd.h>
@@ -13,9 +14,11 @@
 #include <unistd.h>
 
 #include <array>
+#include <cerrno>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
+#include <utility>
 
 namespace {
 
@@ -23,7 +26,8 @@ using Line = std::array<char, 65536>;
 
 const char* ask_daemon(int socket, const char* call, Line& reply) {
   const sockaddr_un address{AF_UNIX, "/run/rbacd/rbacd.sock"};
-  if (connect(socket, reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) {
+  if (connect(socket, reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0 &&
+      errno != EISCONN) {
     return "unreachable";
   }
   if (send(socket, call, std::strlen(call) + 1, MSG_NOSIGNAL) < 0) return "lost";
@@ -39,10 +43,12 @@ int relay() {
   std::printf("ready %d\n", getpid());
   static Line call;
   static Line reply;
+  int connection = -1;
   while (std::fgets(call.data(), static_cast<int>(call.size()), stdin) != nullptr) {
-    const int connection = socket(AF_UNIX, SOCK_STREAM, 0);
-    std::puts(ask_daemon(connection, call.data(), reply));
-    close(connection);
+    if (connection < 0) connection = socket(AF_UNIX, SOCK_STREAM, 0);
+    const char* said = ask_daemon(connection, call.data(), reply);
+    std::puts(said);
+    if (std::strstr(said, R"("prompt":)") == nullptr) close(std::exchange(connection, -1));
   }
   return 0;
 }
