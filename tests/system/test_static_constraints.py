@@ -1,6 +1,7 @@
 """The daemon bars whoever breaks an ssd or scd, also as groups change with no reload."""
 
 import json
+import time
 
 import pytest
 from harness.processes import run
@@ -137,6 +138,19 @@ def test_a_group_change_needs_no_reload(rbacd, ssh, can_sudo, constraint, user, 
     login.run("rbac-activate -n operator").ok()
     assert can_sudo(login)
     assert not rbacd.log(event="reload")
+
+
+def test_a_change_that_no_file_announces_is_found_within_a_minute(rbacd, ssh, files):
+    rbacd.start(policy(APART, a="dave", b="%dbas"))
+    ssh("dave").run("rbac-activate -n a").ok()
+    # A mount raises no event, and neither does a change in a directory such as LDAP.
+    changed = files.write("/run/group", run("sed '/^dbas:/s/$/,dave/' /etc/group").ok().out)
+    run(f"mount --bind {changed} /etc/group").ok()
+    try:
+        time.sleep(45)  # the rest is within the usual patience
+        wait_for_revocation(rbacd, "dave")
+    finally:
+        run("umount --lazy /etc/group").ok()
 
 
 def test_the_log_follows_a_violator_who_never_logs_in(rbacd):
