@@ -63,6 +63,11 @@ Result<Fd> open_listener() {
 }
 
 Result<Fd> open_own_listener(uid_t user) {
+  // Sessions and connections come first. A new descriptor has the lowest free number.
+  const Fd probe(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
+  if (user != 0 && probe.get() >= sysconf(_SC_OPEN_MAX) / 2) {
+    return Error{"half of the descriptors that rbacd may have are in use"};
+  }
   if (mkdir(kOwnSocketsFolder, 0711) != 0 && errno != EEXIST) return os_error(kOwnSocketsFolder);
   return listen_at(own_socket_path(user), user, 0600);
 }

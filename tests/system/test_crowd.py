@@ -1,6 +1,7 @@
 """While the shared socket is crowded, users have their own. tests/bench/flood times it."""
 
 import contextlib
+import errno
 import os
 import pwd
 import socket
@@ -9,6 +10,7 @@ import pytest
 
 from harness.daemon import OWN_SOCKETS, SOCKET
 from harness.policies import PLAIN
+from harness.varlink import Connection, request
 from harness.wait import wait_until
 
 
@@ -20,8 +22,8 @@ def owners():
 def crowd(rbacd, path=SOCKET):
     rbacd.pause()
     for _ in range(100):
-        with socket.socket(socket.AF_UNIX) as client:
-            client.connect(str(path))
+        with socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK) as client:
+            assert client.connect_ex(str(path)) in (0, errno.EAGAIN)
     rbacd.resume()
 
 
@@ -99,6 +101,18 @@ def test_sockets_that_a_dead_daemon_left_are_passed_over_and_replaced(rbacd, ali
     with flood(rbacd) as reach_the_daemon:
         reach_the_daemon()
         alice.run("rbacctl access read ledger").ok()
+
+
+def test_only_roots_socket_may_take_scarce_descriptors(rbacd, ssh):
+    rbacd.start(PLAIN, wrapper=["prlimit", "--nofile=512:512"])
+    ssh("alice")
+    held = [Connection() for _ in range(128)]  # two descriptors each
+    assert all(connection.call(request("org.varlink.service.GetInfo")) for connection in held)
+    # Making those may have been a crowd in itself.
+    wait_until(lambda: owners() == set(), "the calm")
+    crowd(rbacd)
+    wait_until(lambda: rbacd.log(event="failure"), "the complaint")
+    assert owners() == {"root"}
 
 
 def test_a_socket_that_cannot_be_made_is_logged_once(rbacd, alice):
