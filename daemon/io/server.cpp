@@ -76,9 +76,10 @@ void Server::stop_listening(ListenerId id) {
 void Server::take_turn(Listener& listener) {
   current_turn_ = std::max(current_turn_, listener.turn);
   // In batches, so that a flood soon meets its user's cap.
-  listener.turn = current_turn_ + microseconds_for([&] {
+  const auto accept_batch = [&] {
     if (accept_clients(listener, kAcceptsPerTurn) && listener.crowded) listener.crowded();
-  });
+  };
+  listener.turn = current_turn_ + microseconds_for(accept_batch);
   listener.readable.set_priority(listener.turn);
 }
 
