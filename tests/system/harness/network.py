@@ -17,7 +17,9 @@ class Machine:
         self._port = f"port{number}"
         pid = subprocess.Popen(["unshare", "--net", "--mount", "--uts", "sleep", "infinity"]).pid
         wait_until(lambda: os.readlink(f"/proc/{pid}/exe").endswith("sleep"), f"{name} to exist")
-        self.enter = ("nsenter", f"--target={pid}", "--net", "--mount", "--uts")
+        # Without --root, a throwaway host that was started in a chroot would see the real machine.
+        self.enter = ("nsenter", f"--target={pid}", "--net", "--mount", "--uts", "--root", "--wd")
+        run(f"{' '.join(self.enter)} test -e /run/throwaway-host").ok()
         run(f"""
             set -e
             if ! ip link show fleet; then
