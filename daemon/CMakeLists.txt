@@ -8,54 +8,9 @@ set(worker_folder ${CMAKE_INSTALL_LIBEXECDIR}/rbacd)
 file(RELATIVE_PATH helpers_from_daemon
   ${CMAKE_INSTALL_FULL_SBINDIR} ${CMAKE_INSTALL_FULL_LIBEXECDIR}/rbacd)
 
-add_library(rbac_daemon STATIC
-  audit/audit.cpp
-  audit/log.cpp
-  auth/authenticator.cpp
-  calls/activate.cpp
-  calls/admin.cpp
-  calls/call.cpp
-  calls/checks.cpp
-  calls/login.cpp
-  calls/fleet_status.cpp
-  calls/methods.cpp
-  calls/own_roles.cpp
-  calls/status.cpp
-  calls/waiters.cpp
-  calls/why.cpp
-  clock.cpp
-  directory.cpp
-  fleet/etcd.cpp
-  fleet/fleet.cpp
-  fleet/membership.cpp
-  fleet/relay.cpp
-  fleet/ticket.cpp
-  io/background.cpp
-  io/connection.cpp
-  io/event_loop.cpp
-  io/exit_watch.cpp
-  io/listener.cpp
-  io/server.cpp
-  io/subordinate_ids.cpp
-  loss/process_tree.cpp
-  loss/terminator.cpp
-  notices/notices.cpp
-  notices/partner_calls.cpp
-  notices/terminals.cpp
-  overtime.cpp
-  own_sockets.cpp
-  privilege.cpp
-  reviewer.cpp
-  rules.cpp
-  sessions/registry.cpp
-  sessions/tracker.cpp
-  sessions/tracker_fleet.cpp
-  sessions/tracker_rebuild.cpp
-  sessions/wording.cpp
-  state/journal.cpp
-  state/keeper.cpp
-  state/records.cpp
-)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cpp)
+list(REMOVE_ITEM sources main.cpp auth/worker.cpp fleet/relay_main.cpp)
+add_library(rbac_daemon STATIC ${sources})
 target_compile_definitions(rbac_daemon PRIVATE
   RBACD_HELPERS_FROM_DAEMON="${helpers_from_daemon}" RBACD_VERSION="${PROJECT_VERSION}")
 target_include_directories(rbac_daemon PRIVATE ${PROJECT_BINARY_DIR}/generated)

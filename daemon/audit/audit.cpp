@@ -163,14 +163,19 @@ void Audit::on_event(const Event& event) {
   if (event.new_obstacle) report_obstacle();
   for (const FleetChange& change : event.in_fleet) pass_on(change);
   if (event.kind == Event::Kind::kOpen) record(entry_for_session(*event.session, "open", "opened"));
-  if (event.kind == Event::Kind::kRequest) record(entry_for_request(*event.session, event.roles));
+  if (event.kind == Event::Kind::kRequest) record(entry_for_request(event));
   for (const RoleChange& change : event.changes) record(entry_for(change));
   if (event.kind == Event::Kind::kClose)
     record(entry_for_session(*event.session, "close", "closed"));
 }
 
-Entry Audit::entry_for_request(const Session& session, std::span<const RoleId> roles) const {
-  Entry entry{.event = "request", .session = &session, .roles = tracker_.policy().names(roles)};
+Entry Audit::entry_for_request(const Event& event) const {
+  const Session& session = *event.session;
+  const std::vector<RoleId>& roles = event.roles;
+  Entry entry{.event = "request",
+              .session = &session,
+              .roles = tracker_.policy().names(roles),
+              .reason = event.reason};
   entry.message = "requested " + prose_list(entry.roles);
   std::optional<Seconds> shortest;
   for (const RoleId role : roles) {

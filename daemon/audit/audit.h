@@ -39,7 +39,7 @@ class Audit {
  private:
   void on_event(const Event& event);
   Entry entry_for(const RoleChange& change) const;
-  Entry entry_for_request(const Session& session, std::span<const RoleId> roles) const;
+  Entry entry_for_request(const Event& event) const;
   void pass_on(const FleetChange& change);
   void report_obstacle();
   void add_shortfalls(Entry& entry, Request waiting) const;

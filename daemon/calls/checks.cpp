@@ -90,7 +90,8 @@ void add_hindrances(const Service& service, const Demand& demand, Entry& entry) 
 }
 
 // Adds to the entry of a demand that was met the active roles that met it, and who stood by them.
-void add_grounds(const Service& service, const Demand& demand, Entry& entry) {
+void add_grounds(const Service& service, const Demand& demand, const Process* process,
+                 Entry& entry) {
   const Policy& policy = service.policy();
   for (const RoleId active : service.engine().roles(entry.session->id).active) {
     if (!bears_on(policy, demand, active)) continue;
@@ -98,7 +99,7 @@ void add_grounds(const Service& service, const Demand& demand, Entry& entry) {
     if (std::ranges::count(entry.roles, policy.role(active).name) == 0) {
       entry.roles.push_back(policy.role(active).name);
     }
-    if (entry.reason.empty()) entry.reason = service.activations().lease(request).reason;
+    if (entry.reason.empty()) entry.reason = service.tracker.reason_for(request, process);
     if (is_break_glass(policy, active)) entry.priority = Priority::kAlert;
     std::ranges::copy(service.tracker.partners_of(request), std::back_inserter(entry.partners));
   }
@@ -118,8 +119,10 @@ void audit_gate(Service& service, const Passage& passage, const Result<>& decisi
               .session = passage.caller.session,
               .uid = passage.caller.uid,
               .roles = passage.demand.roles};
-  if (entry.session != nullptr)
-    (decision ? add_grounds : add_hindrances)(service, passage.demand, entry);
+  if (entry.session != nullptr) {
+    decision ? add_grounds(service, passage.demand, passage.process, entry)
+             : add_hindrances(service, passage.demand, entry);
+  }
   const std::string command = passage.process != nullptr ? passage.process->command_line() : "";
   entry.message = passage.service + (decision ? " allowed `" : " denied `") + command + "`";
   if (!decision) entry.message += ": " + split(decision.error().message, '\n').front();

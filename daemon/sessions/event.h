@@ -67,6 +67,7 @@ struct Event {
   std::vector<SessionId> regrouped;   // in a new team, whether or not their roles changed
   std::vector<FleetChange> in_fleet;  // kFleet
   bool new_obstacle = false;          // kFleet
+  std::string reason;                 // kRequest: the one that this asker gave, if any
 };
 
 }  // namespace rbac::daemon

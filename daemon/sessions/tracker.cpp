@@ -31,6 +31,10 @@ std::optional<ProcessId> Tracker::holder_of(const NamedRequest& request) const {
   return hold == holds_.end() ? std::nullopt : std::optional(hold->second->holder);
 }
 
+std::string Tracker::reason_for(Request request, const Process* /*process*/) const {
+  return activations_.lease(request).reason;
+}
+
 std::vector<Partner> Tracker::partners_of(Request active) const {
   std::vector<Partner> partners;
   if (word_.agreed && engine().state(active) == State::kActive)

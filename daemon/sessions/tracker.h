@@ -59,6 +59,8 @@ class Tracker {
   Overtime& overtime() { return overtime_; }
   SessionId last_session() const { return last_session_; }
   std::optional<ProcessId> holder_of(const NamedRequest& request) const;
+  // The reason under which this process uses the request.
+  std::string reason_for(Request request, const Process* process) const;
   std::vector<Partner> partners_of(Request active) const;
   std::vector<Shortfall> shortfalls(Request waiting) const;
   void listen(Listener listener) { listeners_.push_back(std::move(listener)); }
