@@ -1,6 +1,7 @@
 """A short storm of real events and crashes, and proof that its checker can say no."""
 
 import json
+import signal
 import subprocess
 
 import pytest
@@ -31,6 +32,18 @@ def test_a_daemon_that_loses_its_last_writes_is_caught(rbacd, files):
     with pytest.raises(Violation, match=r"^line \d+: (lost|came back)"):
         Forgetful(rbacd, seed=1, recorder=recorder).run(events=100, kills=8)
         recorder.finish()
+
+
+def test_a_storm_that_fails_with_a_kill_under_way_leaves_no_crash_behind(rbacd, files):
+    class Interrupted(Storm):
+        def _arm_killer(self):
+            super()._arm_killer()
+            raise Violation("planted")
+
+    install(files)
+    with pytest.raises(Violation, match="planted"):
+        Interrupted(rbacd, seed=1, recorder=Recorder()).run(events=2, kills=1)
+    assert rbacd.process.returncode == -signal.SIGKILL
 
 
 USERS = {1: "alice", 2: "bob", 3: "carol", 4: "dave"}

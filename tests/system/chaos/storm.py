@@ -88,6 +88,14 @@ class Storm:
         self._killer: threading.Timer | None = None
 
     def run(self, events: int, kills: int, progress=lambda: None) -> None:
+        try:
+            self._run(events, kills, progress)
+        finally:
+            # A violation can end the run with a kill under way, which would be taken for a crash.
+            if self._killer:
+                self._await_kill()
+
+    def _run(self, events: int, kills: int, progress) -> None:
         self._write_policy()
         self._start()
         while self.counts["events"] < events or self.counts["kills"] < kills or self._killer:
@@ -155,11 +163,14 @@ class Storm:
         self._killer = threading.Timer(self._dice.uniform(0, 0.02), self._rbacd.process.kill)
         self._killer.start()
 
-    def _outage(self) -> None:
-        assert self._killer, f"rbacd stopped answering by itself:\n{self._rbacd.log_text()[-2000:]}"
+    def _await_kill(self) -> None:
         self._killer.join()
         self._killer = None
         assert self._rbacd.process.wait() == -signal.SIGKILL
+
+    def _outage(self) -> None:
+        assert self._killer, f"rbacd stopped answering by itself:\n{self._rbacd.log_text()[-2000:]}"
+        self._await_kill()
         self.counts["kills"] += 1
         if self._ended:
             self._record("close", sessions=self._ended, result="unknown")
@@ -177,7 +188,7 @@ class Storm:
         self._start()
 
     def _kill_during_start(self) -> None:
-        self._rbacd.start()  # returns once the socket is there, which is before the state is read
+        self._rbacd.start(ready=False)  # the socket is there before the state is read
         time.sleep(self._dice.uniform(0, 0.002))
         self._rbacd.kill()
         self.counts["kills during a start"] += 1

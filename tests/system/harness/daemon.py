@@ -4,7 +4,6 @@ import json
 import shlex
 import shutil
 import signal
-import socket
 import subprocess
 import tempfile
 import textwrap
@@ -12,16 +11,12 @@ from pathlib import Path
 from typing import Any, Sequence
 
 from .processes import Result, run, state_of
+from .varlink import Connection, accepts, request
 from .wait import PATIENCE, wait_until
 
 POLICY = Path("/etc/rbacd/policy.toml")
 SOCKET = Path("/run/rbacd/rbacd.sock")
 OWN_SOCKETS = Path("/run/rbacd/users")
-
-
-def _accepts(path: Path) -> bool:
-    with socket.socket(socket.AF_UNIX) as probe:
-        return probe.connect_ex(str(path)) == 0
 
 
 class Daemon:
@@ -41,8 +36,10 @@ class Daemon:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(textwrap.dedent(text))
 
-    def start(self, policy: str | None = None, *arguments: str, wrapper: Sequence[str] = ()) -> None:
-        """Returns once the socket accepts. With no policy, the one on disk stays."""
+    def start(
+        self, policy: str | None = None, *arguments: str, wrapper: Sequence[str] = (), ready: bool = True
+    ) -> None:
+        """Returns once it answers, or with ready=False once it listens. With no policy, the one on disk stays."""
         if policy is not None:
             self.write_policy(policy)
         with self.log_path.open("ab") as log:
@@ -51,9 +48,19 @@ class Daemon:
                 stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd="/", start_new_session=True,
             )
         wait_until(
-            lambda: self.process.poll() is not None or _accepts(self.socket_path), "rbacd to listen"
+            lambda: self.process.poll() is not None or accepts(self.socket_path), "rbacd to listen"
         )
         assert self.process.poll() is None, f"rbacd did not start:\n{self.log_text()}"
+        if ready:
+            self.await_ready()
+
+    def await_ready(self) -> None:
+        """Calls queue until the saved state has been judged again, and a login would not wait for that."""
+        connection = Connection(connect=False)
+        with connection.socket:
+            connection.connect(self.socket_path)
+            reply = connection.call(request("org.varlink.service.GetInfo"))
+        assert reply, f"rbacd did not start:\n{self.log_text()}"
 
     def stop(self) -> int:
         """Sends SIGTERM and returns the exit code."""

@@ -1,5 +1,6 @@
 """A person at a real terminal."""
 
+import contextlib
 import io
 import itertools
 import os
@@ -197,7 +198,11 @@ class Login:
 
     def hang_up(self) -> None:
         """Closes the terminal without logging out."""
-        self._terminal.close(force=True)
+        # pexpect gives a killed process only a tenth of a second to die.
+        with contextlib.suppress(pexpect.ExceptionPexpect):
+            self._terminal.close(force=True)
+        wait_until(lambda: not self._terminal.isalive(), f"{self.user}'s terminal to close")
+        self._terminal.close()
 
 
 def form_team(operator: Login, witness: Login, options: str = "") -> None:

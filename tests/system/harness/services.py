@@ -5,6 +5,7 @@ import subprocess
 from pathlib import Path
 
 from .processes import run
+from .varlink import accepts
 from .wait import wait_until
 
 
@@ -16,7 +17,7 @@ def start_polkit() -> None:
     bus = Path("/run/dbus/system_bus_socket")
     bus.unlink(missing_ok=True)
     _spawn("dbus-daemon", "--system", "--nofork", "--nopidfile", "--nosyslog")
-    wait_until(bus.exists, "D-Bus")
+    wait_until(lambda: accepts(bus), "D-Bus")
     _spawn("/usr/lib/polkit-1/polkitd", "--no-debug")
     ask = "busctl call org.freedesktop.DBus / org.freedesktop.DBus NameHasOwner s"
     wait_until(lambda: "true" in run(f"{ask} org.freedesktop.PolicyKit1").out, "polkitd")

@@ -17,6 +17,12 @@ def request(method: str, **parameters: object) -> dict[str, Any]:
     return {"method": method if "." in method else f"io.rbacd.{method}", "parameters": parameters}
 
 
+def accepts(path: object) -> bool:
+    """A socket's file is there a moment before anyone listens on it."""
+    with socket.socket(socket.AF_UNIX) as probe:
+        return probe.connect_ex(str(path)) == 0
+
+
 class Connection:
     def __init__(self, connect: bool = True) -> None:
         self.socket = socket.socket(socket.AF_UNIX)
