@@ -1,0 +1,12 @@
+"""The system tests' fixtures, on a host that starts with the release installed."""
+
+import pytest
+
+from .versions import RELEASE, install_afresh
+
+pytest_plugins = ["conftest"]  # that of tests/system
+
+
+@pytest.fixture(autouse=True)
+def release(files):
+    install_afresh(RELEASE)
