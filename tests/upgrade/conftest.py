@@ -2,6 +2,8 @@
 
 import pytest
 
+pytest.register_assert_rewrite("harness")
+
 from .versions import RELEASE, install_afresh
 
 pytest_plugins = ["conftest"]  # that of tests/system
