@@ -10,6 +10,7 @@
 #include "cli/rbac_activate/prompt.h"
 #include "common/base/text.h"
 #include "common/os/wipe.h"
+#include "common/policy/hints.h"
 
 namespace rbac::activate {
 namespace {
@@ -21,6 +22,12 @@ constexpr std::chrono::minutes kStackPatience{6};
 constexpr int kReconnectPauseMilliseconds = 200;
 constexpr int kReconnectTries = 150;
 
+// During an upgrade, the daemon that still runs may be older than this program.
+bool is_unknown_to_daemon(const Result<Reply>& reply, const char* parameter) {
+  return reply && reply->error == error::kInvalidParameter &&
+         reply->parameters.value("parameter", "") == parameter;
+}
+
 Result<Json> answer_to(const Json& prompt, const Wish& wish, const Interrupts& interrupts) {
   const std::string style = prompt.at("style");
   const std::string text = prompt.at("text");
@@ -29,7 +36,9 @@ Result<Json> answer_to(const Json& prompt, const Wish& wish, const Interrupts& i
       std::fprintf(stderr, "%s\n", printable(line).c_str());
     return Json::object();
   }
-  const auto answer = put_question({text, style == "secret", wish.password_on_stdin}, interrupts);
+  const bool secret = style == "secret";
+  const auto answer = put_question(
+      {secret ? wish.prompt.value_or(text) : text, secret, wish.password_on_stdin}, interrupts);
   if (!answer) return answer.error();
   // A password need not be UTF-8, which a JSON string must be.
   if (printable(*answer) == *answer) return Json{{"text", *answer}};
@@ -49,6 +58,7 @@ cli::Answer request(const Wish& wish, const Interrupts& interrupts) {
                    {"for_process", wish.for_this_process}}};
   if (wish.duration) call.parameters["duration"] = wish.duration->count();
   if (!wish.reason.empty()) call.parameters["reason"] = wish.reason;
+  if (wish.ignore_cached_password) call.parameters["ignore_cached_password"] = true;
   while (reply && reply->error.empty() && !reply->parameters.contains("progress")) {
     if (reply->parameters.contains("prompt")) {
       auto answer = answer_to(reply->parameters["prompt"], wish, interrupts);
@@ -59,6 +69,11 @@ cli::Answer request(const Wish& wish, const Interrupts& interrupts) {
     reply = client->call(std::exchange(call, {}), within(kStackPatience));
   }
   if (!reply && interrupts.came()) return ExitCode::kNo;
+  // Going on without it could hand a piped password to the command.
+  if (is_unknown_to_daemon(reply, "ignore_cached_password")) {
+    return fail(ExitCode::kNo,
+                "the rbacd that is running is too old for -k; an administrator must restart it");
+  }
   auto last = cli::unwrap(std::move(reply));
   return last ? cli::Answer(last->at("progress")) : last;
 }
@@ -85,12 +100,17 @@ cli::Answer await(const Wish& wish, Json progress, const Interrupts& interrupts)
   return cli::unwrap(std::move(reply));
 }
 
-// Takes back what the request added and what of it still waited, but no role held before it.
-void withdraw(const Json& first_progress) {
-  auto roles = first_progress.at("added").get<std::set<std::string>>();
-  roles.merge(first_progress.at("waiting").get<std::set<std::string>>());
-  if (!roles.empty() && cli::ask({method::kDrop, {{"roles", roles}}}))
-    complain("request withdrawn");
+// Takes back this process's request, and no other.
+void withdraw(const Wish& wish, const Json& first_progress) {
+  auto reply = call_daemon({method::kDrop, {{"roles", wish.roles}, {"withdraw", true}}},
+                           within(cli::kPatience));
+  if (is_unknown_to_daemon(reply, "withdraw")) {
+    // The nearest thing: what the request added and what of it waited, but no role held before.
+    auto roles = first_progress.at("added").get<std::set<std::string>>();
+    roles.merge(first_progress.at("waiting").get<std::set<std::string>>());
+    reply = call_daemon({method::kDrop, {{"roles", roles}}}, within(cli::kPatience));
+  }
+  if (cli::unwrap(std::move(reply))) complain("request withdrawn");
 }
 
 ExitCode report(const Wish& wish, const Json& progress) {
@@ -98,9 +118,9 @@ ExitCode report(const Wish& wish, const Json& progress) {
   Names gone = wish.roles;
   std::erase_if(gone, [&](const auto& role) { return std::ranges::count(active, role) != 0; });
   if (!gone.empty()) {
-    return fail(ExitCode::kNo, "the request for " + prose_list(gone) +
-                                   " ended before it became active.\nTo see why: rbacctl why " +
-                                   shell_word(gone.front()));
+    return fail(ExitCode::kNo,
+                "the request for " + prose_list(gone) +
+                    " ended before it became active.\nTo see why: " + hint::why(gone.front()));
   }
   // With a command, standard output is the command's.
   const std::string news = progress.at("message");
@@ -121,13 +141,13 @@ ExitCode activate(const Wish& wish) {
   complain(first->at("message"));
   if (wish.no_wait) {
     if (wish.for_this_process) return fail(ExitCode::kNotYet, "the command was not run");
-    return fail(ExitCode::kNotYet, "the request stands. To withdraw it: rbac-activate --drop " +
-                                       shell_words(first->at("waiting").get<Names>()));
+    return fail(ExitCode::kNotYet, "the request stands. To withdraw it: " +
+                                       hint::drop(first->at("waiting").get<Names>()));
   }
   complain("waiting; Ctrl-C withdraws the request");
   const auto last = await(wish, *first, interrupts);
   if (last) return report(wish, *last);
-  if (interrupts.came()) withdraw(*first);
+  if (interrupts.came()) withdraw(wish, *first);
   return last.error();
 }
 

@@ -13,8 +13,10 @@ struct Wish {
   std::vector<std::string> roles;
   std::optional<Seconds> duration;
   std::string reason;
+  std::optional<std::string> prompt;  // in place of PAM's
   bool no_wait = false;
   bool never_prompt = false;
+  bool ignore_cached_password = false;
   bool password_on_stdin = false;
   bool for_this_process = false;
 };

@@ -10,7 +10,7 @@ namespace rbac::activate {
 Interrupts::Interrupts() {
   sigset_t signals;
   sigemptyset(&signals);
-  for (const int number : {SIGINT, SIGQUIT, SIGTERM, SIGHUP}) {
+  for (const int number : {SIGINT, SIGQUIT, SIGTERM, SIGHUP, SIGALRM, SIGPIPE}) {
     struct sigaction action {};
     sigaction(number, nullptr, &action);
     if (action.sa_handler != SIG_IGN) sigaddset(&signals, number);  // as under nohup

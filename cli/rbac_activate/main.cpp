@@ -3,12 +3,15 @@
 #include <algorithm>
 #include <cerrno>
 #include <cstdlib>
+#include <span>
 
 #include "cli/ask.h"
 #include "cli/rbac_activate/activate.h"
+#include "cli/rbac_activate/prompt.h"
 #include "cli/table.h"
 #include "common/base/text.h"
 #include "common/os/nss.h"
+#include "common/policy/hints.h"
 #include "common/terms/objections.h"
 
 namespace rbac::activate {
@@ -20,6 +23,8 @@ constexpr std::chrono::milliseconds kPromptPatience{300};
 struct Options {
   Wish wish;
   std::string duration;
+  std::string prompt;
+  bool empty_prompt = false;
   std::string names;  // a state
   bool drop = false;
   bool list = false;
@@ -31,6 +36,7 @@ struct Options {
 Result<> check_usage(const Options& options) {
   const Wish& wish = options.wish;
   const bool shapes_a_request = wish.no_wait || wish.never_prompt || wish.password_on_stdin ||
+                                wish.ignore_cached_password || !options.prompt.empty() ||
                                 options.shell || options.command != nullptr ||
                                 !options.duration.empty() || !wish.reason.empty();
   if (options.list && (options.drop || shapes_a_request || !wish.roles.empty())) {
@@ -45,7 +51,7 @@ Result<> check_usage(const Options& options) {
   if (options.drop && shapes_a_request) return Error{"--drop takes only roles"};
   if (options.json && !options.list) return Error{"--json goes with --list"};
   if (!options.list && !options.drop && wish.roles.empty()) {
-    return Error{"name a role to activate.\nTo see yours: rbac-activate --list"};
+    return Error{std::string("name a role to activate.\nTo see yours: ") + hint::kListRoles};
   }
   if (wish.never_prompt && wish.password_on_stdin) return Error{"use -n or -S, not both"};
   if (options.shell && options.command != nullptr)
@@ -62,6 +68,22 @@ Result<> read_duration(Options& options) {
   if (*duration == Seconds(0)) return Error{"--for: it must be at least 1s"};
   options.wish.duration = *duration;
   return {};
+}
+
+// Scripts pass -p '' as they do to sudo, but the parser takes no empty value.
+bool fill_in_empty_prompt(std::span<char*> words) {
+  static std::string filler = " ";
+  bool found = false;
+  for (size_t i = 2; i < words.size(); ++i) {
+    const std::string_view option = words[i - 1];
+    const bool is_prompt =
+        option == "--prompt" || (option.starts_with('-') && option.ends_with('p') &&
+                                 option.find_first_not_of("nSk", 1) == option.size() - 1);
+    if (!is_prompt || *words[i] != '\0') continue;
+    words[i] = filler.data();
+    found = true;
+  }
+  return found;
 }
 
 ExitCode list_names(const std::string& state) {
@@ -119,6 +141,8 @@ ExitCode run(Options& options) {
   if (!options.names.empty()) return list_names(options.names);
   if (options.list) return list_roles(options.json);
   if (options.drop) return drop_roles(options.wish.roles);
+  if (!options.prompt.empty())
+    options.wish.prompt = options.empty_prompt ? "" : expand_prompt(options.prompt);
   options.wish.for_this_process = options.shell || options.command != nullptr;
   const ExitCode code = activate(options.wish);
   if (code != ExitCode::kYes || !options.wish.for_this_process) return code;
@@ -135,6 +159,7 @@ int main(int argc, char** argv) {
   rbac::activate::Options options;
   char** dashes = std::find(argv, argv + argc, std::string_view("--"));
   if (dashes != argv + argc) options.command = dashes + 1;
+  options.empty_prompt = rbac::activate::fill_in_empty_prompt({argv, dashes});
 
   rbac::CommandLine command_line("rbac-activate", "Activate roles in this login.");
   command_line.root()
@@ -144,7 +169,10 @@ int main(int argc, char** argv) {
       .option("--reason", "TEXT", options.wish.reason, "Say why, for partners and the audit trail")
       .flag("-n,--non-interactive", options.wish.never_prompt, "Fail rather than prompt")
       .flag("-S,--stdin", options.wish.password_on_stdin, "Read the password from standard input")
-      .flag("--shell", options.shell, "Run a shell, and drop the added roles when it ends")
+      .flag("-k,--reset-timestamp", options.wish.ignore_cached_password,
+            "Ignore the cached password, and do not renew it")
+      .option("-p,--prompt", "PROMPT", options.prompt, "Ask for the password with this prompt")
+      .flag("--shell", options.shell, "Run a shell, and hold the roles until it ends")
       .flag("--drop", options.drop, "Drop the roles; all of them if none is named")
       .flag("--list", options.list, "List your active, waiting and available roles")
       .flag("--json", options.json, "With --list, print JSON")

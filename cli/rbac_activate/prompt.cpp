@@ -7,44 +7,60 @@
 
 #include <array>
 #include <cerrno>
+#include <climits>
+#include <optional>
 
+#include "cli/rbac_activate/job_control.h"
 #include "common/base/text.h"
+#include "common/os/nss.h"
 
 namespace rbac::activate {
 namespace {
 
 constexpr size_t kLongestAnswer = 4096;
 
-// Turns a terminal's echo off. Ctrl-Z is held back meanwhile: the shell would turn it on again.
-class NoEcho {
+// A terminal's echo. Only the foreground job may touch it: otherwise the modes are the shell's.
+class Echo {
  public:
-  explicit NoEcho(int fd) : fd_(fd), is_terminal_(tcgetattr(fd, &before_) == 0) {
-    if (!is_terminal_) return;
-    termios quiet = before_;
-    quiet.c_lflag &= ~static_cast<tcflag_t>(ECHO | ECHONL);
-    quiet.c_cc[VSUSP] = _POSIX_VDISABLE;
-    tcsetattr(fd_, TCSADRAIN, &quiet);
+  explicit Echo(int fd) : fd_(fd) {}
+  ~Echo() { restore(); }
+  Echo(const Echo&) = delete;
+  Echo& operator=(const Echo&) = delete;
+
+  void turn_off() {
+    termios modes{};
+    if (tcgetattr(fd_, &modes) != 0) return;
+    if (!before_) before_ = modes;
+    modes.c_lflag &= ~static_cast<tcflag_t>(ECHO | ECHONL);
+    tcsetattr(fd_, TCSADRAIN, &modes);
   }
-  ~NoEcho() {
-    if (is_terminal_) tcsetattr(fd_, TCSADRAIN, &before_);
+
+  void restore() {
+    if (!before_ || is_in_background(fd_)) return;
+    tcsetattr(fd_, TCSADRAIN, &*before_);
+    before_.reset();
   }
 
  private:
   int fd_;
-  termios before_{};
-  bool is_terminal_;
+  std::optional<termios> before_;
 };
 
-// A byte at a time, so that the rest of standard input is left for the command.
-Result<std::string> read_line(int fd, const Interrupts& interrupts) {
+// A byte at a time, so that the rest of standard input is left for the command. Nothing if the job
+// is to stop, or has been stopped.
+std::optional<Result<std::string>> read_line(int fd, const Interrupts& interrupts,
+                                             int job_signals) {
   std::string line;
   while (line.size() <= kLongestAnswer) {
-    std::array<pollfd, 2> watched{{{fd, POLLIN, 0}, {interrupts.fd(), POLLIN, 0}}};
+    std::array<pollfd, 3> watched{
+        {{fd, POLLIN, 0}, {interrupts.fd(), POLLIN, 0}, {job_signals, POLLIN, 0}}};
     if (poll(watched.data(), watched.size(), -1) < 0 && errno == EINTR) continue;
     if (watched[1].revents != 0) return Error{"interrupted"};
+    if (watched[2].revents != 0) return std::nullopt;
     char byte = 0;
     const ssize_t count = read(fd, &byte, 1);
     if (count < 0 && (errno == EINTR || errno == EAGAIN)) continue;
+    if (count < 0 && is_in_background(fd)) return std::nullopt;
     if (count <= 0 && line.empty()) return Error{"no password was given"};
     if (count <= 0 || byte == '\n') {
       if (line.ends_with('\r')) line.pop_back();
@@ -55,7 +71,60 @@ Result<std::string> read_line(int fd, const Interrupts& interrupts) {
   return Error{"the answer is too long"};
 }
 
+Result<std::string> ask_on_terminal(int input, int output, const std::string& text, bool secret,
+                                    const Interrupts& interrupts) {
+  const JobControl job;
+  Echo echo(input);
+  for (;;) {
+    while (is_in_background(input)) {
+      if (!job.stop_for_terminal()) return Error{"cannot ask for a password from the background"};
+      if (interrupts.came()) return Error{"interrupted"};
+    }
+    if (secret) echo.turn_off();
+    (void)write_all(output, text);
+    auto answer = read_line(input, interrupts, job.fd());
+    const bool answered = answer && *answer;
+    if (!is_in_background(input)) {
+      if (!answered) tcflush(input, TCIFLUSH);  // or the shell would read half a password
+      if (!text.empty() && (secret || !answered)) (void)write_all(output, "\n");
+    }
+    echo.restore();
+    if (answer) return std::move(*answer);
+    job.obey();
+    if (interrupts.came()) return Error{"interrupted"};
+  }
+}
+
+std::string own_name() {
+  const auto account = find_account(getuid());
+  return account && *account ? (*account)->name : std::to_string(getuid());
+}
+
+std::string host_name() {
+  std::array<char, HOST_NAME_MAX + 1> name{};
+  gethostname(name.data(), name.size() - 1);
+  return name.data();
+}
+
 }  // namespace
+
+std::string expand_prompt(const std::string& pattern) {
+  std::string text;
+  for (size_t i = 0; i < pattern.size(); ++i) {
+    const char escape = pattern[i] == '%' && i + 1 < pattern.size() ? pattern[i + 1] : '\0';
+    if (escape == 'u' || escape == 'U' || escape == 'p') {
+      text += own_name();
+    } else if (escape == 'h' || escape == 'H') {
+      const std::string host = host_name();
+      text += escape == 'h' ? host.substr(0, host.find('.')) : host;
+    } else {
+      text += pattern[i];
+      if (escape != '%') continue;
+    }
+    ++i;
+  }
+  return text;
+}
 
 Result<std::string> put_question(const Question& question, const Interrupts& interrupts) {
   Fd terminal;
@@ -72,10 +141,11 @@ Result<std::string> put_question(const Question& question, const Interrupts& int
 
   std::vector<std::string> lines = split(question.text, '\n');
   for (auto& line : lines) line = printable(line);
-  const NoEcho no_echo(question.secret ? input : -1);
-  (void)write_all(output, join(lines, "\n"));
-  auto answer = read_line(input, interrupts);
-  if (question.secret || !answer || isatty(input) == 0) (void)write_all(output, "\n");
+  const std::string text = join(lines, "\n");
+  if (isatty(input) != 0) return ask_on_terminal(input, output, text, question.secret, interrupts);
+  (void)write_all(output, text);
+  auto answer = read_line(input, interrupts, -1).value_or(Error{"no password was given"});
+  if (!text.empty()) (void)write_all(output, "\n");
   return answer;
 }
 

@@ -12,6 +12,10 @@ struct Question {
   bool on_standard_input = false;  // otherwise on the terminal
 };
 
+// Fills in sudo's escapes: %u, %U and %p for the user, %h and %H for the host, and %%.
+std::string expand_prompt(const std::string& pattern);
+
+// On a terminal, it asks again after each suspension.
 Result<std::string> put_question(const Question& question, const Interrupts& interrupts);
 
 }  // namespace rbac::activate

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 
+#include "common/base/sort_unique.h"
 #include "common/base/text.h"
 #include "common/engine/explain.h"
+#include "common/policy/hints.h"
 
 namespace rbac {
 namespace {
@@ -23,7 +25,24 @@ std::optional<Uptime> warning_time(const Lease& lease) {
   return *ends - (by_duration ? std::min(kWarningLead, Uptime(*lease.limit) / 2) : kWarningLead);
 }
 
+// Removes the askers whose reasons the policy refuses. Objects if that leaves no one.
+std::optional<Objection> keep_valid_reasons(const Policy& policy, RoleId role, Lease& lease,
+                                            Uptime now) {
+  std::optional<Objection> last;
+  lease.askers.remove_if([&](const Asker& asker) {
+    const auto objection = object_to_reason(policy, role, asker.reason, {&role, 1});
+    if (objection) last = objection;
+    return objection.has_value();
+  });
+  return lease.askers.all_expired(now) ? last : std::nullopt;
+}
+
 }  // namespace
+
+void cap_terms(const Policy& policy, RoleId role, Lease& lease, Uptime now) {
+  for (Asker& asker : lease.askers) asker.limit = time_limit(policy, role, asker.limit);
+  lease.follow_askers(now);
+}
 
 std::vector<Request> Activations::requests_of(SessionId session) const {
   std::vector<Request> requests;
@@ -44,13 +63,17 @@ std::optional<Objection> Activations::object_to_holders(SessionId session, RoleI
       continue;
     }
     std::vector<std::string> names;
+    std::vector<RoleId> requested;  // a holder may have it through a senior, and must drop that
     for (const auto& [name, requests] : holders->second) {
-      if (names.size() < 5) names.push_back(name);
+      if (names.size() == 5) break;
+      names.push_back(name);
+      for (const auto& [bringer, count] : requests) requested.push_back(bringer);
     }
+    sort_unique(requested);
     return Objection{policy().role(role).name + " is refused: " + policy().role(reached).name +
                      " has max_holders = " + std::to_string(*most) + ", and is taken\nAsk " +
-                     prose_list(names, "or") + " to run: rbac-activate --drop " +
-                     shell_word(policy().role(reached).name)};
+                     prose_list(names, "or") +
+                     " to run: " + hint::drop_all_that_bring(policy(), reached, requested)};
   }
   return std::nullopt;
 }
@@ -72,6 +95,16 @@ std::optional<Objection> Activations::judge_availability(SessionId session, Role
   return object_to_holders(session, role);
 }
 
+// One who gives no reason has that of the asker whom it acts under. An unrelated command's reason
+// is borrowed only where the role cannot do without.
+std::string Activations::reason_of(Request request, const Wish& wish, Moment now) const {
+  const auto held = leases_.find(request);
+  if (!wish.reason.empty() || held == leases_.end()) return wish.reason;
+  const Lease& lease = held->second;
+  if (const Asker* asker = lease.askers.covering(wish.ancestry, now.uptime)) return asker->reason;
+  return object_to_reason(policy(), request.role, "", {&request.role, 1}) ? lease.reason : "";
+}
+
 std::optional<Objection> Activations::judge(SessionId session, std::span<const RoleId> roles,
                                             const Standing& standing, const Wish& wish,
                                             Moment now) const {
@@ -81,10 +114,7 @@ std::optional<Objection> Activations::judge(SessionId session, std::span<const R
   }
   for (const RoleId role : roles) {
     if (auto objection = judge_availability(session, role, now)) return objection;
-    // An extension may rest on the reason that was given before.
-    const auto held = leases_.find({session, role});
-    const std::string& reason =
-        wish.reason.empty() && held != leases_.end() ? held->second.reason : wish.reason;
+    const std::string reason = reason_of({session, role}, wish, now);
     if (auto objection = object_to_reason(policy(), role, reason, roles)) return objection;
   }
   return std::nullopt;
@@ -102,16 +132,33 @@ Result<std::vector<Change>, Objection> Activations::request(SessionId session,
   if (auto objection = judge(session, roles, standing, wish, now)) return *objection;
   std::vector<Change> changes = engine_.request(session, roles, standing).changes;
   for (const RoleId role : roles) {
+    Asker asker{.is_command = wish.is_command,
+                .reason = reason_of({session, role}, wish, now),
+                .limit = time_limit(policy(), role, wish.duration)};
+    if (!wish.ancestry.empty()) asker.id = wish.ancestry.front();
     const auto [entry, added] = leases_.try_emplace({session, role});
-    const Lease& before = entry->second;
-    if (added) count_holder(entry->first, 1);
-    entry->second = {.age = added ? next_age_++ : before.age,
-                     .reason = wish.reason.empty() ? before.reason : wish.reason,
-                     .limit = time_limit(policy(), role, wish.duration)};
+    Lease& lease = entry->second;
+    if (added) {
+      count_holder(entry->first, 1);
+      lease.age = next_age_++;
+    }
+    lease.askers.add(std::move(asker), now.uptime);
+    lease.waiting_since.reset();  // the new asker is owed a whole wait_timeout
+    lease.hours_end.reset();
     update(entry->first, now);
   }
   follow(changes, now);
   return changes;
+}
+
+void Activations::replace_askers(Request request, Askers askers, Moment now) {
+  leases_.at(request).askers = std::move(askers);
+  update(request, now);
+}
+
+void Activations::forget_processes(Request request, const std::function<bool(AskerId)>& has_ended,
+                                   Moment now) {
+  leases_.at(request).askers.forget_processes(has_ended, now.uptime);
 }
 
 std::vector<Change> Activations::drop(std::span<const Request> requests, Moment now) {
@@ -138,7 +185,9 @@ void Activations::count_holder(Request request, int change) {
   for (const RoleId reached : policy().reach(request.role)) {
     if (!policy().role(reached).terms.max_holders) continue;
     auto& holders = holders_[{host, reached}];
-    if ((holders[user] += change) == 0) holders.erase(user);
+    auto& requests = holders[user];
+    if ((requests[request.role] += change) == 0) requests.erase(request.role);
+    if (requests.empty()) holders.erase(user);
   }
 }
 
@@ -152,13 +201,14 @@ void Activations::follow(std::span<const Change> changes, Moment now) {
 void Activations::update(Request request, Moment now) {
   Lease& lease = leases_.at(request);
   if (engine_.state(request) == State::kActive) {
-    lease.started = lease.started.value_or(now.uptime);
+    for (Asker& asker : lease.askers) asker.started = asker.started.value_or(now.uptime);
     lease.waiting_since.reset();
     waiting_.erase(lease.age);
   } else {
     lease.waiting_since = lease.waiting_since.value_or(now.uptime);
     waiting_[lease.age] = request;
   }
+  lease.follow_askers(now.uptime);
 
   const auto left = hours_left(policy(), request.role, now.local);
   const bool overslept = lease.hours_end && now.uptime >= *lease.hours_end + kOverslept;
@@ -215,7 +265,7 @@ Due Activations::take_due(Moment now) {
       unschedule(request);
     } else {
       due.ending_soon.push_back(request);
-      lease.warned = true;
+      lease.askers.last_to_end().warned = true;
       update(request, now);
     }
   }
@@ -242,12 +292,12 @@ std::vector<Rejected> Activations::restore(SavedActivations saved, Moment now) {
     auto objection =
         role ? object_to_holders(entry.session, *role) : Objection{"the policy has no such role"};
     if (!objection) objection = object_to_site(*role);
-    if (!objection) objection = object_to_reason(policy(), *role, lease.reason, {&*role, 1});
+    if (!objection) objection = keep_valid_reasons(policy(), *role, lease, now.uptime);
     if (objection) {
       rejected.push_back({entry, objection->message, objection->constraint});
       continue;
     }
-    lease.limit = time_limit(policy(), *role, lease.limit);
+    cap_terms(policy(), *role, lease, now.uptime);
     // The hours may be other than those that the end was reckoned by.
     if (lease.hours_end > now.uptime) lease.hours_end.reset();
     next_age_ = std::max(next_age_, lease.age + 1);

@@ -2,6 +2,7 @@
 
 // The engine, with each request held to its roles' terms. Pure as well: time comes as an argument.
 
+#include <functional>
 #include <map>
 #include <set>
 #include <unordered_map>
@@ -31,6 +32,9 @@ struct Rejected {
   std::optional<ConstraintId> constraint;
 };
 
+// Holds each asker's term to the role's max_duration.
+void cap_terms(const Policy& policy, RoleId role, Lease& lease, Uptime now);
+
 // Where the sessions are.
 enum class Site : uint8_t { kEveryHost, kLoneHost, kFleetHost };
 
@@ -54,10 +58,13 @@ class Activations {
   std::optional<Objection> judge_availability(SessionId session, RoleId role, Moment now) const;
 
   void open(SessionId session, const std::string& user, HostId host = 0);
-  // Requesting a role again restarts its clock, on the new wish.
+  // Requesting a role again adds an asker, and shortens no term.
   Result<std::vector<Change>, Objection> request(SessionId session, std::span<const RoleId> roles,
                                                  const Standing& standing, const Wish& wish,
                                                  Moment now);
+  // At least one must be left.
+  void replace_askers(Request request, Askers askers, Moment now);
+  void forget_processes(Request request, const std::function<bool(AskerId)>& has_ended, Moment now);
   std::vector<Change> drop(std::span<const Request> requests, Moment now);
   std::vector<Change> close(SessionId session, Moment now);
   std::vector<Change> clear(std::set<Request> cleared, Moment now);
@@ -75,6 +82,7 @@ class Activations {
  private:
   std::optional<Objection> object_to_holders(SessionId session, RoleId role) const;
   std::optional<Objection> object_to_site(RoleId role) const;
+  std::string reason_of(Request request, const Wish& wish, Moment now) const;
   void count_holder(Request request, int change);
   void follow(std::span<const Change> changes, Moment now);
   void update(Request request, Moment now);
@@ -87,8 +95,8 @@ class Activations {
   std::map<Request, Lease> leases_;
   uint64_t next_age_ = 0;
   std::map<uint64_t, Request> waiting_;
-  // Of roles with max_holders.
-  std::map<std::pair<HostId, RoleId>, std::map<std::string, int>> holders_;
+  // Of roles with max_holders: for each user, how often each role that brings it is requested.
+  std::map<std::pair<HostId, RoleId>, std::map<std::string, std::map<RoleId, int>>> holders_;
   std::set<std::pair<Uptime, Request>> timeline_;
   std::map<Request, Uptime> scheduled_;
   std::set<Request> within_hours_;

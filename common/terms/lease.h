@@ -5,11 +5,9 @@
 #include <string>
 
 #include "common/policy/hours.h"
+#include "common/terms/askers.h"
 
 namespace rbac {
-
-// Time since boot, suspend included. No one can set it, so lengths of time are measured on it.
-using Uptime = std::chrono::milliseconds;
 
 struct Moment {
   Uptime uptime{};
@@ -20,17 +18,29 @@ struct Moment {
 struct Wish {
   std::optional<Seconds> duration;
   std::string reason;
+  std::vector<AskerId> ancestry;  // the process that asks, if one does, and then its ancestors
+  bool is_command = false;
 };
 
-// The terms of one request as they stand.
+// The terms of one request as they stand: the reason of its newest asker, and the term of the one
+// that ends last.
 struct Lease {
   uint64_t age = 0;  // lower is older
   std::string reason;
   std::optional<Seconds> limit;
-  std::optional<Uptime> started;  // when it first became active, or was last extended
+  std::optional<Uptime> started;
   std::optional<Uptime> waiting_since;
   std::optional<Uptime> hours_end;  // as the wall clock last promised
   bool warned = false;
+  Askers askers;  // at least one
+
+  void follow_askers(Uptime now) {
+    reason = askers.newest(now).reason;
+    const Asker& last = askers.last_to_end();
+    limit = last.limit;
+    started = last.started;
+    warned = last.warned;
+  }
 
   std::optional<Uptime> expires() const {
     return limit && started ? std::optional(*started + *limit) : std::nullopt;

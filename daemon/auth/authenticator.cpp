@@ -17,6 +17,11 @@
 namespace rbac::daemon {
 namespace {
 
+// Parallel commands get their turns. Behind open prompts, none comes.
+constexpr std::chrono::seconds kPatienceForWorker{3};
+constexpr const char* kTooManyActivations =
+    "too many activations are under way; finish or cancel one, and try again";
+
 Result<pid_t> spawn_worker(std::array<std::string, 5> words, int client) {
   std::array<char*, 6> arguments{};
   std::ranges::transform(words, arguments.begin(), [](std::string& word) { return word.data(); });
@@ -82,9 +87,38 @@ Result<> Authenticator::start(const Session& session, Task task) {
   const auto own = std::ranges::count_if(
       workers_, [&](const auto& entry) { return entry.second.uid == session.uid; });
   const bool none_left = session.uid != 0 && workers_.size() >= limits::kWorkers;
-  if (static_cast<size_t>(own) >= limits::kWorkersPerUser || none_left) {
-    return Error{"too many activations are under way; finish or cancel one, and try again"};
+  if (none_left) return Error{kTooManyActivations};
+  if (static_cast<size_t>(own) < limits::kWorkersPerUser) return run(session, std::move(task));
+  // So the limit on connections is one on the queue too.
+  std::erase_if(queue_, [](const Queued& queued) { return !queued.task.client->is_open(); });
+  const auto queued = queue_.insert(queue_.end(), {session, std::move(task)});
+  queued->on_timeout = loop_.timer([this, queued] {
+    const Task refused = std::move(queued->task);
+    queue_.erase(queued);
+    refused.done(Error{kTooManyActivations});
+  });
+  queued->on_timeout.fire_in(kPatienceForWorker);
+  return {};
+}
+
+void Authenticator::run_next(uid_t uid) {
+  const auto is_own = [&](const Queued& queued) { return queued.session.uid == uid; };
+  for (Queued& queued : queue_) {
+    if (is_own(queued)) queued.on_timeout.fire_in(kPatienceForWorker);
   }
+  for (auto next = std::ranges::find_if(queue_, is_own); next != queue_.end();
+       next = std::ranges::find_if(queue_, is_own)) {
+    const Session session = std::move(next->session);
+    const Task task = std::move(next->task);
+    queue_.erase(next);
+    if (task.client->has_hung_up()) continue;
+    const auto started = run(session, task);
+    if (started) return;
+    task.done(started);
+  }
+}
+
+Result<> Authenticator::run(const Session& session, Task task) {
   const int client = task.client->lend();
   if (client < 0) return Error{"Activate needs its reply read, and nothing sent before it"};
 
@@ -121,6 +155,7 @@ void Authenticator::finish(pid_t pid) {
   const auto verdict = exited ? static_cast<Verdict>(WEXITSTATUS(status)) : Verdict::kFailed;
   const auto node = workers_.extract(pid);
   const Worker& worker = node.mapped();
+  run_next(worker.uid);  // before a newcomer can take the place
   if (verdict == Verdict::kAbandoned) worker.task.client->close();
   worker.task.done(interpret(verdict, worker.checked));
   // A worker that died may have left a prompt open. The answer to it must not reach our memory.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <list>
 #include <map>
 
 #include "daemon/auth/verdict.h"
@@ -23,6 +24,7 @@ class Authenticator {
 
   explicit Authenticator(EventLoop& loop);
 
+  // While all of the user's workers are busy, the task waits a little for one to finish.
   Result<> start(const Session& session, Task task);
 
   bool is_worker(pid_t pid) const { return workers_.contains(pid); }
@@ -38,11 +40,20 @@ class Authenticator {
     Source on_timeout;
   };
 
+  struct Queued {
+    Session session;
+    Task task;
+    Source on_timeout;
+  };
+
+  Result<> run(const Session& session, Task task);
+  void run_next(uid_t uid);
   void finish(pid_t pid);
 
   EventLoop& loop_;
   std::string program_;
   std::map<pid_t, Worker> workers_;
+  std::list<Queued> queue_;
 };
 
 }  // namespace rbac::daemon

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "common/policy/hints.h"
 #include "daemon/calls/methods.h"
 #include "daemon/limits.h"
 #include "daemon/sessions/wording.h"
@@ -16,9 +17,9 @@ class Activation : public std::enable_shared_from_this<Activation> {
       : service_(service),
         client_(call.client),
         names_(call.names("roles")),
-        wish_{.reason = call.text_or_empty("reason")},
+        wish_{.reason = call.text_or_empty("reason"), .is_command = call.flag("for_process")},
         may_prompt_(!call.flag("never_prompt")),
-        for_process_(call.flag("for_process")) {
+        uses_cache_(!call.flag("ignore_cached_password")) {
     if (names_.empty()) throw BadParameter{"roles"};
     if (!check_reason_text(wish_.reason)) throw BadParameter{"reason"};
     if (call.has("duration"))
@@ -32,13 +33,15 @@ class Activation : public std::enable_shared_from_this<Activation> {
     const auto lineage = caller.uid == kUnset ? std::nullopt : peer.process->lineage();
     if (!lineage) return client_->fail(error::kNoSession, caller.why_no_session());
     process_ = lineage->id;
+    wish_.ancestry = askers_above(*peer.process);
+    if (wish_.ancestry.empty()) return client_->fail(error::kNoSession, caller.why_no_session());
     if (caller.session != nullptr) {
       session_ = caller.session->id;
       return look_up(caller.session->user, &Activation::run_stack);
     }
     caller.in_anothers_session |=
         service_.sessions().came_from_another_user(*peer.process, caller.uid);
-    if (caller.in_anothers_session || !for_process_) {
+    if (caller.in_anothers_session || !wish_.is_command) {
       return refuse({caller.why_no_session()}, error::kNoSession);
     }
     look_up(caller.uid, &Activation::open_command_session);
@@ -82,6 +85,8 @@ class Activation : public std::enable_shared_from_this<Activation> {
   void run_stack() {
     const auto roles = judge();
     if (!roles) return refuse(roles.error());
+    if (const auto full = service_.tracker.make_room_for_asker(session_, *roles))
+      return refuse(*full);
     authenticates_ = needs_password(*roles);
     if (const auto foreseen =
             authenticates_ ? service_.tracker.foresee_fleet(session_, *roles) : std::nullopt)
@@ -110,20 +115,14 @@ class Activation : public std::enable_shared_from_this<Activation> {
   }
 
   void request() {
-    auto roles = judge();
+    const auto roles = judge();
     if (!roles) return refuse(roles.error());
-    if (authenticates_) service_.password_cache.remember(session_);
+    if (authenticates_ && uses_cache_) service_.password_cache.remember(session_);
     if (!authenticates_ && needs_password(*roles)) {
       return refuse({"a password has just become necessary; try again"});
     }
-    // A command borrows the roles that are held already, and leaves their terms alone.
-    std::erase_if(*roles, [&](RoleId role) {
-      return for_process_ && service_.engine().state({session_, role}) != State::kAbsent;
-    });
     if (!std::exchange(proposed_, true) && propose(*roles)) return;
-    const auto added =
-        service_.tracker.request(session_, *roles, member_.standing, wish_,
-                                 for_process_ ? std::optional(process_) : std::nullopt);
+    const auto added = service_.tracker.request(session_, *roles, member_.standing, wish_);
     if (!added) return refuse(added.error());
     Json progress = progress_of(service_.tracker, session_, names_);
     progress["added"] = service_.policy().names(*added);
@@ -159,7 +158,8 @@ class Activation : public std::enable_shared_from_this<Activation> {
     }
     if (could_wait_for_too_many(*roles)) {
       return Objection{"you may have " + std::to_string(limits::kWaitingPerUser) +
-                       " requests waiting at most.\nWithdraw some: rbac-activate --drop ROLE"};
+                       " requests waiting at most. Withdraw some with --drop.\nTo see them: " +
+                       hint::kListRoles};
     }
     return *roles;
   }
@@ -180,7 +180,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
   }
 
   bool needs_password(std::span<const RoleId> roles) const {
-    return !service_.password_cache.is_fresh(session_) &&
+    return !(uses_cache_ && service_.password_cache.is_fresh(session_)) &&
            std::ranges::any_of(roles,
                                [&](RoleId id) { return service_.policy().role(id).authenticate; });
   }
@@ -202,7 +202,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
   std::vector<std::string> names_;
   Wish wish_;
   bool may_prompt_;
-  bool for_process_;
+  bool uses_cache_;
 
   uid_t uid_ = kUnset;
   ProcessId process_;

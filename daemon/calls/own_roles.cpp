@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "common/base/text.h"
+#include "common/policy/hints.h"
 #include "daemon/calls/methods.h"
 #include "daemon/sessions/wording.h"
 
@@ -42,6 +43,19 @@ void reply_with_list(const Service& service, Connection& client, const Member& m
   client.reply(std::move(reply));
 }
 
+// The process whose own asking a Drop takes back, unless it is to end the roles for all askers.
+// An rbac-activate that does not know `withdraw` sends a plain Drop when its wait is interrupted.
+std::optional<AskerId> withdrawer(const Service& service, const Call& call,
+                                  std::span<const Request> requests) {
+  if (requests.empty()) return std::nullopt;
+  const auto lineage = call.client->peer().process->lineage();
+  const AskerId process = lineage ? as_asker(lineage->id) : kUnknownAsker;
+  const bool withdraws = call.has("withdraw") ? call.flag("withdraw")
+                                              : !call.names("roles").empty() &&
+                                                    service.tracker.is_wait_of(requests, process);
+  return withdraws ? std::optional(process) : std::nullopt;
+}
+
 }  // namespace
 
 void await(Service& service, const Call& call) {
@@ -74,14 +88,17 @@ void drop(Service& service, const Call& call) {
     for (const Request senior : kept) {
       if (!role || !policy.reaches(senior.role, *role)) continue;
       const std::string& other = policy.role(senior.role).name;
-      notes.push_back(
-          fmt::format("{} still comes with {}. To end that too: rbac-activate --drop {}", name,
-                      other, shell_word(other)));
+      notes.push_back(fmt::format("{} still comes with {}. To end that too: {}", name, other,
+                                  hint::drop(other)));
     }
+  }
+  if (const auto process = withdrawer(service, call, requests)) {
+    requests = service.tracker.withdraw(requests, *process);
+  } else {
+    service.tracker.drop(requests, {Cause::kDrop, "it was dropped"});
   }
   dropped.reserve(requests.size());
   for (const Request request : requests) dropped.push_back(policy.role(request.role).name);
-  service.tracker.drop(requests, {Cause::kDrop, "it was dropped"});
   call.client->reply({{"dropped", dropped}, {"message", join(notes, "\n")}});
 }
 

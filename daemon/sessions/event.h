@@ -57,11 +57,20 @@ struct FleetChange {
 };
 
 struct Event {
-  enum class Kind : uint8_t { kOpen, kClose, kRequest, kEndingSoon, kRoles, kNewPolicy, kFleet };
+  enum class Kind : uint8_t {
+    kOpen,
+    kClose,
+    kRequest,
+    kAskerLeft,
+    kEndingSoon,
+    kRoles,
+    kNewPolicy,
+    kFleet
+  };
 
   Kind kind = Kind::kRoles;
-  const Session* session = nullptr;   // kOpen, kClose, kRequest, kEndingSoon
-  std::vector<RoleId> roles;          // kRequest, kEndingSoon
+  const Session* session = nullptr;   // kOpen, kClose, kRequest, kAskerLeft, kEndingSoon
+  std::vector<RoleId> roles;          // kRequest, kEndingSoon; kAskerLeft: those that stay
   const Session* disowned = nullptr;  // kOpen: the login that lost its claim to an audit id
   std::vector<RoleChange> changes;
   std::vector<SessionId> regrouped;   // in a new team, whether or not their roles changed

@@ -113,6 +113,15 @@ bool Registry::came_from_another_user(const Process& process, uid_t uid) const {
          }) != Walk::kReachedTheTop;
 }
 
+std::vector<ProcessId> ancestry_of(const Process& process) {
+  std::vector<ProcessId> ids;
+  walk_up(process, [&](const Process&, ProcessId id) {
+    ids.push_back(id);
+    return false;
+  });
+  return ids;
+}
+
 bool has_fresh_audit_id(const Process& opener, uid_t uid) {
   const uint32_t audit_id = opener.audit_session();
   if (audit_id == kUnset || opener.login_uid() != uid) return false;

@@ -3,6 +3,7 @@
 #include <map>
 #include <set>
 #include <unordered_map>
+#include <vector>
 
 #include "daemon/sessions/session.h"
 
@@ -40,6 +41,9 @@ class Registry {
   std::unordered_map<uint32_t, const Session*> by_audit_id_;
   std::unordered_map<uid_t, std::set<SessionId>> by_user_;
 };
+
+// The process and then its ancestors, as far as they can be followed.
+std::vector<ProcessId> ancestry_of(const Process& process);
 
 // Whether the process was given an audit session id of its own, as pam_loginuid does.
 bool has_fresh_audit_id(const Process& opener, uid_t uid);

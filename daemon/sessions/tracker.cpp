@@ -20,20 +20,12 @@ Tracker::Tracker(EventLoop& loop, std::shared_ptr<const Policy> policy, std::str
       host_(std::move(host)),
       policy_(std::move(policy)),
       activations_(policy_, host_.empty() ? Site::kLoneHost : Site::kFleetHost),
+      commands_(loop, [this](SessionId id, AskerId command) { end_command(id, command); }),
       timer_(loop.timer([this] {
         tzset();
         catch_up();
         set_timer();
       })) {}
-
-std::optional<ProcessId> Tracker::holder_of(const NamedRequest& request) const {
-  const auto hold = holds_.find(request);
-  return hold == holds_.end() ? std::nullopt : std::optional(hold->second->holder);
-}
-
-std::string Tracker::reason_for(Request request, const Process* /*process*/) const {
-  return activations_.lease(request).reason;
-}
 
 std::vector<Partner> Tracker::partners_of(Request active) const {
   std::vector<Partner> partners;
@@ -55,12 +47,6 @@ Result<> Tracker::watch_opener(const Session& session) {
   if (!watch) return watch.error();
   openers_.emplace(session.id, std::move(*watch));
   return {};
-}
-
-Result<std::shared_ptr<Tracker::Hold>> Tracker::watch_holder(SessionId id, ProcessId holder) {
-  auto watch = ExitWatch::start(loop_, holder, [this, id, holder] { release(id, holder); });
-  if (!watch) return watch.error();
-  return std::make_shared<Hold>(Hold{holder, std::move(*watch)});
 }
 
 Result<const Session*> Tracker::open(Session session) {
@@ -87,30 +73,35 @@ void Tracker::close(SessionId id) {
       {.kind = Event::Kind::kClose,
        .session = session,
        .changes = remove(requests, [&](Moment moment) { return activations_.close(id, moment); })});
+  commands_.prune(id, activations_);
   sessions_.remove(id);
   openers_.erase(id);
 }
 
 Result<std::vector<RoleId>, Objection> Tracker::request(SessionId id, std::span<const RoleId> roles,
-                                                        const Standing& standing, const Wish& wish,
-                                                        std::optional<ProcessId> holder) {
+                                                        const Standing& standing,
+                                                        const Wish& wish) {
   std::vector<RoleId> added;
   if (roles.empty()) return added;
   catch_up();
   const Overtime::Meter meter(overtime_, sessions_.find(id)->uid);
-  Result<std::shared_ptr<Hold>> hold;
-  if (holder) hold = watch_holder(id, *holder);
-  if (!hold) return Objection{hold.error().message};
+  if (auto objection = make_room_for_asker(id, roles)) return *objection;
+  if (wish.is_command) {
+    const auto watched = commands_.watch(id, wish.ancestry.front());
+    if (!watched) return Objection{watched.error().message};
+  }
   const Moment moment = now();
   const auto changes = activations_.request(id, roles, standing, wish, moment);
-  if (!changes) return changes.error();
+  if (!changes) {
+    commands_.prune(id, activations_);
+    return changes.error();
+  }
 
   Event event{Event::Kind::kRequest, sessions_.find(id), {roles.begin(), roles.end()}};
+  event.reason = wish.reason;
   for (const Change& change : *changes) {
     event.changes.push_back(describe(change, moment));
-    if (change.before != State::kAbsent) continue;
-    added.push_back(change.request.role);
-    if (*hold) holds_[{id, event.changes.back().role}] = *hold;
+    if (change.before == State::kAbsent) added.push_back(change.request.role);
   }
   publish(std::move(event));
   return added;
@@ -136,14 +127,6 @@ void Tracker::drop(std::span<const Request> requests, const Ending& ending) {
     if (engine().state(request) != State::kAbsent) endings[request] = ending;
   }
   drop(endings);
-}
-
-void Tracker::release(SessionId id, ProcessId holder) {
-  std::vector<Request> held = activations_.requests_of(id);
-  std::erase_if(held, [&](Request request) {
-    return holder_of({id, policy().role(request.role).name}) != holder;
-  });
-  drop(held, {Cause::kCommandEnded, "its command ended"});
 }
 
 // Runs a step that removes these requests. Their leases and teams are noted first, while they last.
@@ -236,8 +219,9 @@ void Tracker::catch_up() {
 void Tracker::publish(Event event) {
   event.regrouped = activations_.take_regrouped();
   for (const RoleChange& change : event.changes) {
-    if (change.after == State::kAbsent) holds_.erase({change.session->id, change.role});
+    if (change.after == State::kAbsent) commands_.prune(change.session->id, activations_);
   }
+  if (event.kind == Event::Kind::kAskerLeft) commands_.prune(event.session->id, activations_);
   for (const Listener& listener : listeners_) listener(event);
   set_timer();
 }

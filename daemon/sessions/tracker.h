@@ -8,6 +8,7 @@
 #include "common/terms/activations.h"
 #include "daemon/io/exit_watch.h"
 #include "daemon/overtime.h"
+#include "daemon/sessions/command_watches.h"
 #include "daemon/sessions/event.h"
 #include "daemon/sessions/registry.h"
 
@@ -19,7 +20,6 @@ using NamedRequest = std::pair<SessionId, std::string>;
 struct Inheritance {
   std::vector<Session> sessions;
   SavedActivations activations;
-  std::map<NamedRequest, ProcessId> holders;
   SessionId last_session = 0;
 };
 
@@ -41,6 +41,9 @@ struct FleetHooks {
   std::function<bool(const Policy&)> still_vouches;
 };
 
+// The process and then its ancestors.
+std::vector<AskerId> askers_above(const Process& process);
+
 // Ties sessions and requests to real processes and the real clock, and tells listeners of each
 // step.
 class Tracker {
@@ -58,7 +61,6 @@ class Tracker {
   const Registry& sessions() const { return sessions_; }
   Overtime& overtime() { return overtime_; }
   SessionId last_session() const { return last_session_; }
-  std::optional<ProcessId> holder_of(const NamedRequest& request) const;
   // The reason under which this process uses the request.
   std::string reason_for(Request request, const Process* process) const;
   std::vector<Partner> partners_of(Request active) const;
@@ -69,10 +71,16 @@ class Tracker {
   Result<const Session*> open(Session session);
   void close(SessionId id);
 
-  // Returns the roles that it added. With a holder, they are dropped when that process ends.
+  // Returns the roles that it added. A role lasts until the last of its askers has ended.
   Result<std::vector<RoleId>, Objection> request(SessionId id, std::span<const RoleId> roles,
-                                                 const Standing& standing, const Wish& wish = {},
-                                                 std::optional<ProcessId> holder = std::nullopt);
+                                                 const Standing& standing, const Wish& wish = {});
+  // Objects if the user would have too many askers with one more for these roles.
+  std::optional<Objection> make_room_for_asker(SessionId id, std::span<const RoleId> roles);
+  // Whether the process still waits for some of these requests, and was the first to make the rest.
+  bool is_wait_of(std::span<const Request> requests, AskerId process) const;
+  // Takes back what the process asked for in one session. Returns the requests that ended by it.
+  std::vector<Request> withdraw(std::span<const Request> requests, AskerId process);
+  // For all askers.
   void drop(const std::map<Request, Ending>& requests);
   void drop(std::span<const Request> requests, const Ending& ending);
 
@@ -95,14 +103,11 @@ class Tracker {
   void follow_fleet(FleetWord word);
 
  private:
-  struct Hold {
-    ProcessId holder;
-    ExitWatch watch;
-  };
-
   Result<> watch_opener(const Session& session);
-  Result<std::shared_ptr<Hold>> watch_holder(SessionId id, ProcessId holder);
-  void release(SessionId id, ProcessId holder);
+  void end_command(SessionId id, AskerId command);
+  std::vector<Request> remove_askers(std::span<const Request> requests,
+                                     const std::function<bool(Request, const Asker&)>& leaves,
+                                     const Ending& ending);
   template <typename Step>
   std::vector<RoleChange> remove(const std::map<Request, Ending>& requests, Step step);
   RoleChange describe(const Change& change, Moment moment) const;
@@ -121,7 +126,7 @@ class Tracker {
   Overtime overtime_;
   SessionId last_session_ = 0;
   std::map<SessionId, ExitWatch> openers_;
-  std::map<NamedRequest, std::shared_ptr<Hold>> holds_;
+  CommandWatches commands_;
   std::vector<Listener> listeners_;
   Source timer_;
 };

@@ -11,7 +11,7 @@ namespace {
 // Judged before the roles are restored. Left to catch_up(), such a request would first be someone's
 // partner, and one that waited too long could become active and so never lapse.
 std::optional<Ending> overdue(const Policy& policy, RoleId role, Lease lease, Moment moment) {
-  lease.limit = time_limit(policy, role, lease.limit);
+  cap_terms(policy, role, lease, moment.uptime);
   if (lease.expires().value_or(Uptime::max()) <= moment.uptime) {
     return Ending{Cause::kExpiry, "it expired after " + format_duration(*lease.limit)};
   }
@@ -46,18 +46,25 @@ void Tracker::inherit(std::shared_ptr<const Policy> policy, Inheritance inherita
   }
   // All that ended meanwhile goes in the one step, so that none of it is ever anyone's partner.
   std::map<NamedRequest, Ending> endings;
-  for (const auto& [request, holder] : inheritance.holders) {
-    if (auto hold = watch_holder(request.first, holder)) {
-      holds_[request] = std::move(*hold);
+  SavedActivations& saved = inheritance.activations;
+  for (size_t i = 0; i < saved.leases.size(); ++i) {
+    const Snapshot::Entry& entry = saved.snapshot.requests[i];
+    Askers rest = saved.leases[i].askers;
+    const size_t gone = rest.remove_if([&](const Asker& asker) {
+      return asker.is_command && !(asker.id && commands_.watch(entry.session, *asker.id));
+    });
+    if (gone != 0 && rest.all_expired(uptime())) {
+      endings[{entry.session, entry.role}] = {Cause::kCommandEnded,
+                                              "its command ended while rbacd was down"};
     } else {
-      endings[request] = {Cause::kCommandEnded, "its command ended while rbacd was down"};
+      saved.leases[i].askers = std::move(rest);
     }
   }
-  for (const Snapshot::Entry& entry : inheritance.activations.snapshot.requests) {
+  for (const Snapshot::Entry& entry : saved.snapshot.requests) {
     if (!ended.contains(entry.session)) continue;
     endings[{entry.session, entry.role}] = {Cause::kLogout, "the login ended while rbacd was down"};
   }
-  rebuild(std::move(policy), inheritance.activations, std::move(endings), review);
+  rebuild(std::move(policy), saved, std::move(endings), review);
   for (const SessionId id : ended) close(id);
   catch_up();
 }

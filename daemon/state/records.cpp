@@ -41,6 +41,47 @@ ProcessId to_process(const Json& value) {
   return {static_cast<pid_t>(number(value.at(0), INT32_MAX)), number(value.at(1))};
 }
 
+// The fields that a request shares with each of its askers.
+template <typename Terms>
+void put_terms(Json& record, const Terms& terms) {
+  if (!terms.reason.empty()) record["reason"] = terms.reason;
+  if (terms.warned) record["warned"] = true;
+  put(record, "limit_s", terms.limit);
+  put(record, "started_ms", terms.started);
+}
+
+Json asker_record(const Asker& asker) {
+  Json record = Json::object();
+  put_terms(record, asker);
+  if (asker.id)
+    record[asker.is_command ? "holder" : "process"] = from_process(as_process(*asker.id));
+  return record;
+}
+
+Asker to_asker(const Json& value) {
+  Asker asker{.is_command = value.contains("holder"),
+              .reason = value.value("reason", ""),
+              .limit = get<Seconds>(value, "limit_s"),
+              .started = get<Uptime>(value, "started_ms"),
+              .warned = value.value("warned", false)};
+  if (const char* key = asker.is_command ? "holder" : "process"; value.contains(key))
+    asker.id = as_asker(to_process(value[key]));
+  return asker;
+}
+
+// A request without the list is its own only asker.
+Askers to_askers(const Json& request) {
+  std::vector<Asker> askers;
+  if (request.contains("askers")) {
+    for (const Json& asker : request["askers"]) askers.push_back(to_asker(asker));
+    if (askers.empty()) throw std::out_of_range("no one asked");
+  } else {
+    Asker& only = askers.emplace_back(to_asker(request));
+    only.id = only.id.value_or(kUnknownAsker);
+  }
+  return Askers(std::move(askers));
+}
+
 Json request_record(const Tracker& tracker, Request request) {
   const std::string& role = tracker.policy().role(request.role).name;
   const Lease& lease = tracker.activations().lease(request);
@@ -48,14 +89,15 @@ Json request_record(const Tracker& tracker, Request request) {
   record["role"] = role;
   record["active"] = tracker.engine().state(request) == State::kActive;
   record["age"] = lease.age;
-  if (!lease.reason.empty()) record["reason"] = lease.reason;
-  if (lease.warned) record["warned"] = true;
-  put(record, "limit_s", lease.limit);
-  put(record, "started_ms", lease.started);
+  put_terms(record, lease);
   put(record, "waiting_since_ms", lease.waiting_since);
   put(record, "hours_end_ms", lease.hours_end);
-  if (const auto holder = tracker.holder_of({request.session, role}))
-    record["holder"] = from_process(*holder);
+  Json askers = Json::array();
+  for (const Asker& asker : lease.askers) askers.push_back(asker_record(asker));
+  // A daemon that knows no askers must not keep for good a role that only commands hold.
+  if (std::ranges::all_of(lease.askers, &Asker::is_command))
+    record["holder"] = askers.front()["holder"];
+  record["askers"] = std::move(askers);
   return record;
 }
 
@@ -125,19 +167,15 @@ struct Reader {
   }
 
   void read_request(SessionId session, const Json& value) {
-    const Lease lease{.age = number(value.at("age")),
-                      .reason = value.value("reason", ""),
-                      .limit = get<Seconds>(value, "limit_s"),
-                      .started = get<Uptime>(value, "started_ms"),
-                      .waiting_since = get<Uptime>(value, "waiting_since_ms"),
-                      .hours_end = get<Uptime>(value, "hours_end_ms"),
-                      .warned = value.value("warned", false)};
+    Lease lease{.age = number(value.at("age")),
+                .waiting_since = get<Uptime>(value, "waiting_since_ms"),
+                .hours_end = get<Uptime>(value, "hours_end_ms"),
+                .askers = to_askers(value)};
+    lease.follow_askers({});
     const Snapshot::Entry entry{session, value.at("role"), value.at("active")};
     if (!requests.try_emplace(lease.age, SavedRequest{entry, lease}).second) {
       throw std::out_of_range("two requests of one age");
     }
-    if (value.contains("holder"))
-      state.inheritance.holders[{session, entry.role}] = to_process(value["holder"]);
   }
 
   void read_charge(uint64_t key, const Json& value) {
@@ -217,10 +255,7 @@ SavedState read_state(std::string_view text, std::string_view boot_id) {
     }
   }
   Inheritance& inheritance = reader.state.inheritance;
-  if (!reader.state.damage.empty()) {
-    inheritance.holders.clear();
-    return std::move(reader.state);
-  }
+  if (!reader.state.damage.empty()) return std::move(reader.state);
   for (auto& [age, request] : reader.requests) {
     inheritance.activations.snapshot.requests.push_back(std::move(request.entry));
     inheritance.activations.leases.push_back(std::move(request.lease));

@@ -56,13 +56,13 @@ _rbacd_complete_activate() {
   case $prev in
   --for) _rbacd_offer 15m 30m 1h ;;
   --names) _rbacd_offer active waiting available ;;
-  --reason) ;;
+  --reason | --prompt | -p) ;;
   *)
     if [[ $split == true ]]; then
       return
     elif [[ $cur == -* || " ${words[*]} " == *" --list "* ]]; then
       _rbacd_offer --no-wait --for --reason --non-interactive --stdin --shell --drop --list \
-        --json --names --help --version
+        --reset-timestamp --prompt --json --names --help --version
     elif [[ " ${words[*]} " == *" --drop "* ]]; then
       _rbacd_offer_own_roles active waiting
     else

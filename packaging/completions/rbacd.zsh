@@ -40,7 +40,9 @@ _rbacd_activate() {
     '--reason=[say why]:reason:' \
     '(-n --non-interactive -S --stdin)'{-n,--non-interactive}'[fail rather than prompt]' \
     '(-n --non-interactive -S --stdin)'{-S,--stdin}'[read the password from standard input]' \
-    '--shell[run a shell, and drop the roles when it ends]' \
+    '(-k --reset-timestamp)'{-k,--reset-timestamp}'[ignore the cached password]' \
+    '(-p --prompt)'{-p+,--prompt=}'[set the password prompt]:prompt:' \
+    '--shell[run a shell, and hold the roles until it ends]' \
     '(--list)--drop[drop the roles, or all]' \
     '(--drop *)--list[list your roles]' \
     '(--names)--json[with --list, print JSON]' \

@@ -39,6 +39,9 @@ void check_no_gain(const SavedActivations& saved, const SavedActivations& restor
     }));
     const auto most = stage()->role(*stage()->find_role(entry.role)).terms.max_duration;
     if (most) PROMISE(restored.leases[i].limit && restored.leases[i].limit <= most);
+    PROMISE(!restored.leases[i].askers.empty());
+    for (const Asker& asker : restored.leases[i].askers)
+      PROMISE(!most || (asker.limit && asker.limit <= most));
   }
 }
 
@@ -83,7 +86,7 @@ bool check_state_file(std::string_view text) {
   for (const auto& session : inheritance.sessions) PROMISE(session.id <= inheritance.last_session);
   if (!state.damage.empty()) {
     PROMISE(is_one_clean_line(state.damage));
-    PROMISE(saved.leases.empty() && inheritance.holders.empty());
+    PROMISE(saved.leases.empty());
   }
   check_restoring(saved);
   return state.damage.empty();

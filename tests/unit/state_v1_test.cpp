@@ -54,7 +54,13 @@ TEST(StateVersion1, HasItsRequestsInOrderWithTheirTerms) {
   EXPECT_EQ(leases[1].hours_end, 62315975ms);
   EXPECT_EQ(leases[2].waiting_since, 1797048ms);
   EXPECT_TRUE(leases[3].warned);
-  EXPECT_EQ(saved.holders, (std::map<NamedRequest, ProcessId>{{{6, "solo"}, {200, 179794}}}));
+  using Asked = std::pair<std::optional<AskerId>, bool>;
+  std::vector<Asked> askers;
+  for (const Lease& lease : leases) {
+    for (const Asker& asker : lease.askers) askers.emplace_back(asker.id, asker.is_command);
+  }
+  const Asked plain{kUnknownAsker, false};
+  EXPECT_EQ(askers, (std::vector<Asked>{plain, plain, plain, {AskerId{200, 179794}, true}}));
   ASSERT_FALSE(snapshot.teams.empty());
   EXPECT_EQ(snapshot.teams[0].constraint, "pair");
   EXPECT_EQ(snapshot.teams[0].members, (std::vector<SessionId>{1, 2}));

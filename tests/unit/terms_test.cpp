@@ -50,5 +50,21 @@ TEST_F(WithinHours, TheEndOfDaylightSavingRepeatsAnHour) {
   EXPECT_TRUE(has_expired({2h, 2h}));
 }
 
+TEST(Askers, RequestsThatNoOneCanWithdrawDoNotPileUp) {
+  Askers askers;
+  for (Seconds limit = 1000s; limit > 0s; --limit) askers.add({.limit = limit, .started = 0s}, 0s);
+  EXPECT_EQ(std::ranges::distance(askers), 4);
+  EXPECT_EQ(askers.last_to_end().limit, 1000s);
+  EXPECT_EQ(askers.newest(0s).limit, 1s);
+  askers.add({}, 0s);
+  EXPECT_EQ(std::ranges::distance(askers), 1);
+}
+
+TEST(Askers, AClockThatHasNotStartedOutlastsOneThatRuns) {
+  Askers askers({{.limit = 1h, .started = 0s}, {.limit = 1min}});
+  EXPECT_EQ(askers.last_to_end().limit, 1min);
+  EXPECT_FALSE(askers.all_expired(2h));
+}
+
 }  // namespace
 }  // namespace rbac
