@@ -8,6 +8,7 @@
 
 #include "common/base/text.h"
 #include "common/pam_arguments/arguments.h"
+#include "common/policy/hints.h"
 #include "common/protocol/client.h"
 
 namespace rbac::pam {
@@ -87,15 +88,20 @@ int open_session(const Transaction& pam, const Arguments& arguments) {
   }
   if (plain && (pam.marked(kMarkOpened) || pam.marked(kMarkUnreachable))) return PAM_SUCCESS;
 
-  const auto reply = call_daemon({method::kOpenSession,
-                                  {{"user", pam.item(PAM_USER)},
-                                   {"service", pam.item(PAM_SERVICE)},
-                                   {"tty", pam.item(PAM_TTY)},
-                                   {"remote_host", pam.item(PAM_RHOST)},
-                                   {"activate", arguments.activate}}},
-                                 within(plain ? kOpenPatience : kGatePatience));
+  const Deadline deadline = within(plain ? kOpenPatience : kGatePatience);
+  auto client = Client::connect(deadline);
+  const auto reply = !client ? client.error()
+                             : client->call({method::kOpenSession,
+                                             {{"user", pam.item(PAM_USER)},
+                                              {"service", pam.item(PAM_SERVICE)},
+                                              {"tty", pam.item(PAM_TTY)},
+                                              {"remote_host", pam.item(PAM_RHOST)},
+                                              {"activate", arguments.activate}}},
+                                            deadline);
+  const bool was_unreachable = pam.marked(kMarkUnreachable);
   pam.mark(kMarkUnreachable, !reply);
   if (reply && reply->error.empty()) {
+    if (was_unreachable) pam.tell(PAM_TEXT_INFO, "this login is registered after all");
     pam.mark(kMarkOpened, true);
     for (const auto& message : reply->parameters.at("messages")) pam.tell(PAM_TEXT_INFO, message);
     return PAM_SUCCESS;
@@ -104,10 +110,20 @@ int open_session(const Transaction& pam, const Arguments& arguments) {
     return pam.deny(kDenied, "this service needs " + prose_list(arguments.activate) +
                                  " active: " + cause_of_failure(reply));
   }
+  // A daemon that was sent the call may act on it yet, or may have done so already.
+  if (client && !reply) {
+    pam.log(LOG_WARNING, "login goes on before it is registered: " + cause_of_failure(reply));
+    pam.tell(PAM_TEXT_INFO,
+             std::string("the daemon did not answer in time, and may yet register this login.\n"
+                         "To see whether it has, and your roles: ") +
+                 hint::kListRoles);
+    return PAM_SUCCESS;
+  }
   pam.log(LOG_WARNING, "login goes on without roles: " + cause_of_failure(reply));
   pam.tell(PAM_TEXT_INFO,
            "this login has no roles, because the daemon did not register it.\n"
-           "To get some later, log in again or run: rbac-activate ROLE --shell");
+           "To get some later, log in again or run: " +
+               hint::open_session());
   return PAM_SUCCESS;
 }
 

@@ -6,6 +6,7 @@
 #include "common/base/suggest.h"
 #include "common/engine/explain.h"
 #include "common/terms/login.h"
+#include "common/terms/readers.h"
 
 namespace rbac::ctl {
 
@@ -66,7 +67,9 @@ void Simulation::request(SessionId session, const std::vector<RoleId>& roles, co
   for (const RoleId role : std::set(roles.begin(), roles.end())) {
     if (engine().state({session, role}) == State::kWaiting) report_.result = "waiting";
     for (const Shortfall& shortfall : engine().shortfalls({session, role})) {
-      report_.messages.push_back(explain(policy(), role, shortfall));
+      const Readers readers = readers_of(activations_, {session, role}, user(session), now_,
+                                         standings_.at(user(session)));
+      report_.messages.push_back(explain(policy(), role, shortfall, readers));
     }
   }
 }

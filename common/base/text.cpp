@@ -65,7 +65,11 @@ std::string printable(std::string_view text) {
 }
 
 std::string shell_word(std::string_view text) {
-  if (!text.empty() && std::ranges::all_of(text, needs_no_quotes)) return printable(text);
+  // zsh expands =word, and a byte that printable() spells out brings a backslash.
+  if (!text.empty() && !text.starts_with('=') && std::ranges::all_of(text, needs_no_quotes) &&
+      printable(text) == text) {
+    return std::string(text);
+  }
   std::string out = "'";
   for (const char c : printable(text)) out += c == '\'' ? std::string("'\\''") : std::string(1, c);
   return out + "'";

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "common/base/text.h"
+#include "common/policy/hints.h"
 
 namespace rbac::fleet {
 namespace {
@@ -64,6 +65,14 @@ class Amender {
     ++by_user_[entry.name.user];
   }
 
+  std::string how_to_make_room(const Name& asker) const {
+    for (const auto& [name, entry] : kept_) {
+      if (name.host == asker.host && name.session == asker.session)
+        return "Withdraw some, such as: " + hint::drop(name.role);
+    }
+    return "Withdraw some in your other logins. To see them: rbacctl status";
+  }
+
   void admit(Seating& seating, Batch batch, Amendment& amendment) {
     std::erase_if(batch, [&](const Entry& entry) { return kept_.contains(entry.name); });
     if (batch.empty()) return;
@@ -77,7 +86,7 @@ class Amender {
     auto objection = seating.judge(asker, roles);
     if (!objection && by_user_[asker.user] + batch.size() > kRequestsPerUser) {
       objection = {"you may have " + std::to_string(kRequestsPerUser) +
-                   " requests of fleet roles at most.\nWithdraw some: rbac-activate --drop ROLE"};
+                   " requests of fleet roles at most.\n" + how_to_make_room(asker)};
     }
     // JSON would spell it otherwise, and the roster would never seem to hold it.
     if (printable(asker.user) != asker.user)

@@ -23,6 +23,7 @@ void add_masks(const Policy& policy, std::span<const RoleId> roles, Masks& masks
 }
 
 bool may_request(const Policy& policy, RoleId role, const Context& context) {
+  if (context.is_barred && context.is_barred(role)) return false;
   return !context.assigned || std::ranges::any_of(*context.assigned, [&](RoleId assigned) {
     return policy.reaches(assigned, role);
   });
@@ -162,10 +163,6 @@ std::string drop_all_that_bring(const Policy& policy, RoleId role,
 std::string why(std::string_view role, std::optional<uint64_t> session) {
   return "rbacctl why " + shell_word(role) +
          (session ? option("--session", std::to_string(*session)) : "");
-}
-
-std::string open_session() {
-  return "rbac-activate " + shell_word("<role>") + " --shell";
 }
 
 }  // namespace rbac::hint

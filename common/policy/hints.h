@@ -3,6 +3,7 @@
 // The commands that messages tell a reader to type. Each is one line for a POSIX shell, so put it
 // last on its line. Where only the reader can know a value, it is a placeholder: '<your reason>'.
 
+#include <functional>
 #include <optional>
 #include <span>
 #include <string>
@@ -20,11 +21,12 @@ struct Context {
   std::vector<RoleId> requested;                // in the login where it will be typed
   std::vector<RoleId> requested_elsewhere;      // in the user's other logins
   std::optional<std::vector<RoleId>> assigned;  // none: the reader may be anyone
+  std::function<bool(RoleId)> is_barred;        // for now, as by its hours
   bool opens_session = false;                   // the reader is in none
 };
 
 // The roles, and those that can be requested only together with them. None if the dynamic
-// constraints or the reader's assignments rule out every such request.
+// constraints or the context rule out every such request.
 std::optional<std::vector<RoleId>> complete(const Policy& policy, std::span<const RoleId> roles,
                                             const Context& context = {});
 
@@ -55,8 +57,10 @@ std::string drop_all_that_bring(const Policy& policy, RoleId role,
 // rbacctl why ROLE
 std::string why(std::string_view role, std::optional<uint64_t> session = std::nullopt);
 
-// For a reader in no session, who has named no role: rbac-activate '<role>' --shell
-std::string open_session();
+// For a reader in no session, who has named no role. Inline, for the PAM module links no policy.
+inline std::string open_session() {
+  return "rbac-activate '<role>' --shell";
+}
 
 inline constexpr const char* kListRoles = "rbac-activate --list";
 

@@ -52,7 +52,8 @@ bool is_break_glass(const Policy& policy, RoleId role) {
 
 std::optional<Objection> object_to_reason(const Policy& policy, RoleId role,
                                           const std::string& reason,
-                                          std::span<const RoleId> request) {
+                                          std::span<const RoleId> request,
+                                          const hint::Context& context) {
   const bool blank = reason.find_first_not_of(' ') == std::string::npos;
   for (const RoleId reached : policy.reach(role)) {
     const Terms& terms = policy.role(reached).terms;
@@ -60,8 +61,7 @@ std::optional<Objection> object_to_reason(const Policy& policy, RoleId role,
     if (!terms.require_reason || (!blank && (!pattern || pattern->found_in(reason)))) continue;
     return Objection{refused(policy, role, reached) + "needs a reason" +
                      (pattern ? " that matches " + pattern->source() : "") +
-                     "\nRun: rbac-activate " + shell_words(policy.names(request)) +
-                     " --reason TEXT"};
+                     "\nRun: " + hint::activate(policy, request, context)};
   }
   return std::nullopt;
 }

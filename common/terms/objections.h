@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 
+#include "common/policy/hints.h"
 #include "common/policy/policy.h"
 #include "common/terms/lease.h"
 
@@ -29,10 +30,11 @@ std::optional<Seconds> hours_left(const Policy& policy, RoleId role, TimeOfWeek 
 
 bool is_break_glass(const Policy& policy, RoleId role);
 
-// `request` is all that was asked for, for the command to suggest.
+// `request` is all that was asked for. It and `context` are for the command to suggest.
 std::optional<Objection> object_to_reason(const Policy& policy, RoleId role,
                                           const std::string& reason,
-                                          std::span<const RoleId> request);
+                                          std::span<const RoleId> request,
+                                          const hint::Context& context = {});
 std::optional<Objection> object_to_hour(const Policy& policy, RoleId role, TimeOfWeek now);
 
 }  // namespace rbac

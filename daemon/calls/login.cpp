@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "common/base/text.h"
 #include "common/engine/login.h"
 #include "daemon/calls/methods.h"
 #include "daemon/notices/partner_calls.h"
@@ -76,6 +77,15 @@ Result<Messages, Objection> request_login_roles(Service& service, const Session&
   return messages;
 }
 
+// The module has stopped waiting, and could tell the user only that it did not know.
+void tell_late(Service& service, const Session& session, Messages messages) {
+  const auto active = service.policy().names(service.engine().roles(session.id).active);
+  messages.insert(messages.begin(),
+                  "your login is registered now, as session " + std::to_string(session.id) +
+                      (active.empty() ? "" : ", with " + prose_list(active) + " active"));
+  service.notices.tell(session.uid, join(messages, "\n"));
+}
+
 void finish_opening(Service& service, const ConnectionPtr& client, Session draft,
                     std::vector<std::string> activate, const Result<Member>& member) {
   const auto pending = service.opening.find(draft.opener);
@@ -101,15 +111,22 @@ void finish_opening(Service& service, const ConnectionPtr& client, Session draft
     if (!opened) return refuse({opened.error().message});
     session = *opened;
   }
+  const bool plain = activate.empty();
   // A module that gave up waiting has failed its activate= line. The plain login may have gone on.
   if (!activate.empty() && client->has_hung_up()) activate.clear();
   auto messages = request_login_roles(service, *session, activate, member->standing);
-  if (!messages) return refuse(messages.error());
+  if (!messages && !plain) return refuse(messages.error());
+  // A failure would tell the module of a plain line that the login has no session.
+  if (!messages) {
+    service.audit.record_refusal(messages.error(), {.session = session});
+    messages = Messages{messages.error().message};
+  }
   if (is_new) {
     for (const PartnerCall& call : calls_for(service.tracker, *session, member->standing)) {
       messages->push_back(call.message());
     }
   }
+  if (plain && is_new && client->has_hung_up()) tell_late(service, *session, *messages);
   client->reply({{"session", session->id}, {"messages", *messages}});
 }
 

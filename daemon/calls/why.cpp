@@ -57,9 +57,8 @@ Explanation explain_role(const Service& service, SessionId session, RoleId role,
   }
   if (const auto objection = service.tracker.foresee_fleet(session, {&role, 1}))
     return {"refused", past + objection->message};
-  const bool needs_reason = object_to_reason(policy, role, "", {}).has_value();
-  return {"available", past + "To activate it: rbac-activate " + shell_word(name) +
-                           (needs_reason ? " --reason TEXT" : "")};
+  const auto command = how_to_activate(service.tracker, session, role, standing);
+  return {"available", past + (command ? "To activate it: " + *command : "It can be activated")};
 }
 
 // Root may name any session, a user one of their own. Without one, the call has been failed.

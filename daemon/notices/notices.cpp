@@ -1,7 +1,7 @@
 #include "daemon/notices/notices.h"
 
 #include "common/base/checksum.h"
-#include "common/base/text.h"
+#include "common/terms/readers.h"
 #include "daemon/clock.h"
 #include "daemon/sessions/wording.h"
 
@@ -56,8 +56,8 @@ void Notices::on_change(const RoleChange& change, const Event& event) {
     endings_[{session.id, change.role}] = change.ending.why;
     const Cause cause = change.ending.cause;
     if (cause == Cause::kDrop || cause == Cause::kLogout || cause == Cause::kCommandEnded) return;
-    return tell_owner(session, change.role + " ended: " + change.ending.why +
-                                   "\nTo ask again: rbac-activate " + shell_word(change.role));
+    return tell_owner(session,
+                      change.role + " ended: " + change.ending.why + how_to_ask_again(change));
   }
 
   const Request request{session.id, *tracker_.policy().find_role(change.role)};
@@ -80,14 +80,33 @@ void Notices::on_change(const RoleChange& change, const Event& event) {
   }
 }
 
+// Empty if asking again would be refused, as when the role is no longer the user's.
+std::string Notices::how_to_ask_again(const RoleChange& change) const {
+  const Policy& policy = tracker_.policy();
+  const auto role = policy.find_role(change.role);
+  const Session& session = *change.session;
+  if (!role || tracker_.sessions().find(session.id) == nullptr) return "";
+  // In the middle of a reload, the two number their roles differently.
+  if (directory_.rules()->policy != tracker_.shared_policy()) return "";
+  const Lease& lease = change.lease;
+  const bool chose_length = lease.limit != time_limit(policy, *role, std::nullopt);
+  const auto command =
+      how_to_activate(tracker_, session.id, *role, directory_.last_known(session.user),
+                      lease.reason, chose_length ? lease.limit : std::nullopt);
+  return command ? "\nTo ask again: " + *command : "";
+}
+
 void Notices::warn_of_ending(const Session& session, RoleId role) {
   if (tracker_.engine().state({session.id, role}) != State::kActive) return;
   const Lease& lease = tracker_.activations().lease({session.id, role});
   const std::string& name = tracker_.policy().role(role).name;
-  const std::string advice = lease.ends() == lease.expires()
-                                 ? "\nTo extend it: rbac-activate " + shell_word(name) + " --for " +
-                                       format_duration(*lease.limit)
-                                 : ", when its hours end";
+  hint::Context context = context_in(tracker_.activations(), session.id, now());
+  context.reason = lease.reason;
+  context.duration = lease.limit;
+  const std::string advice =
+      lease.ends() == lease.expires()
+          ? "\nTo extend it: " + hint::activate(tracker_.policy(), role, context)
+          : ", when its hours end";
   tell_owner(session, name + " expires in " + format_duration(time_until(*lease.ends())) + advice);
 }
 

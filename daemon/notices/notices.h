@@ -25,6 +25,7 @@ class Notices {
  private:
   void on_event(const Event& event);
   void on_change(const RoleChange& change, const Event& event);
+  std::string how_to_ask_again(const RoleChange& change) const;
   void warn_of_ending(const Session& session, RoleId role);
   void on_fleet_change(const FleetChange& change);
   void announce(const fleet::Name& name, const std::string& reason);

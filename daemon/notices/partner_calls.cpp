@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "common/base/text.h"
 #include "common/protocol/message.h"
+#include "common/terms/readers.h"
 #include "daemon/clock.h"
 
 namespace rbac::daemon {
@@ -34,12 +34,6 @@ bool is_taken(const Tracker& tracker, const Session& helper, ConstraintId id, Ro
     return entry->name.user == helper.user &&
            counts_towards(tracker.policy(), *tracker.policy().find_role(entry->name.role), id);
   });
-}
-
-// The waiting user's reason is offered to the partner, if it will do.
-std::string reason_option(const Policy& policy, RoleId role, const std::string& reason) {
-  if (!object_to_reason(policy, role, "", {})) return "";
-  return " --reason " + (object_to_reason(policy, role, reason, {}) ? "TEXT" : shell_word(reason));
 }
 
 }  // namespace
@@ -81,20 +75,21 @@ std::optional<PartnerCall> find_call(const Tracker& tracker, const Wait& wait,
     if (constraint.held == Held::kAlone || shortfall.still_needed == 0 ||
         (constraint.across == Across::kHost && wait.name.host != tracker.host()))
       continue;
+    const hint::Context context = context_in(tracker.activations(), helper.id, now(), standing);
     for (const RoleId role : shortfall.missing) {
-      if (tracker.engine().judge(helper.id, {&role, 1}, standing) ||
+      const auto roles = hint::complete(policy, {&role, 1}, context);
+      if (!roles || tracker.engine().judge(helper.id, *roles, standing) ||
           is_taken(tracker, helper, shortfall.constraint, role) ||
-          tracker.activations().judge_availability(helper.id, role, now()) ||
-          tracker.foresee_fleet(helper.id, {&role, 1})) {
+          tracker.foresee_fleet(helper.id, *roles)) {
         continue;
       }
-      return PartnerCall{wait.name.user,
-                         wait.name.role,
-                         wait.reason,
-                         constraint.name,
-                         "rbac-activate " + shell_word(policy.role(role).name) +
-                             reason_option(policy, role, wait.reason),
-                         wait.name.host};
+      return PartnerCall{
+          wait.name.user,
+          wait.name.role,
+          wait.reason,
+          constraint.name,
+          hint::join(policy, *roles, {wait.name.user, wait.name.role, wait.reason}, context),
+          wait.name.host};
     }
   }
   return std::nullopt;

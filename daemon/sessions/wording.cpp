@@ -6,6 +6,7 @@
 #include "common/base/text.h"
 #include "common/engine/explain.h"
 #include "common/protocol/message.h"
+#include "common/terms/readers.h"
 #include "daemon/clock.h"
 
 namespace rbac::daemon {
@@ -16,7 +17,10 @@ std::string why_waiting(const Tracker& tracker, SessionId session, std::span<con
     if (tracker.engine().state({session, role}) != State::kWaiting) continue;
     const Policy& policy = tracker.policy();
     const auto shortfalls = tracker.shortfalls({session, role});
-    for (const Shortfall& shortfall : shortfalls) lines.push_back(explain(policy, role, shortfall));
+    const std::string& user = tracker.sessions().find(session)->user;
+    const Readers readers = readers_of(tracker.activations(), {session, role}, user, now());
+    for (const Shortfall& shortfall : shortfalls)
+      lines.push_back(explain(policy, role, shortfall, readers));
     if (!shortfalls.empty() || !tracker.engine().is_withheld({session, role})) continue;
     const std::string& obstacle = tracker.fleet_word().obstacle;
     lines.push_back(policy.role(role).name + " is waiting: constraint " +
@@ -25,6 +29,20 @@ std::string why_waiting(const Tracker& tracker, SessionId session, std::span<con
                     (obstacle.empty() ? "etcd has yet to answer" : obstacle));
   }
   return join(lines, "\n");
+}
+
+std::optional<std::string> how_to_activate(const Tracker& tracker, SessionId session, RoleId role,
+                                           const Standing& standing, const std::string& reason,
+                                           std::optional<Seconds> duration) {
+  hint::Context context = context_in(tracker.activations(), session, now(), standing);
+  context.reason = reason;
+  context.duration = duration;
+  const auto roles = hint::complete(tracker.policy(), {&role, 1}, context);
+  if (!roles || tracker.engine().judge(session, *roles, standing) ||
+      tracker.foresee_fleet(session, *roles)) {
+    return std::nullopt;
+  }
+  return hint::activate(tracker.policy(), *roles, context);
 }
 
 std::string how_active(const Tracker& tracker, Request request) {
@@ -42,9 +60,11 @@ std::string how_it_stands(const Tracker& tracker, const fleet::Entry& entry) {
     const auto partners = tracker.partners_in_fleet(entry.name);
     return role + " is active" + (partners.empty() ? "" : ", with " + partner_list(partners));
   }
+  const Readers readers{.user = entry.name.user, .own = {.reason = entry.reason}};
   std::vector<std::string> lines;
   for (const Shortfall& shortfall : tracker.fleet_word().agreed->shortfalls(entry.name)) {
-    lines.push_back(explain(tracker.policy(), *tracker.policy().find_role(role), shortfall));
+    lines.push_back(
+        explain(tracker.policy(), *tracker.policy().find_role(role), shortfall, readers));
   }
   return lines.empty() ? role + " is waiting" : join(lines, "\n");
 }

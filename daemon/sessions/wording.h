@@ -11,6 +11,11 @@ namespace rbac::daemon {
 // Why each waiting one of these roles waits, and what to type.
 std::string why_waiting(const Tracker& tracker, SessionId session, std::span<const RoleId> roles);
 
+// The command that requests the role in this session; none if it would be refused.
+std::optional<std::string> how_to_activate(const Tracker& tracker, SessionId session, RoleId role,
+                                           const Standing& standing, const std::string& reason = "",
+                                           std::optional<Seconds> duration = std::nullopt);
+
 // "operator is active for 30m, with bob (witness)"
 std::string how_active(const Tracker& tracker, Request request);
 

@@ -50,7 +50,7 @@ def join(files):
 
     def log_in(user, *roles, **wish):
         logins.append(login := CheapLogin(user))
-        assert "no roles" not in login.told
+        assert "no roles" not in login.told and "did not answer" not in login.told
         if roles:
             assert "error" not in login.call("Activate", roles=roles, **wish)
         return login
@@ -382,7 +382,7 @@ def test_whoever_logged_in_meanwhile_is_told_a_way_that_works(rbacd, log_in, can
     rbacd.start(PLAIN)
     rbacd.kill()
     alice = log_in("alice")
-    assert "rbac-activate ROLE --shell" in alice.screen
+    assert "rbac-activate '<role>' --shell" in alice.screen
     restart(rbacd)
     refusal = alice.activate("operator")
     assert refusal.code == 1 and "rbac-activate ROLE --shell" in refusal.err

@@ -229,7 +229,7 @@ class Storm:
         if over_ssh:  # sshd shows a command's user no messages
             registered = (login.call("List") or {}).get("parameters", {}).get("session")
         else:
-            registered = "no roles" not in login.told
+            registered = "no roles" not in login.told and "did not answer" not in login.told
         reply = {} if registered else None
         self._record_call("open", reply, session=number, user=login.user)
         self._record("activate", session=number, roles=[AT_LOGIN], result="ok" if registered else "unknown")
