@@ -22,6 +22,27 @@ inline constexpr size_t kWatchersPerUser = 8;
 inline constexpr Rate kCostlyCalls{200, Uptime(20)};
 inline constexpr Uptime kLongestDelay{500};
 
+struct ByteRate {
+  size_t burst = 0;
+  size_t per_second = 1;
+};
+
+// Each user's share of the log, measured in JSON. Past the first, what would add to it is slowed
+// and then refused. Past the second, denials are only counted.
+inline constexpr ByteRate kLogBytes{size_t{8} << 20, 2048};
+inline constexpr ByteRate kDenialBytes{size_t{128} << 10, 128};
+inline constexpr int kRepeatsWritten = 5;  // of one denial, before the rest are counted
+inline constexpr std::chrono::seconds kCountDenialsFor{10};
+
+// What a user's own words add to one entry.
+inline constexpr size_t kLoggedWordBytes = 256;
+inline constexpr size_t kLoggedListBytes = 512;
+inline constexpr size_t kBriefCommandBytes = 1024;
+inline constexpr size_t kFullCommandBytes = size_t{32} << 10;
+inline constexpr size_t kDenialMessageBytes = 2048;
+
+inline constexpr size_t kKeptEventBytes = size_t{4} << 20;  // for watchers that are behind
+
 // What a step takes beyond kShortStep is overtime. Once the burst is spent, a user's next search
 // waits until they have rested for kRestPerOvertime times as long.
 inline constexpr std::chrono::milliseconds kShortStep{1};

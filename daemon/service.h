@@ -4,6 +4,7 @@
 #include <set>
 
 #include "daemon/audit/audit.h"
+#include "daemon/audit/sudo_runs.h"
 #include "daemon/auth/authenticator.h"
 #include "daemon/auth/password_cache.h"
 #include "daemon/calls/waiters.h"
@@ -26,7 +27,8 @@ struct Service {
         background(loop),
         tracker(loop, rules->policy, config.fleet ? config.fleet->host : ""),
         directory(loop, background, rules),
-        audit(tracker),
+        audit(loop, tracker),
+        sudo_runs(loop, audit),
         waiters(loop, tracker),
         notices(loop, background, tracker, directory, waiters, audit),
         terminator(loop, background, tracker, audit, notices),
@@ -47,6 +49,7 @@ struct Service {
   Tracker tracker;
   Directory directory;
   Audit audit;
+  SudoRuns sudo_runs;
   Waiters waiters;
   Notices notices;
   Terminator terminator;

@@ -1,6 +1,7 @@
 // A sudoers group provider: %:ROLE matches while ROLE is active in the caller's session.
 
 #include <pwd.h>
+#include <sys/auxv.h>
 
 #include <optional>
 
@@ -22,6 +23,7 @@ constexpr int kErrorMessage = 3;
 
 // Made in init, which runs as root: in query, the socket would carry the run-as user's uid.
 std::optional<rbac::Client> daemon_connection;
+SudoPrintf print_message = nullptr;
 
 int init(int version, SudoPrintf print, char* const arguments[]) noexcept try {
   if (version >> 16 != kMajorVersion) {
@@ -32,6 +34,7 @@ int init(int version, SudoPrintf print, char* const arguments[]) noexcept try {
     print(kErrorMessage, "rbac_group.so: takes no arguments, but was given '%s'\n", arguments[0]);
     return 0;
   }
+  print_message = print;
   // Without the daemon no role matches, and every other sudoers rule works as ever.
   auto client = rbac::Client::connect(rbac::within(rbac::kGatePatience));
   // sudo asks nothing if a later rule matches first, and on_loss must know of the command anyway.
@@ -48,12 +51,19 @@ void cleanup() noexcept {
   daemon_connection.reset();
 }
 
-int query(const char* user, const char* group, const passwd* /*entry*/) noexcept try {
+int query(const char* user, const char* group, const passwd* entry) noexcept try {
   if (!daemon_connection || user == nullptr || group == nullptr) return 0;
-  const auto reply = daemon_connection->call(
-      {rbac::method::kGate,
-       {{"service", "sudoers"}, {"user", user}, {"roles", rbac::Json::array({group})}}},
-      rbac::within(rbac::kGatePatience));
+  // Only the caller's own roles count. An account is known by its uid, whatever its name.
+  if (entry != nullptr && entry->pw_uid != getauxval(AT_UID)) return 0;
+  rbac::Json question{{"service", "sudoers"}, {"roles", rbac::Json::array({group})}};
+  if (entry == nullptr) question["user"] = user;
+  const auto reply = daemon_connection->call({rbac::method::kGate, std::move(question)},
+                                             rbac::within(rbac::kGatePatience));
+  // sudo itself would say only that no rule matches.
+  if (reply && reply->error == rbac::error::kBusy) {
+    print_message(kErrorMessage, "rbacd: %s\n", reply->message().c_str());
+    cleanup();
+  }
   // A late answer must not be taken for the next question's.
   if (!reply) cleanup();
   return rbac::is_allowed(reply) ? 1 : 0;

@@ -1,17 +1,19 @@
 #include "common/os/process.h"
 
 #include <dirent.h>
+#include <elf.h>
 #include <fcntl.h>
 #include <poll.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <cerrno>
 #include <charconv>
+#include <climits>
+#include <cstring>
 #include <memory>
-
-#include "common/base/text.h"
 
 namespace rbac {
 namespace {
@@ -95,12 +97,60 @@ std::optional<Process> Process::parent() const {
   return found;
 }
 
-std::string Process::command_line() const {
-  constexpr size_t kLongest = 2048;
-  std::string text = read_start("cmdline", kLongest);
-  const bool cut_short = text.size() == kLongest;
-  while (!text.empty() && text.back() == '\0') text.pop_back();
-  return text.empty() ? "" : shell_words(split(text, '\0')) + (cut_short ? " ..." : "");
+std::optional<uid_t> Process::starting_uid() const {
+  const std::string vector = read_start("auxv", 1024);
+  std::array<unsigned long, 2> pair{};
+  for (size_t at = 0; at + sizeof pair <= vector.size(); at += sizeof pair) {
+    std::memcpy(pair.data(), &vector[at], sizeof pair);
+    if (pair[0] == AT_UID) return static_cast<uid_t>(pair[1]);
+  }
+  return std::nullopt;
+}
+
+std::string Process::executable() const {
+  constexpr std::string_view kReplaced = " (deleted)";
+  std::string path(PATH_MAX, '\0');
+  const ssize_t count = readlinkat(folder_.get(), "exe", path.data(), path.size());
+  path.resize(static_cast<size_t>(std::max<ssize_t>(count, 0)));
+  if (path.ends_with(kReplaced)) path.resize(path.size() - kReplaced.size());
+  return path;
+}
+
+std::string Process::arguments(size_t most_bytes) const {
+  const Fd file(openat(folder_.get(), "cmdline", O_RDONLY | O_CLOEXEC));
+  std::string block;
+  std::array<char, 8192> chunk;
+  while (file && block.size() < most_bytes) {
+    const ssize_t count =
+        read(file.get(), chunk.data(), std::min(chunk.size(), most_bytes - block.size()));
+    if (count <= 0) break;
+    block.append(chunk.data(), static_cast<size_t>(count));
+  }
+  return block;
+}
+
+// The stack starts with argc and argv, and argv says where each argument really starts.
+void Process::rejoin_arguments(std::string& block, char separator) const {
+  const std::string stat = read_start("stat", 2048);
+  const auto stack = leading_number<off_t>(stat_field(stat, 28));
+  const auto first = leading_number<uintptr_t>(stat_field(stat, 48));
+  const Fd memory(openat(folder_.get(), "mem", O_RDONLY | O_CLOEXEC));
+  if (!stack || !first || !memory) return;
+
+  std::vector<uintptr_t> table(1 + static_cast<size_t>(std::ranges::count(block, '\0')));
+  const size_t bytes = table.size() * sizeof(uintptr_t);
+  if (pread(memory.get(), table.data(), bytes, *stack) != static_cast<ssize_t>(bytes)) return;
+  const size_t count = table.front();
+  if (count == 0 || count + 1 >= table.size()) return;
+
+  std::string rejoined = block;
+  std::replace(rejoined.begin(), rejoined.end() - 1, '\0', separator);
+  for (size_t i = 2; i <= count; ++i) {
+    const size_t end = table[i] - *first - 1;
+    if (end >= block.size() || block[end] != '\0') return;
+    rejoined[end] = '\0';
+  }
+  block = std::move(rejoined);
 }
 
 std::string Process::control_groups() const {

@@ -42,11 +42,17 @@ class Process {
   std::optional<uid_t> effective_uid() const;
   std::optional<Lineage> lineage() const;
   std::optional<Process> parent() const;
-  std::string command_line() const;  // quoted as for a shell; ends in "..." if it is cut short
+  std::optional<uid_t> starting_uid() const;  // the real uid when it executed its program
+  std::string executable() const;
+  std::string arguments(size_t most_bytes) const;  // each ends in a NUL
   std::string control_groups() const;
 
   uint32_t audit_session() const { return audit_number("sessionid"); }
   uint32_t login_uid() const { return audit_number("loginuid"); }
+
+  // Where a program has split one of its arguments in place, as strtok does, puts the separator
+  // back. Takes all of arguments(), and the right to trace the process.
+  void rejoin_arguments(std::string& block, char separator) const;
 
   bool send_signal(int number) const;
 

@@ -1,5 +1,7 @@
 #include "common/protocol/message.h"
 
+#include "common/protocol/names.h"
+
 namespace rbac {
 namespace {
 
@@ -44,6 +46,7 @@ bool take(Json& message, const char* name, T& target) {
 std::string Reply::message() const {
   const auto text = parameters.find("message");
   if (text != parameters.end() && text->is_string()) return text->get<std::string>();
+  if (error == error::kPermissionDenied) return "only root may do that";
   return "rbacd answered " + error + " " + to_text(parameters);
 }
 

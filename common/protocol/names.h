@@ -44,6 +44,9 @@ inline constexpr const char* kRefused = "io.rbacd.Refused";
 inline constexpr const char* kNoSession = "io.rbacd.NoSession";
 inline constexpr const char* kBusy = "io.rbacd.Busy";
 inline constexpr const char* kBadInput = "io.rbacd.BadInput";
+inline constexpr const char* kInterfaceNotFound = "org.varlink.service.InterfaceNotFound";
+inline constexpr const char* kMethodNotFound = "org.varlink.service.MethodNotFound";
+inline constexpr const char* kExpectedMore = "org.varlink.service.ExpectedMore";
 inline constexpr const char* kInvalidParameter = "org.varlink.service.InvalidParameter";
 inline constexpr const char* kPermissionDenied = "org.varlink.service.PermissionDenied";
 }  // namespace error

@@ -4,7 +4,6 @@
 
 #include "common/base/sort_unique.h"
 #include "common/base/text.h"
-#include "common/protocol/names.h"
 #include "daemon/clock.h"
 #include "daemon/limits.h"
 #include "daemon/sessions/wording.h"
@@ -43,20 +42,26 @@ Entry entry_for_session(const Session& session, const char* event, const std::st
                    {"remote_host", session.remote_host}}};
 }
 
+// That user pays for the entries about partners too, or one could use up another's share.
+const Session* who_caused(const Event& event) {
+  if (event.session != nullptr) return event.session;
+  const auto ended = std::ranges::find(event.changes, State::kAbsent, &RoleChange::after);
+  return ended == event.changes.end() ? nullptr : ended->session;
+}
+
 }  // namespace
 
-Audit::Audit(Tracker& tracker) : tracker_(tracker) {
+Audit::Audit(EventLoop& loop, Tracker& tracker)
+    : tracker_(tracker),
+      denials_(loop, [this](Entry entry) { return write(std::move(entry)); }),
+      at_exit_(loop.on_exit([this] { denials_.write_counts(); })) {
+  at_exit_.set_priority(kBeforeCalls + 1);  // after whatever still holds a denial back
   tracker.listen([this](const Event& event) { on_event(event); });
 }
 
-void Audit::record(Entry entry) {
+size_t Audit::write(Entry entry) {
+  entry.detach();
   Json& fields = entry.more;
-  if (const Session* session = entry.session) {
-    entry.user = session->user;
-    entry.uid = session->uid;
-    fields["session"] = session->id;
-    if (session->audit_id != kUnset) fields["audit_session"] = session->audit_id;
-  }
   if (!tracker_.host().empty()) fields["host"] = tracker_.host();
   if (entry.uid != kUnset) fields["uid"] = entry.uid;
   if (!entry.user.empty()) {
@@ -84,9 +89,34 @@ void Audit::record(Entry entry) {
   }
   sort_unique(entry.constraints);
   if (!entry.constraints.empty()) fields["constraints"] = entry.constraints;
-  log_entry(entry.priority, entry.event, entry.message, fields);
-  tell(0, fields);
-  if (entry.uid != 0) tell(entry.uid, fields);
+  std::string line = log_entry(entry.priority, entry.event, entry.message, fields);
+  const size_t bytes = line.size();
+  watchers_.send(std::move(line), entry.uid, /*root_too=*/true);
+  return bytes;
+}
+
+void Audit::spend(uid_t uid, const std::string& user, size_t bytes) {
+  if (uid == 0) return;
+  budget_.spend(uid, bytes);
+  if (budget_.wait(uid) > Uptime()) over_budget_[user] = uid;
+}
+
+std::optional<uid_t> Audit::uid_over_budget(const std::string& user) const {
+  const auto found = over_budget_.find(user);
+  return found == over_budget_.end() ? std::nullopt : std::optional(found->second);
+}
+
+void Audit::record_grant(Entry entry) {
+  entry.detach();
+  const uid_t uid = entry.uid;
+  const std::string user = entry.user;
+  spend(uid, user, write(std::move(entry)));
+}
+
+void Audit::record_denial(Entry entry) {
+  entry.detach();
+  const uid_t account = subordinate_ids_.account_of(entry.uid);
+  denials_.add(account, std::move(entry));
 }
 
 void Audit::record_refusal(const Objection& objection, Entry entry) {
@@ -94,31 +124,13 @@ void Audit::record_refusal(const Objection& objection, Entry entry) {
   entry.message = objection.message;
   if (objection.constraint)
     entry.constraints = {tracker_.policy().constraint(*objection.constraint).name};
-  record(std::move(entry));
-}
-
-void Audit::add_watcher(const ConnectionPtr& client) {
-  std::erase_if(watchers_, [](const auto& entry) { return !entry.second->is_open(); });
-  const uid_t uid = client->peer().uid;
-  if (uid != 0 && watchers_.count(uid) >= limits::kWatchersPerUser) {
-    return client->fail(error::kBusy, "you have too many watches open; end one first");
-  }
-  watchers_.emplace(uid, client);
-  client->reply_and_continue(Json::object());  // from here on, nothing is missed
-}
-
-void Audit::tell(uid_t user, const Json& event) {
-  for (auto [at, end] = watchers_.equal_range(user); at != end;) {
-    at->second->reply_and_continue({{"event", event}});
-    at = at->second->is_open() ? std::next(at) : watchers_.erase(at);
-  }
+  record_denial(std::move(entry));
 }
 
 // Another host's news is in that host's log, so here it is only streamed.
 void Audit::pass_on(const FleetChange& change) {
   const fleet::Name& name = change.entry.name;
-  if (watchers_.empty() || name.host == tracker_.host() || !tracker_.policy().find_role(name.role))
-    return;
+  if (name.host == tracker_.host() || !tracker_.policy().find_role(name.role)) return;
   const bool gone = change.after == State::kAbsent;
   const char* kind = gone                              ? "drop"
                      : change.after == State::kActive  ? "activation"
@@ -144,7 +156,7 @@ void Audit::pass_on(const FleetChange& change) {
     event["partner_hosts"].push_back(partner.host);
   }
   std::set<uid_t> readers{0};
-  for (const auto& [uid, watcher] : watchers_) {
+  for (const uid_t uid : watchers_.readers()) {
     if (tracker_.sessions().name_of(uid) == name.user) readers.insert(uid);
   }
   for (const uid_t reader : readers) tell(reader, event);
@@ -162,11 +174,14 @@ void Audit::report_obstacle() {
 void Audit::on_event(const Event& event) {
   if (event.new_obstacle) report_obstacle();
   for (const FleetChange& change : event.in_fleet) pass_on(change);
-  if (event.kind == Event::Kind::kOpen) record(entry_for_session(*event.session, "open", "opened"));
-  if (event.kind == Event::Kind::kRequest) record(entry_for_request(event));
-  for (const RoleChange& change : event.changes) record(entry_for(change));
+  size_t bytes = 0;
+  if (event.kind == Event::Kind::kOpen)
+    bytes += write(entry_for_session(*event.session, "open", "opened"));
+  if (event.kind == Event::Kind::kRequest) bytes += write(entry_for_request(event));
+  for (const RoleChange& change : event.changes) bytes += write(entry_for(change));
   if (event.kind == Event::Kind::kClose)
-    record(entry_for_session(*event.session, "close", "closed"));
+    bytes += write(entry_for_session(*event.session, "close", "closed"));
+  if (const Session* cause = who_caused(event)) spend(cause->uid, cause->user, bytes);
 }
 
 Entry Audit::entry_for_request(const Event& event) const {

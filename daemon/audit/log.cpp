@@ -51,15 +51,16 @@ bool write_to_journal(const Json& entry) {
 
 }  // namespace
 
-void log_entry(Priority priority, const std::string& event, const std::string& message,
-               Json& fields) {
+std::string log_entry(Priority priority, const std::string& event, const std::string& message,
+                      Json& fields) {
   static const bool would_repeat = standard_error_is_the_journal();
   fields["time"] = timestamp();
   fields["priority"] = static_cast<int>(priority);
   fields["event"] = event;
   fields["message"] = printable(join(split(message, '\n'), "; "));
-  if (write_to_journal(fields) && would_repeat) return;
-  (void)write_all(STDERR_FILENO, to_text(fields) + '\n');
+  std::string line = to_text(fields);
+  if (!write_to_journal(fields) || !would_repeat) (void)write_all(STDERR_FILENO, line + '\n');
+  return line;
 }
 
 void log(Priority priority, const std::string& event, const std::string& message) {

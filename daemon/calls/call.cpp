@@ -1,5 +1,6 @@
 #include "daemon/calls/call.h"
 
+#include "common/policy/hints.h"
 #include "daemon/limits.h"
 
 namespace rbac::daemon {
@@ -12,6 +13,12 @@ std::string checked_text(const Json& value, const char* name) {
     throw BadParameter{name};
   }
   return *text;
+}
+
+Caller caller_as(const Registry& sessions, const Process& process, uid_t uid) {
+  const Session* session = sessions.enclosing(process);
+  if (session != nullptr && session->uid != uid) return {uid, nullptr, true};
+  return {uid, session};
 }
 
 }  // namespace
@@ -59,7 +66,8 @@ std::string Caller::why_no_session() const {
            "Leave the shell that they opened, or log in as the user whose roles you want";
   }
   return "this process is in no session: its login has ended, or rbacd never saw one.\n"
-         "Log in again, or open a session with: rbac-activate ROLE --shell";
+         "Log in again, or open a session with: " +
+         hint::open_session();
 }
 
 Caller identify(const Registry& sessions, const Peer& peer) {
@@ -68,9 +76,12 @@ Caller identify(const Registry& sessions, const Peer& peer) {
   // which also rules out a stranger who was given the pid before we accepted.
   const auto uid = peer.process->real_uid();
   if (!uid || (peer.uid != 0 && peer.uid != *uid)) return {};
-  const Session* session = sessions.enclosing(*peer.process);
-  if (session != nullptr && session->uid != *uid) return {*uid, nullptr, true};
-  return {*uid, session};
+  return caller_as(sessions, *peer.process, *uid);
+}
+
+Caller identify_starter(const Registry& sessions, const Process& process) {
+  const auto uid = process.starting_uid();
+  return uid ? caller_as(sessions, process, *uid) : Caller();
 }
 
 }  // namespace rbac::daemon

@@ -37,5 +37,7 @@ struct Caller {
 };
 
 Caller identify(const Registry& sessions, const Peer& peer);
+// Who started a setuid program that has since made its real uid root's.
+Caller identify_starter(const Registry& sessions, const Process& process);
 
 }  // namespace rbac::daemon

@@ -1,8 +1,12 @@
-// Access and the gates: may this session do that? None of them waits for anything.
+// Access and the gates: may this session do that? None of them waits for a role.
 
 #include <algorithm>
+#include <utility>
 
 #include "common/base/text.h"
+#include "common/os/nss.h"
+#include "common/policy/hints.h"
+#include "daemon/calls/gate_entries.h"
 #include "daemon/calls/methods.h"
 #include "daemon/sessions/wording.h"
 
@@ -25,7 +29,19 @@ Result<> check_permission(const Service& service, SessionId session, const std::
       service, session, [&](RoleId role) { return service.policy().grants(role, *permission); });
   if (!waiting.empty()) return Error{why_waiting(service.tracker, session, waiting)};
   return Error{"no role that is active in this login has the permission " + printable(name) +
-               ".\nTo see your roles: rbac-activate --list"};
+               ".\nTo see your roles: " + hint::kListRoles};
+}
+
+std::string how_to_get(const Service& service, SessionId session, RoleId role) {
+  const Session& own = *service.sessions().find(session);
+  hint::Context context{.assigned = service.directory.last_known(own.user).assigned};
+  for (const SessionId id : service.sessions().of_user(own.uid)) {
+    for (const Request request : service.activations().requests_of(id))
+      (id == session ? context.requested : context.requested_elsewhere).push_back(request.role);
+  }
+  if (hint::complete(service.policy(), {&role, 1}, context))
+    return "To activate it: " + hint::activate(service.policy(), role, context);
+  return "To see what stands in the way: " + hint::why(service.policy().role(role).name);
 }
 
 Result<> check_role(const Service& service, SessionId session, const std::string& name) {
@@ -35,15 +51,8 @@ Result<> check_role(const Service& service, SessionId session, const std::string
   const auto waiting = waiting_that(
       service, session, [&](RoleId senior) { return service.policy().reaches(senior, *role); });
   if (!waiting.empty()) return Error{why_waiting(service.tracker, session, waiting)};
-  return Error{name + " is not active in this login.\nTo activate it: rbac-activate " +
-               shell_word(name)};
+  return Error{name + " is not active in this login.\n" + how_to_get(service, session, *role)};
 }
-
-struct Demand {
-  std::optional<std::string> user;
-  std::vector<std::string> roles;
-  std::vector<std::string> permissions;
-};
 
 Demand read_demand(const Call& call) {
   Demand demand{.roles = call.names("roles"), .permissions = call.names("permissions")};
@@ -54,9 +63,6 @@ Demand read_demand(const Call& call) {
 
 Result<> check_demand(const Service& service, const Caller& caller, const Demand& demand) {
   if (caller.session == nullptr) return Error{caller.why_no_session()};
-  if (demand.user && *demand.user != caller.session->user) {
-    return Error{"this is not a login of " + printable(*demand.user)};
-  }
   for (const auto& role : demand.roles) {
     if (auto held = check_role(service, caller.session->id, role); !held) return held;
   }
@@ -66,81 +72,107 @@ Result<> check_demand(const Service& service, const Caller& caller, const Demand
   return {};
 }
 
-bool bears_on(const Policy& policy, const Demand& demand, RoleId role) {
-  const auto reaches = [&](const auto& name) {
-    const auto named = policy.find_role(name);
-    return named && policy.reaches(role, *named);
-  };
-  const auto grants = [&](const auto& name) {
-    const auto named = policy.find_permission(name);
-    return named && policy.grants(role, *named);
-  };
-  return std::ranges::any_of(demand.roles, reaches) ||
-         std::ranges::any_of(demand.permissions, grants);
-}
-
-// Adds to the entry of a denial the constraints that keep the roles for it waiting.
-void add_hindrances(const Service& service, const Demand& demand, Entry& entry) {
-  for (const RoleId role : service.engine().roles(entry.session->id).waiting) {
-    if (!bears_on(service.policy(), demand, role)) continue;
-    for (const Shortfall& shortfall : service.tracker.shortfalls({entry.session->id, role})) {
-      entry.constraints.push_back(service.policy().constraint(shortfall.constraint).name);
-    }
-  }
-}
-
-// Adds to the entry of a demand that was met the active roles that met it, and who stood by them.
-void add_grounds(const Service& service, const Demand& demand, const Process* process,
-                 Entry& entry) {
-  const Policy& policy = service.policy();
-  for (const RoleId active : service.engine().roles(entry.session->id).active) {
-    if (!bears_on(policy, demand, active)) continue;
-    const Request request{entry.session->id, active};
-    if (std::ranges::count(entry.roles, policy.role(active).name) == 0) {
-      entry.roles.push_back(policy.role(active).name);
-    }
-    if (entry.reason.empty()) entry.reason = service.tracker.reason_for(request, process);
-    if (is_break_glass(policy, active)) entry.priority = Priority::kAlert;
-    std::ranges::copy(service.tracker.partners_of(request), std::back_inserter(entry.partners));
-  }
-}
-
-struct Passage {
-  std::string service;
-  Demand demand;
-  Caller caller;
-  const Process* process = nullptr;
-  bool vouched = false;  // root or polkit is asking, so the entry is more than the user's own word
-};
-
-void audit_gate(Service& service, const Passage& passage, const Result<>& decision) {
-  Entry entry{.priority = decision ? Priority::kNotice : Priority::kInfo,
-              .event = "gate",
-              .session = passage.caller.session,
-              .uid = passage.caller.uid,
-              .roles = passage.demand.roles};
-  if (entry.session != nullptr) {
-    decision ? add_grounds(service, passage.demand, passage.process, entry)
-             : add_hindrances(service, passage.demand, entry);
-  }
-  const std::string command = passage.process != nullptr ? passage.process->command_line() : "";
-  entry.message = passage.service + (decision ? " allowed `" : " denied `") + command + "`";
-  if (!decision) entry.message += ": " + split(decision.error().message, '\n').front();
-  if (!entry.partners.empty()) entry.message += ", with " + partner_list(entry.partners);
-  entry.more["service"] = passage.service;
-  entry.more["allowed"] = static_cast<bool>(decision);
-  entry.more["vouched"] = passage.vouched;
-  entry.more["command"] = printable(command);
-  if (passage.process != nullptr) entry.more["pid"] = passage.process->pid();
-  if (!passage.demand.permissions.empty()) entry.more["permissions"] = passage.demand.permissions;
-  service.audit.record(std::move(entry));
-}
-
 void reply_with(const Call& call, const Result<>& decision) {
   Json reply = Json::object();
   reply["allowed"] = static_cast<bool>(decision);
   reply["message"] = decision ? "" : decision.error().message;
   call.client->reply(std::move(reply));
+}
+
+// A gate's question, kept while a name is looked up or the user waits for room in the log. It is
+// judged afresh after each wait.
+struct Question {
+  Call call;
+  std::string service;
+  Demand demand;
+  std::shared_ptr<const Peer> subject;  // polkit's; otherwise it is about the caller
+  bool looked_up = false;
+  std::optional<uid_t> named_uid;
+  bool has_waited = false;
+};
+
+void answer_gate(Service& service, Question question);
+
+void look_up_named_user(Service& service, uid_t asker, Question question) {
+  question.looked_up = true;
+  const auto job = [&service, question]() -> Background::Completion {
+    const auto account = find_account(*question.demand.user);
+    return [&service, next = question, account]() mutable {
+      if (account && *account) next.named_uid = (*account)->uid;
+      answer_gate(service, std::move(next));
+    };
+  };
+  if (!service.background.run("gate " + std::to_string(asker), job))
+    answer_gate(service, std::move(question));
+}
+
+void find_command(Service& service, const Question& question, Passage& passage) {
+  if (passage.from_plugin) passage.run = service.sudo_runs.of_plugin(*question.call.client);
+  if (passage.run != nullptr) {
+    passage.command = passage.run->command;
+  } else if (passage.process != nullptr) {
+    passage.command = read_command(*passage.process, passage.vouched && !question.subject);
+    if (passage.command.is_sudo)
+      passage.run = service.sudo_runs.of_pam_gate(*passage.process, passage.command);
+  }
+}
+
+// A grant is logged before it is answered. If the user has no room left in the log, it is put off
+// or denied.
+void grant_once_logged(Service& service, Question question, const Passage& passage) {
+  if (grant_needs_entry(service, passage)) {
+    const Uptime wait = service.audit.wait_for_room(passage.caller.uid);
+    if (wait > limits::kLongestDelay) {
+      const Error cause{no_room_in_log(wait)};
+      log_denial(service, passage, cause);
+      return question.call.client->fail(error::kBusy, cause.message);
+    }
+    // polkit answers no one else while it waits.
+    if (wait > Uptime() && !question.subject && !std::exchange(question.has_waited, true)) {
+      return run_later(service, wait, [&service, question] { answer_gate(service, question); });
+    }
+    log_grant(service, passage);
+  }
+  if (passage.vouched && !question.subject)
+    service.terminator.note(*passage.caller.session, *passage.process);
+  reply_with(question.call, {});
+}
+
+void answer_gate(Service& service, Question question) {
+  service.tracker.catch_up();
+  const Peer& peer = question.subject ? *question.subject : question.call.client->peer();
+  Passage passage{.service = question.service,
+                  .demand = question.demand,
+                  .caller = identify(service.sessions(), peer),
+                  .process = peer.process ? &*peer.process : nullptr,
+                  .vouched = peer.uid == 0};
+  passage.from_plugin = passage.vouched && !question.subject && passage.service == "sudoers";
+  // sudo is wholly root while it reads its Defaults lines.
+  const bool for_defaults = passage.from_plugin && passage.caller.uid == 0 &&
+                            peer.process->starting_uid().value_or(0) != 0;
+  if (for_defaults) passage.caller = identify_starter(service.sessions(), *peer.process);
+  if (passage.caller.uid == kUnset && !passage.vouched) passage.caller.uid = peer.uid;
+
+  const Session* session = passage.caller.session;
+  const auto& named = question.demand.user;
+  const bool names_another =
+      session != nullptr && named && *named != session->user && question.named_uid != session->uid;
+  if (names_another && !question.looked_up)
+    return look_up_named_user(service, session->uid, std::move(question));
+
+  const Result<> decision = names_another ? Error{"this is not a login of " + printable(*named)}
+                                          : check_demand(service, passage.caller, passage.demand);
+  // A Defaults line that does not apply, or a question about someone else, denies the caller
+  // nothing.
+  if (!decision && (for_defaults || (passage.from_plugin && names_another)))
+    return reply_with(question.call, decision);
+  find_command(service, question, passage);
+  // A sudo that was killed before its command could be read is given nothing.
+  if (passage.from_plugin && (passage.run == nullptr || passage.command.brief.empty()))
+    return reply_with(question.call, Error{"the process has ended"});
+  if (decision) return grant_once_logged(service, std::move(question), passage);
+  log_denial(service, passage, decision.error());
+  reply_with(question.call, decision);
 }
 
 }  // namespace
@@ -152,17 +184,8 @@ void access(Service& service, const Call& call) {
 }
 
 void gate(Service& service, const Call& call) {
-  const Peer& peer = call.client->peer();
-  const Passage passage{call.text("service"), read_demand(call), identify(service.sessions(), peer),
-                        peer.process ? &*peer.process : nullptr, peer.uid == 0};
-  const auto decision = check_demand(service, passage.caller, passage.demand);
-  if (passage.vouched && decision)
-    service.terminator.note(*passage.caller.session, *passage.process);
-  // sudo asks once for each rule that names the role.
-  const bool from_sudoers = passage.vouched && passage.service == "sudoers";
-  const std::string gist = (decision ? "+" : "-") + join(passage.demand.roles, ",");
-  if (!from_sudoers || call.client->is_first_mention(gist)) audit_gate(service, passage, decision);
-  reply_with(call, decision);
+  answer_gate(service,
+              {.call = call, .service = call.text("service"), .demand = read_demand(call)});
 }
 
 void note_command(Service& service, const Call& call) {
@@ -174,15 +197,12 @@ void note_command(Service& service, const Call& call) {
 }
 
 void gate_process(Service& service, const Call& call) {
-  Passage passage{.service = call.text("service"), .demand = read_demand(call), .vouched = true};
+  Question question{.call = call, .service = call.text("service"), .demand = read_demand(call)};
   // polkit gives a pid with no start time. With the user named, a reused pid can only be theirs.
-  if (!passage.demand.user) throw BadParameter{"user"};
-  const Peer subject{0, Process::find(static_cast<pid_t>(call.number("pid", INT32_MAX)))};
-  passage.caller = identify(service.sessions(), subject);
-  if (subject.process) passage.process = &*subject.process;
-  const auto decision = check_demand(service, passage.caller, passage.demand);
-  audit_gate(service, passage, decision);
-  reply_with(call, decision);
+  if (!question.demand.user) throw BadParameter{"user"};
+  question.subject = std::make_shared<const Peer>(
+      Peer{0, Process::find(static_cast<pid_t>(call.number("pid", INT32_MAX)))});
+  answer_gate(service, std::move(question));
 }
 
 }  // namespace rbac::daemon

@@ -4,6 +4,8 @@
 
 #include "common/base/duration.h"
 #include "common/base/text.h"
+#include "common/policy/hints.h"
+#include "daemon/audit/shorten.h"
 #include "daemon/interface.h"
 
 namespace rbac::daemon {
@@ -44,7 +46,7 @@ void get_interface_description(Service& /*service*/, const Call& call) {
   const std::string name = call.text("interface");
   if (name == "io.rbacd") return call.client->reply({{"description", kOwnInterface}});
   if (name == "org.varlink.service") return call.client->reply({{"description", kBaseInterface}});
-  call.client->send({{{"interface", name}}, "org.varlink.service.InterfaceNotFound"});
+  call.client->send({{{"interface", name}}, error::kInterfaceNotFound});
 }
 
 void answer_out_of_turn(Service& /*service*/, const Call& call) {
@@ -67,7 +69,7 @@ const std::vector<Method> kMethods{
   {method::kList,            Who::kAnyone, Cost::kSearch, list,               {}},
   {method::kStatus,          Who::kAnyone, Cost::kSearch, status,             {}},
   {method::kWhy,             Who::kAnyone, Cost::kSearch, why,                {"role", "session"}},
-  {method::kWatch,           Who::kAnyone, Cost::kHigh,   watch,              {}},
+  {method::kWatch,           Who::kAnyone, Cost::kHigh,   watch,              {"replay"}},
   {method::kReload,          Who::kRoot,   Cost::kLow,    reload,             {}},
   {method::kRevoke,          Who::kRoot,   Cost::kLow,    revoke,             {"user", "session", "role", "host"}},
   {method::kGetInfo,         Who::kAnyone, Cost::kLow,    get_info,           {}},
@@ -75,16 +77,79 @@ const std::vector<Method> kMethods{
 };
 // clang-format on
 
-Result<> check_caller(const Service& service, Who who, const Peer& peer) {
-  if (who == Who::kAnyone || (who == Who::kSetuid && peer.uid == 0)) return {};
-  if (who == Who::kPolkit && peer.uid == service.directory.rules()->polkit_uid) return {};
+bool may_call(const Service& service, Who who, const Peer& peer) {
+  if (who == Who::kAnyone || (who == Who::kSetuid && peer.uid == 0)) return true;
+  if (who == Who::kPolkit && peer.uid == service.directory.rules()->polkit_uid) return true;
   // The real uid too, for su and sudo are root only in effect.
   const bool root = peer.uid == 0 && peer.process && peer.process->real_uid() == 0;
-  if (who == Who::kWorker && !(root && service.authenticator.is_worker(peer.process->pid()))) {
-    return Error{"no activation is under way: this check belongs in the service rbac-activate"};
+  return root && (who != Who::kWorker || service.authenticator.is_worker(peer.process->pid()));
+}
+
+void log_denied_call(Service& service, const Call& call, const std::string& cause) {
+  const Peer& peer = call.client->peer();
+  const Caller caller = identify(service.sessions(), peer);
+  const uid_t uid = caller.uid == kUnset ? peer.uid : caller.uid;
+  const std::string& method = call.request.method;
+  const std::string parameters =
+      cut_end(printable(to_text(call.request.parameters)), limits::kLoggedListBytes);
+  Entry entry{.priority = Priority::kWarning,
+              .event = "denial",
+              .message = "denied " + method + " " + parameters + ": " + cause,
+              .session = caller.session,
+              .user = service.sessions().name_of(uid),
+              .uid = uid,
+              .more = {{"method", method}, {"parameters", parameters}, {"allowed", false}}};
+  if (peer.process) {
+    entry.more["pid"] = peer.process->pid();
+    entry.more["command"] = read_command(*peer.process, /*privileged=*/false).brief;
   }
-  if (!root) return Error{"only root may do that"};
-  return {};
+  service.audit.record_denial(std::move(entry));
+}
+
+void deny_call(Service& service, const Method& method, const Call& call) {
+  if (method.who == Who::kWorker) {
+    // A mistake in a PAM file, which PermissionDenied has no parameter to explain.
+    const std::string cause =
+        "no activation is under way: this check belongs in the service rbac-activate";
+    log_denied_call(service, call, cause);
+    return call.client->fail(error::kRefused, cause);
+  }
+  // A login that has ended while it waited to be heard has tried nothing that it may not.
+  const Peer& peer = call.client->peer();
+  if (peer.uid != 0 || (peer.process && peer.process->real_uid()))
+    log_denied_call(service, call, "only root may do that");
+  call.client->send({.error = error::kPermissionDenied});
+}
+
+void refuse_unknown_method(const Call& call) {
+  const std::string& name = call.request.method;
+  const std::string interface = name.substr(0, name.rfind('.'));
+  if (interface == name)
+    return call.client->send({{{"parameter", "method"}}, error::kInvalidParameter});
+  if (interface == "io.rbacd" || interface == "org.varlink.service")
+    return call.client->send({{{"method", name}}, error::kMethodNotFound});
+  call.client->send({{{"interface", interface}}, error::kInterfaceNotFound});
+}
+
+// Whose share of the log a call that opens a session or requests a role will use.
+uid_t whose_log(const Service& service, const Method& method, const Call& call) {
+  const Peer& peer = call.client->peer();
+  if (method.name == method::kActivate) return peer.uid;
+  if (method.name != method::kOpenSession) return 0;
+  const auto name = call.request.parameters.find("user");
+  if (name == call.request.parameters.end() || !name->is_string()) return 0;
+  return service.audit.uid_over_budget(*name).value_or(peer.process->login_uid());
+}
+
+void refuse_for_the_log(Service& service, uid_t user, const Call& call, Uptime wait) {
+  service.audit.record_denial({.priority = Priority::kWarning,
+                               .event = "denial",
+                               .message = "denied " + call.request.method +
+                                          ": the user has added too much to the audit trail",
+                               .user = service.sessions().name_of(user),
+                               .uid = user,
+                               .more = {{"method", call.request.method}, {"allowed", false}}});
+  call.client->fail(error::kBusy, no_room_in_log(wait));
 }
 
 void run(Service& service, const Method& method, const Call& call) try {
@@ -111,39 +176,50 @@ void refuse_for_overtime(const Call& call, Uptime rest) {
                         format_duration(std::chrono::ceil<Seconds>(rest)));
 }
 
-void run_at_the_users_rate(Service& service, const Method& method, const Call& call) {
+void run_at_the_users_rate(Service& service, const Method& method, const Call& call, Uptime wait) {
   const Uptime rest = rest_before(service, method, call);
   if (rest > limits::kLongestRest) return refuse_for_overtime(call, rest);
   const auto turn =
       service.costly_calls.take(call.client->peer().account, uptime(), limits::kLongestDelay);
   if (!turn) return call.client->fail(error::kBusy, "too many requests to rbacd; try again");
-  const Uptime delay = std::max(rest, *turn);
+  const Uptime delay = std::max({rest, *turn, wait});
   if (delay == Uptime()) return run(service, method, call);
-  const auto timer = service.delayed_calls.emplace(service.delayed_calls.end());
-  *timer = service.loop.timer([&service, &method, call, timer] {
-    service.delayed_calls.erase(timer);
+  run_later(service, delay, [&service, &method, call] {
     if (!call.client->is_open()) return;
     // Another of the user's calls may have gone first.
     const Uptime more = rest_before(service, method, call);
     more == Uptime() ? run(service, method, call) : refuse_for_overtime(call, more);
   });
-  timer->set_priority(kBeforeCalls + 1);
-  timer->fire_in(delay);
 }
 
 }  // namespace
 
 void dispatch(Service& service, const Call& call) {
-  const std::string& name = call.request.method;
-  const auto method = std::ranges::find(kMethods, name, &Method::name);
-  if (method == kMethods.end()) {
-    return call.client->send({{{"method", name}}, "org.varlink.service.MethodNotFound"});
-  }
-  if (const auto permitted = check_caller(service, method->who, call.client->peer()); !permitted) {
-    return call.client->fail(error::kPermissionDenied, permitted.error().message);
-  }
+  const auto method = std::ranges::find(kMethods, call.request.method, &Method::name);
+  if (method == kMethods.end()) return refuse_unknown_method(call);
+  if (!may_call(service, method->who, call.client->peer()))
+    return deny_call(service, *method, call);
+
+  const uid_t user = whose_log(service, *method, call);
+  const Uptime wait = service.audit.wait_for_room(user);
+  if (wait > limits::kLongestRest) return refuse_for_the_log(service, user, call, wait);
   const bool metered = method->cost != Cost::kLow && call.client->peer().uid != 0;
-  metered ? run_at_the_users_rate(service, *method, call) : run(service, *method, call);
+  metered ? run_at_the_users_rate(service, *method, call, wait) : run(service, *method, call);
+}
+
+void run_later(Service& service, Uptime delay, std::function<void()> step) {
+  const auto timer = service.delayed_calls.emplace(service.delayed_calls.end());
+  *timer = service.loop.timer([&service, step = std::move(step), timer] {
+    service.delayed_calls.erase(timer);
+    step();
+  });
+  timer->set_priority(kBeforeCalls + 1);
+  timer->fire_in(delay);
+}
+
+std::string no_room_in_log(Uptime wait) {
+  return "you have added too much to the audit trail; try again in " +
+         format_duration(std::chrono::ceil<Seconds>(wait));
 }
 
 const Session* require_session(const Service& service, const Call& call) {
@@ -158,7 +234,7 @@ Result<std::vector<RoleId>> find_roles(const Policy& policy, std::span<const std
     const auto role = policy.find_role(name);
     if (!role) {
       return Error{"there is no role '" + printable(name) +
-                   "'.\nTo see yours: rbac-activate --list"};
+                   "'.\nTo see yours: " + hint::kListRoles};
     }
     roles.insert(*role);
   }

@@ -40,6 +40,12 @@ Json describe_partners(std::span<const Partner> partners);
 // Carries out what another host's Revoke has ordered.
 void obey_revocation(Service& service, const Json& order);
 
+// Puts off the rest of a call.
+void run_later(Service& service, Uptime delay, std::function<void()> step);
+
+// What to tell a user who has used up their share of the log.
+std::string no_room_in_log(Uptime wait);
+
 // The caller's session; without one, the call has been failed.
 const Session* require_session(const Service& service, const Call& call);
 

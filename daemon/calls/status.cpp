@@ -86,8 +86,8 @@ void status(Service& service, const Call& call) {
 }
 
 void watch(Service& service, const Call& call) {
-  if (!call.request.more) return call.client->fail(error::kBadInput, "Watch needs \"more\": true");
-  service.audit.add_watcher(call.client);
+  if (!call.request.more) return call.client->send({.error = error::kExpectedMore});
+  service.audit.add_watcher(call.client, call.flag("replay"));
 }
 
 }  // namespace rbac::daemon

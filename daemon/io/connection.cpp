@@ -47,12 +47,21 @@ void Connection::fail(const char* error, const std::string& message, Json parame
   send({.parameters = std::move(parameters), .error = error});
 }
 
+void Connection::continue_with_text(const std::string& parameters) {
+  send_encoded(R"({"continues":true,"parameters":)" + parameters + '}' + '\0', true);
+}
+
 void Connection::send(Reply reply) {
+  const bool continues = reply.continues;
+  send_encoded(encode(std::move(reply)), continues);
+}
+
+void Connection::send_encoded(const std::string& reply, bool continues) {
   if (!is_open()) return;
   const auto keep_alive = shared_from_this();
   if (output_.size() > limits::kUnreadBytes) return close();
-  in_call_ = reply.continues;
-  if (!oneway_) output_ += encode(std::move(reply));
+  in_call_ = continues;
+  if (!oneway_) output_ += reply;
   flush();
   await_next_step();
 }
@@ -64,12 +73,8 @@ void Connection::close() {
   // A waiter or a worker may hold on to this object, which no longer counts against any limit.
   std::string().swap(input_);
   std::string().swap(output_);
+  if (closed_) closed_();
   server_.forget(*this);
-}
-
-bool Connection::is_first_mention(const std::string& text) {
-  if (mentioned_.size() == limits::kNamesPerCall) mentioned_.clear();
-  return mentioned_.insert(text).second;
 }
 
 int Connection::lend() const {
@@ -79,6 +84,7 @@ int Connection::lend() const {
 void Connection::on_ready(uint32_t events) {
   const bool hung_up = (events & (EPOLLHUP | EPOLLERR)) != 0;
   flush();
+  if (drained_ && is_drained()) drained_();
   if (!is_open()) return;
   if (in_call_) return hung_up ? close() : await_next_step();
   if (output_.empty()) serve_next_call();

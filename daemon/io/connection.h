@@ -2,9 +2,9 @@
 
 #include <sys/types.h>
 
+#include <functional>
 #include <memory>
 #include <optional>
-#include <set>
 #include <string>
 
 #include "common/os/process.h"
@@ -34,12 +34,15 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
   void reply(Json parameters = Json::object());
   void reply_and_continue(Json parameters);
+  void continue_with_text(const std::string& parameters);  // that are JSON already
   void fail(const char* error, const std::string& message, Json parameters = Json::object());
   void send(Reply reply);
   void close();
 
-  // True only the first time that it is asked of this text, as far as memory allows.
-  bool is_first_mention(const std::string& text);
+  // Whether the kernel has taken all replies so far, and what to call when it has again.
+  bool is_drained() const { return is_open() && output_.empty(); }
+  void on_drained(std::function<void()> callback) { drained_ = std::move(callback); }
+  void on_closed(std::function<void()> callback) { closed_ = std::move(callback); }
 
   // The socket, for a worker to converse on while a call is under way. -1 if it is not quiet.
   int lend() const;
@@ -48,6 +51,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
   friend class Server;
 
   void on_ready(uint32_t events);
+  void send_encoded(const std::string& reply, bool continues);
   void receive();
   void flush();
   void serve_next_call();
@@ -60,7 +64,8 @@ class Connection : public std::enable_shared_from_this<Connection> {
   Source source_;
   std::string input_;
   std::string output_;
-  std::set<std::string> mentioned_;
+  std::function<void()> drained_;
+  std::function<void()> closed_;
   bool in_call_ = false;
   bool oneway_ = false;
   bool input_ended_ = false;

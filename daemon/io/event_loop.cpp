@@ -26,6 +26,10 @@ int on_signalled(sd_event_source* /*source*/, const signalfd_siginfo* /*info*/, 
   return dispatch(slot, 0);
 }
 
+int on_exiting(sd_event_source* /*source*/, void* slot) {
+  return dispatch(slot, 0);
+}
+
 int must(int result) {
   if (result < 0) throw std::system_error(-result, std::generic_category(), "sd-event");
   return result;
@@ -109,6 +113,13 @@ Source EventLoop::on_signal(int number, std::function<void()> callback) {
   return make_source(ignoring_events(std::move(callback)),
                      [&](sd_event_source** added, void* slot) {
                        return must(sd_event_add_signal(event_, added, number, on_signalled, slot));
+                     });
+}
+
+Source EventLoop::on_exit(std::function<void()> callback) {
+  return make_source(ignoring_events(std::move(callback)),
+                     [&](sd_event_source** added, void* slot) {
+                       return must(sd_event_add_exit(event_, added, on_exiting, slot));
                      });
 }
 

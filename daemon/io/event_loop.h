@@ -54,6 +54,7 @@ class EventLoop {
   Source timer(std::function<void()> callback);
   // Blocks the signal, so call it before any thread starts.
   Source on_signal(int number, std::function<void()> callback);
+  Source on_exit(std::function<void()> callback);  // before run() returns
 
   // Tells systemd, if it asks, that the loop still turns.
   void feed_watchdog();

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <sys/types.h>
+
+#include <algorithm>
+#include <unordered_map>
+
+#include "daemon/clock.h"
+#include "daemon/limits.h"
+
+namespace rbac::daemon {
+
+// How much each user may add to the log. An entry is paid for once it is written, since only then
+// is its size known; the user then waits until the debt has run off.
+class ByteBudget {
+ public:
+  explicit ByteBudget(limits::ByteRate rate) : rate_(rate) {}
+
+  void spend(uid_t user, size_t bytes) {
+    const Uptime now = uptime();
+    if (full_at_.size() > prune_at_) {
+      std::erase_if(full_at_, [&](const auto& entry) { return entry.second <= now; });
+      prune_at_ = 2 * full_at_.size() + 64;
+    }
+    Uptime& full_at = full_at_[user];
+    full_at = std::max(full_at, now) + time_for(bytes);
+  }
+
+  Uptime wait(uid_t user) const {
+    const auto found = full_at_.find(user);
+    if (found == full_at_.end()) return {};
+    return std::max(found->second - uptime() - time_for(rate_.burst), Uptime());
+  }
+
+ private:
+  Uptime time_for(size_t bytes) const { return Uptime(bytes * 1000 / rate_.per_second); }
+
+  limits::ByteRate rate_;
+  std::unordered_map<uid_t, Uptime> full_at_;
+  size_t prune_at_ = 64;
+};
+
+}  // namespace rbac::daemon

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <set>
+
+#include "daemon/audit/audit.h"
+#include "daemon/audit/command_text.h"
+
+namespace rbac::daemon {
+
+// One run of sudo asks about many roles, and may pass PAM gates too, but makes one entry.
+struct SudoRun {
+  CommandText command;
+  const Connection* plugin = nullptr;  // while the group plugin is connected
+  std::optional<Entry> denial;         // held back, since a later question may be granted
+  std::set<std::string> logged;        // the grounds that the run's entry names
+};
+
+class SudoRuns {
+ public:
+  SudoRuns(EventLoop& loop, Audit& audit);
+
+  // The run that a question belongs to. Null if the process is gone.
+  SudoRun* of_plugin(Connection& plugin);
+  SudoRun* of_pam_gate(const Process& sudo, const CommandText& command);
+
+ private:
+  SudoRun& start(ProcessId sudo, CommandText command);
+  void write_denial(SudoRun& run);
+
+  Audit& audit_;
+  std::map<ProcessId, SudoRun> runs_;
+  size_t prune_at_ = 16;
+  Source at_exit_;
+};
+
+}  // namespace rbac::daemon

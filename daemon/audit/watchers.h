@@ -1,0 +1,46 @@
+#pragma once
+
+#include <deque>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "daemon/io/connection.h"
+
+namespace rbac::daemon {
+
+// Streams events to those who watch, each at its own pace. The latest events are kept for one who
+// is behind; one who is further behind is told how many it missed.
+class Watchers {
+ public:
+  // With `replay`, it starts at the oldest event that is kept.
+  void add(const ConnectionPtr& client, bool replay);
+  void send(std::string event, uid_t reader, bool root_too);
+  std::vector<uid_t> readers() const;
+
+ private:
+  struct Kept {
+    std::string text;
+    uid_t reader = 0;
+    bool root_too = false;
+
+    bool is_for(uid_t uid) const { return uid == reader || (uid == 0 && root_too); }
+  };
+  struct Watcher {
+    ConnectionPtr client;
+    uint64_t next = 0;  // the number of the first event that it has not been offered
+    uint64_t missed = 0;
+  };
+
+  template <typename Visit>
+  void for_watchers_of(uid_t reader, bool root_too, Visit visit);
+  void forget_oldest();
+  void catch_up(Watcher& watcher);
+
+  std::multimap<uid_t, Watcher> watchers_;
+  std::deque<Kept> kept_;
+  uint64_t oldest_ = 0;  // the number of the first of those
+  size_t kept_bytes_ = 0;
+};
+
+}  // namespace rbac::daemon

@@ -1,0 +1,36 @@
+#pragma once
+
+// What a gate's decision adds to the audit trail.
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "daemon/calls/call.h"
+#include "daemon/service.h"
+
+namespace rbac::daemon {
+
+struct Demand {
+  std::optional<std::string> user;
+  std::vector<std::string> roles;
+  std::vector<std::string> permissions;
+};
+
+struct Passage {
+  std::string service;
+  Demand demand;
+  Caller caller;
+  const Process* process = nullptr;
+  bool vouched = false;  // root or polkit is asking, so the entry is more than the user's own word
+  CommandText command;
+  SudoRun* run = nullptr;  // if sudo is asking
+  bool from_plugin = false;
+};
+
+// False if the entry of this run of sudo says it all already.
+bool grant_needs_entry(const Service& service, const Passage& passage);
+void log_grant(Service& service, const Passage& passage);
+void log_denial(Service& service, const Passage& passage, const Error& cause);
+
+}  // namespace rbac::daemon
