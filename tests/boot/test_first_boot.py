@@ -1,5 +1,6 @@
 """From a machine without rbacd to a two-person rule that outlives a restart and an upgrade."""
 
+import json
 import os
 import re
 import signal
@@ -229,6 +230,38 @@ def test_an_upgrade_keeps_sessions_roles_and_the_edited_policy(alice):
     assert {user: (session["id"], session["active"]) for user, session in sessions().items()} == before
     assert Path("/etc/rbacd/policy.toml").read_text().endswith("# edited\n")
     assert can_sudo(alice)
+
+
+def test_one_users_flood_costs_another_no_entry(alice, files):
+    # A stock limit of 10,000 would take too long to reach here, so journald gets a low one.
+    files.write("/run/systemd/journald.conf.d/low.conf", "[Journal]\nRateLimitIntervalSec=1h\nRateLimitBurst=10\n")
+    files.write(DROP_INS / "flood.toml", '[roles.churn]\nmembers = ["carol"]\nauthenticate = false\n')
+    run("systemctl restart systemd-journald; systemctl reset-failed rbacd; systemctl restart rbacd").ok()
+
+    def entries(matches):
+        out = run(f"journalctl --sync; journalctl -q -o json _PID={daemon_pid()} {matches}").out
+        return [json.loads(line) for line in out.splitlines()]
+
+    def tally(matches):
+        return sum(int(entry.get("RBACD_COUNT", 1)) for entry in entries(matches))
+
+    carol = Login.over_ssh("carol")
+    for _ in range(40):
+        carol.run("sudo -n true; rbacctl reload; rbac-activate churn && rbac-activate --drop churn").ok()
+    assert can_sudo(alice)
+    assert tally("RBACD_USER=alice RBACD_EVENT=gate RBACD_ALLOWED=true") == 1
+    assert [len(entries(f"RBACD_USER=carol RBACD_EVENT={event}")) for event in ("activation", "drop")] == [40, 40]
+    for event in ("gate", "denial"):
+        matches = f"RBACD_USER=carol RBACD_EVENT={event}"
+        wait_until(lambda: tally(matches) == 40, "the count")
+        assert len(entries(matches)) < 40
+
+    # The limit does bite a unit that has none of its own.
+    run("systemd-run --wait --unit=chatty sh -c 'seq 200; sleep 2'").ok()
+    assert 0 < len(run("journalctl --sync; journalctl -q -o cat _SYSTEMD_UNIT=chatty.service").out.split()) < 200
+    carol.logout()
+    files.restore()
+    run("systemctl restart systemd-journald; systemctl reload rbacd").ok()
 
 
 def test_the_witness_logs_out(alice, bob):

@@ -5,6 +5,7 @@ from harness.accounts import password_of
 from harness.login import form_team
 from harness.policies import FOUR_EYES, PLAIN
 from harness.processes import run
+from harness.wait import wait_until
 
 COMMANDS = {
     "su": f"su erin -c whoami <<<{password_of('erin')}",
@@ -98,6 +99,7 @@ def test_the_audited_command_keeps_its_arguments_apart(rbacd, files, ssh):
     rbacd.start(PLAIN)
     files.sudoers("%:operator ALL=ALL")
     ssh("alice").run(f"sudo -n echo 'a b' c; sudo -n echo {'x' * 3000}")
+    wait_until(lambda: len(rbacd.log(event="gate")) == 2, "both runs of sudo to end")
     whole, long = (entry["command"] for entry in rbacd.log(event="gate"))
     assert whole == "sudo -n echo 'a b' c" and long.endswith("x ...")
 

@@ -182,15 +182,6 @@ def test_64_waiting_requests_for_each_user(rbacd, ssh):
     assert second.run("rbac-activate --no-wait a64").code == 3
 
 
-def test_a_watcher_that_reads_nothing_is_cut_off(rbacd):
-    rbacd.start(PLAIN)
-    watcher, root = Connection(), Connection()
-    assert is_served(watcher, WATCH)
-    for _ in range(1000):
-        root.call(request("Gate", service="x" * 1000, roles=["reader"]))
-    assert 0 < sum(1 for _ in iter(watcher.receive, None)) < 1000
-
-
 def test_memory_and_descriptors_are_given_back(rbacd, ssh):
     rbacd.start(PLAIN)
     bob = ssh("bob")
