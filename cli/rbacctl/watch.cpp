@@ -68,7 +68,7 @@ ExitCode watch(bool json) {
     *client = watch_again();
     if (!print_event(own_event("resumed", "this watch has reached rbacd again"), json)) break;
   }
-  return fail(ExitCode::kNo, "cannot write the events");
+  return ExitCode::kBadInput;  // the command line reports output that failed
 }
 
 }  // namespace

@@ -137,11 +137,14 @@ void Process::rejoin_arguments(std::string& block, char separator) const {
   const Fd memory(openat(folder_.get(), "mem", O_RDONLY | O_CLOEXEC));
   if (!stack || !first || !memory) return;
 
-  std::vector<uintptr_t> table(1 + static_cast<size_t>(std::ranges::count(block, '\0')));
+  uintptr_t count = 0;
+  if (pread(memory.get(), &count, sizeof count, *stack) != sizeof count ||
+      count >= static_cast<size_t>(std::ranges::count(block, '\0'))) {
+    return;
+  }
+  std::vector<uintptr_t> table(1 + count);
   const size_t bytes = table.size() * sizeof(uintptr_t);
   if (pread(memory.get(), table.data(), bytes, *stack) != static_cast<ssize_t>(bytes)) return;
-  const size_t count = table.front();
-  if (count == 0 || count + 1 >= table.size()) return;
 
   std::string rejoined = block;
   std::replace(rejoined.begin(), rejoined.end() - 1, '\0', separator);

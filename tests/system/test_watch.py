@@ -96,4 +96,4 @@ def test_a_failure_never_ends_with_0(rbacd, chat):
     rbacd.start(PLAIN)
     watch = subprocess.Popen("exec rbacctl watch >/dev/full", shell=True)
     wait_until(lambda: run("rbacctl reload").ok() and watch.poll() is not None, "the watch to fail")
-    assert watch.wait(PATIENCE) == 1
+    assert watch.wait(PATIENCE) == 2
