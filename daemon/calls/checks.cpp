@@ -33,14 +33,9 @@ Result<> check_permission(const Service& service, SessionId session, const std::
 }
 
 std::string how_to_get(const Service& service, SessionId session, RoleId role) {
-  const Session& own = *service.sessions().find(session);
-  hint::Context context{.assigned = service.directory.last_known(own.user).assigned};
-  for (const SessionId id : service.sessions().of_user(own.uid)) {
-    for (const Request request : service.activations().requests_of(id))
-      (id == session ? context.requested : context.requested_elsewhere).push_back(request.role);
-  }
-  if (hint::complete(service.policy(), {&role, 1}, context))
-    return "To activate it: " + hint::activate(service.policy(), role, context);
+  const Standing standing = service.directory.last_known(service.sessions().find(session)->user);
+  if (const auto command = how_to_activate(service.tracker, session, role, standing))
+    return "To activate it: " + *command;
   return "To see what stands in the way: " + hint::why(service.policy().role(role).name);
 }
 
