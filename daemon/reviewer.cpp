@@ -20,48 +20,22 @@ constexpr Uptime kSweepInterval = 60s;
 constexpr Uptime kPauseForWriter = 200ms;  // lets a tool finish with both passwd and group
 constexpr int kIdleToBusy = 20;  // so that sweeps of many users take a twentieth of the time
 constexpr int kLookupRounds = 3;
+constexpr Uptime kSweepAfterFailure = 10s;
 
-std::optional<Ending> why_not(const Policy& policy, const Standing& standing, RoleId role) {
-  const auto refusal = judge_standing(policy, {&role, 1}, standing);
-  if (!refusal) return std::nullopt;
-  if (!refusal->constraint)
-    return Ending{Cause::kPolicy, "the user is no longer authorized for it"};
-  const std::string& name = policy.constraint(*refusal->constraint).name;
-  if (refusal->cause == Refusal::Cause::kUndecided) {
-    return Ending{Cause::kPolicy, "constraint " + name + " is undecided for the user", name};
+// A daemon of an earlier release kept a session under whichever of a uid's names had logged in.
+bool rename_to_first_names(Inheritance& inheritance, const Directory::Findings& found) {
+  std::map<SessionId, std::string> renamed;
+  for (Session& session : inheritance.sessions) {
+    const Result<Found>& result = found.at(session.user);
+    if (!result || !result->gone.empty()) continue;
+    const Account& account = result->member.account;
+    if (account.uid == session.uid && account.name != session.user)
+      session.user = renamed[session.id] = account.name;
   }
-  return Ending{Cause::kPolicy, "the user's assigned roles break constraint " + name, name};
-}
-
-// Without NSS, only what the policy says by name is sure: no group counts, and no static
-// constraint can be shown to hold.
-Standing in_doubt(const Policy& policy, const std::string& user, RoleId role) {
-  Standing standing{.assigned = policy.assigned_roles(user, {})};
-  for (const RoleId reached : policy.reach(role)) {
-    for (const auto& [id, mask] : policy.contributions(reached)) {
-      if (!policy.constraint(id).is_dynamic()) standing.broken.push_back(id);
-    }
+  for (Snapshot::Session& session : inheritance.activations.snapshot.sessions) {
+    if (renamed.contains(session.id)) session.user = renamed.at(session.id);
   }
-  std::ranges::sort(standing.broken);
-  return standing;
-}
-
-bool covers(const std::map<std::string, Wanted>& asked, const std::string& user,
-            const std::string& role) {
-  const auto wanted = asked.find(user);
-  return wanted != asked.end() && wanted->second.roles.contains(role);
-}
-
-// The arguments must outlive the result.
-Review review_by(const Policy& policy, const std::map<std::string, Wanted>& asked,
-                 const Directory::Standings& standings) {
-  return [&](const std::string& user, RoleId role) -> std::optional<Ending> {
-    if (covers(asked, user, policy.role(role).name) && standings.at(user)) {
-      return why_not(policy, *standings.at(user), role);
-    }
-    if (!why_not(policy, in_doubt(policy, user, role), role)) return std::nullopt;
-    return Ending{Cause::kPolicy, "NSS could not confirm that the user may still hold it"};
-  };
+  return !renamed.empty();
 }
 
 // Freeing a large policy would hold up the loop. The survey that follows waits for it.
@@ -97,33 +71,68 @@ Reviewer::Reviewer(EventLoop& loop, Background& background, Directory& directory
       directory_.forget(event.session->user);
     }
   });
+  directory.on_found([this](const Account& account) { end_roles_of_former_names(account); });
 }
 
 void Reviewer::start(Inheritance inheritance, const std::function<void()>& ready) {
-  std::map<SessionId, std::string> owners;
-  for (const Session& session : inheritance.sessions) owners[session.id] = session.user;
-  Users users;
-  for (const auto& entry : inheritance.activations.snapshot.requests) {
-    users[owners.at(entry.session)].roles.insert(entry.role);
+  std::map<SessionId, const Session*> sessions;
+  RoleReview review;
+  for (const Session& session : inheritance.sessions) {
+    sessions[session.id] = &session;
+    review.asked[session.user];
   }
-  const auto inherit = [this, users, inheritance = std::move(inheritance),
-                        ready](const Directory::Standings& standings) mutable {
-    const auto policy = directory_.rules()->policy;
-    tracker_.inherit(policy, std::move(inheritance), review_by(*policy, users, standings));
-    announce_rules();
-    ready();
-  };
-  directory_.look_up_all(directory_.rules(), users, inherit);
+  for (const auto& entry : inheritance.activations.snapshot.requests)
+    review.ask(*sessions.at(entry.session), entry.role);
+  look_up(directory_.rules(), nullptr, std::move(review),
+          [this, inheritance = std::move(inheritance), ready](const RoleReview& done) mutable {
+            if (rename_to_first_names(inheritance, done.found))
+              return start(std::move(inheritance), ready);
+            const Rules& rules = *directory_.rules();
+            tracker_.inherit(rules.policy, std::move(inheritance),
+                             judging_anew(rules, read_saved_digests(), done));
+            announce_rules();
+            ready();
+          });
 }
 
-Reviewer::Users Reviewer::users_with_requests() const {
-  Users users;
+RoleReview Reviewer::live_requests() const {
+  RoleReview review;
   for (const auto& [id, session] : tracker_.sessions().all()) {
-    for (const Request request : tracker_.activations().requests_of(id)) {
-      users[session.user].roles.insert(tracker_.policy().role(request.role).name);
+    for (const Request request : tracker_.activations().requests_of(id))
+      review.ask(session, tracker_.policy().role(request.role).name);
+  }
+  return review;
+}
+
+// Without a round, the rules are new, and have yet to learn who holds their roles.
+void Reviewer::look_up(const RulesPtr& rules, Directory::RoundPtr round, RoleReview review,
+                       std::function<void(RoleReview)> done) {
+  if (!round) {
+    round = std::make_shared<StaticJudge::Round>(*rules->judge);
+    for (const auto& [user, wanted] : review.asked) {
+      for (const std::string& name : wanted.roles) {
+        if (const auto role = rules->policy->find_role(name)) rules->judge->expect(user, *role);
+      }
     }
   }
-  return users;
+  auto users = review.asked;
+  directory_.look_up_all(
+      rules, std::move(round), std::move(users),
+      [review = std::move(review), done = std::move(done)](Directory::Findings found) mutable {
+        review.found = std::move(found);
+        done(std::move(review));
+      });
+}
+
+// The rules and the review must outlive the result.
+Review Reviewer::judging_anew(const Rules& rules, const RoleDigests& confirmed,
+                              const RoleReview& review) {
+  return [this, &rules, &review, digests = std::set(confirmed.begin(), confirmed.end())](
+             const std::string& user, RoleId role) {
+    RoleReview::Verdict verdict = review.judge_anew(rules, digests, user, role);
+    if (!verdict.failure.empty()) note_failure(verdict.failure);
+    return verdict.ending;
+  };
 }
 
 void Reviewer::reload(std::string by, Done done) {
@@ -141,31 +150,30 @@ void Reviewer::load_next() {
 }
 
 // Requests go on under the old policy meanwhile, so a further round looks up those that are new.
-void Reviewer::look_up_then_switch(const RulesPtr& rules, Findings findings, int rounds_left) {
-  Users users = users_with_requests();
-  std::erase_if(users, [&](const auto& user) {
+void Reviewer::look_up_then_switch(const RulesPtr& rules, RoleReview so_far, int rounds_left) {
+  RoleReview more = live_requests();
+  std::erase_if(more.asked, [&](const auto& user) {
     return std::ranges::all_of(user.second.roles, [&](const std::string& role) {
-      return covers(findings.asked, user.first, role);
+      return so_far.covers(user.first, role);
     });
   });
-  if (users.empty() || rounds_left == 0) {
+  if (more.asked.empty() || rounds_left == 0) {
     tzset();
     RulesPtr old_rules = directory_.rules();
     directory_.set_rules(rules);
+    so_far.uids.swap(more.uids);
     Activations old_activations = tracker_.change_policy(
-        rules->policy, review_by(*rules->policy, findings.asked, findings.standings));
-    discard(background_, std::move(old_rules), std::move(old_activations), std::move(findings));
+        rules->policy, judging_anew(*rules, old_rules->role_digests, so_far));
+    discard(background_, std::move(old_rules), std::move(old_activations), std::move(so_far));
     announce_rules();
     return finish_reload({});
   }
-  for (const auto& [user, wanted] : users) findings.asked[user] = wanted;
-  directory_.look_up_all(rules, std::move(users),
-                         [this, rules, findings = std::move(findings),
-                          rounds_left](Directory::Standings standings) mutable {
-                           standings.merge(findings.standings);
-                           findings.standings = std::move(standings);
-                           look_up_then_switch(rules, std::move(findings), rounds_left - 1);
-                         });
+  look_up(rules, nullptr, std::move(more),
+          [this, rules, so_far = std::move(so_far), rounds_left](RoleReview newer) mutable {
+            newer.asked.merge(so_far.asked);
+            newer.found.merge(so_far.found);
+            look_up_then_switch(rules, std::move(newer), rounds_left - 1);
+          });
 }
 
 void Reviewer::finish_reload(const Result<>& result) {
@@ -182,6 +190,7 @@ void Reviewer::finish_reload(const Result<>& result) {
 }
 
 void Reviewer::announce_rules() {
+  save_digests(directory_.rules()->role_digests);
   if (const auto published = publish_polkit_actions(*directory_.rules()); !published) {
     log(Priority::kError, "failure", published.error().message);
   }
@@ -191,16 +200,14 @@ void Reviewer::announce_rules() {
 }
 
 // Logs only what is new, so that a violation that stands does not fill the log.
-void Reviewer::survey(const RulesPtr& rules) {
+void Reviewer::survey(const RulesPtr& rules, const Directory::RoundPtr& round) {
   const bool trim = std::exchange(trim_due_, false);
-  (void)background_.run("survey", [this, rules, trim]() -> Background::Completion {
-    auto surveyed = rules->judge->survey();
+  (void)background_.run("survey", [this, rules, round, trim]() -> Background::Completion {
+    auto surveyed = rules->judge->survey(*round);
     if (trim) malloc_trim(0);  // loading a policy takes several times what keeping it does
     return [this, rules, found = std::move(surveyed)] {
       if (rules != directory_.rules()) return;
-      const auto lines =
-          found ? std::set(found->begin(), found->end())
-                : std::set{"the static constraints cannot be judged: " + found.error().message};
+      const std::set lines(found.begin(), found.end());
       for (const std::string& line : lines) {
         if (!violations_.contains(line)) log(Priority::kWarning, "violation", line);
       }
@@ -219,35 +226,57 @@ void Reviewer::sweep_in(Uptime pause) {
 
 void Reviewer::sweep() {
   sweep_due_ = false;
-  const RulesPtr rules = directory_.rules();
-  survey(rules);
-  if (!rules->policy->names_groups()) return;
   sweeping_ = true;
-  Users users = users_with_requests();
-  // The others too, so that calls for partners go to the right people.
-  for (const auto& [id, session] : tracker_.sessions().all()) users[session.user];
-  directory_.look_up_all(
-      rules, users, [this, rules, users, began = uptime()](Directory::Standings standings) {
-        if (rules == directory_.rules()) finish_sweep({users, std::move(standings)});
-        sweeping_ = false;
-        next_sweep_.fire_in(sweep_due_
-                                ? kPauseForWriter
-                                : std::max(kSweepInterval, kIdleToBusy * (uptime() - began)));
-      });
+  const RulesPtr rules = directory_.rules();
+  const auto round = std::make_shared<StaticJudge::Round>(*rules->judge);
+  survey(rules, round);
+  RoleReview review = live_requests();
+  // Everyone's groups too, so that calls for partners go to the right people.
+  if (rules->policy->names_groups()) {
+    for (const auto& [id, session] : tracker_.sessions().all())
+      review.asked[session.user].all_groups = true;
+  }
+  look_up(rules, round, std::move(review), [this, rules, began = uptime()](const RoleReview& done) {
+    if (rules == directory_.rules()) finish_sweep(done);
+    sweeping_ = false;
+    const Uptime pause = std::max(is_failing_ ? kSweepAfterFailure : kSweepInterval,
+                                  kIdleToBusy * (uptime() - began));
+    next_sweep_.fire_in(sweep_due_ ? kPauseForWriter : pause);
+  });
 }
 
 // A failed lookup changes nothing here: the policy is the same, and an outage is no news of a user.
-void Reviewer::finish_sweep(const Findings& findings) {
+void Reviewer::finish_sweep(const RoleReview& review) {
   const Policy& policy = tracker_.policy();
   std::map<Request, Ending> endings;
+  std::string failure;
   for (const auto& [id, session] : tracker_.sessions().all()) {
     for (const Request request : tracker_.activations().requests_of(id)) {
-      if (!covers(findings.asked, session.user, policy.role(request.role).name)) continue;
-      const auto& standing = findings.standings.at(session.user);
-      if (!standing) continue;
-      if (auto ending = why_not(policy, *standing, request.role))
-        endings[request] = std::move(*ending);
+      if (!review.covers(session.user, policy.role(request.role).name)) continue;
+      RoleReview::Verdict verdict = review.judge(policy, session.user, session.uid, request.role);
+      if (verdict.ending) endings[request] = std::move(*verdict.ending);
+      if (failure.empty()) failure = verdict.failure;
     }
+  }
+  tracker_.drop(endings);
+  if (!failure.empty()) return note_failure(failure);
+  if (std::exchange(is_failing_, false))
+    log(Priority::kNotice, "recovery", "NSS has confirmed every live role again");
+}
+
+void Reviewer::note_failure(const std::string& failure) {
+  if (std::exchange(is_failing_, true)) return;
+  log(Priority::kWarning, "failure",
+      "live roles that NSS cannot confirm stay as they are: " + failure);
+}
+
+// Or one person could hold roles under two names, and so be their own partner.
+void Reviewer::end_roles_of_former_names(const Account& account) {
+  std::map<Request, Ending> endings;
+  for (const SessionId id : tracker_.sessions().of_user(account.uid)) {
+    const auto ending = account_changed(tracker_.sessions().find(id)->user, account.uid, account);
+    if (!ending) continue;
+    for (const Request request : tracker_.activations().requests_of(id)) endings[request] = *ending;
   }
   tracker_.drop(endings);
 }
@@ -258,7 +287,8 @@ void Reviewer::on_etc_changed() {
   for (ssize_t at = 0; at < size;) {
     const auto* event = reinterpret_cast<const inotify_event*>(&buffer[at]);
     const std::string_view name = event->len == 0 ? "" : event->name;
-    if (name == "group" || name == "passwd") sweep_in(kPauseForWriter);
+    if (name == "group" || name == "passwd" || name == "shadow" || name == "nsswitch.conf")
+      sweep_in(kPauseForWriter);
     if (name == "localtime") tzset();
     at += static_cast<ssize_t>(sizeof(inotify_event) + event->len);
   }

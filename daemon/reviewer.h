@@ -3,12 +3,12 @@
 #include <deque>
 
 #include "daemon/audit/audit.h"
-#include "daemon/directory.h"
+#include "daemon/role_review.h"
 #include "daemon/sessions/tracker.h"
 
 namespace rbac::daemon {
 
-// Judges live sessions again: at start, under a new policy, and as NSS groups change.
+// Judges live sessions again: at start, under a new policy, and as accounts and groups change.
 class Reviewer {
  public:
   using Done = std::function<void(Result<>)>;
@@ -20,21 +20,20 @@ class Reviewer {
   void reload(std::string by, Done done);
 
  private:
-  using Users = std::map<std::string, Wanted>;
-  struct Findings {
-    Users asked;
-    Directory::Standings standings;
-  };
-
-  Users users_with_requests() const;
+  RoleReview live_requests() const;
+  void look_up(const RulesPtr& rules, Directory::RoundPtr round, RoleReview review,
+               std::function<void(RoleReview)> done);
+  Review judging_anew(const Rules& rules, const RoleDigests& confirmed, const RoleReview& review);
   void load_next();
-  void look_up_then_switch(const RulesPtr& rules, Findings findings, int rounds_left);
+  void look_up_then_switch(const RulesPtr& rules, RoleReview so_far, int rounds_left);
   void finish_reload(const Result<>& result);
   void announce_rules();
-  void survey(const RulesPtr& rules);
+  void survey(const RulesPtr& rules, const Directory::RoundPtr& round);
   void sweep_in(Uptime pause);
   void sweep();
-  void finish_sweep(const Findings& findings);
+  void finish_sweep(const RoleReview& review);
+  void note_failure(const std::string& failure);
+  void end_roles_of_former_names(const Account& account);
   void on_etc_changed();
 
   Background& background_;
@@ -46,6 +45,7 @@ class Reviewer {
   bool sweeping_ = false;
   bool trim_due_ = false;
   bool sweep_due_ = false;
+  bool is_failing_ = false;           // some live role could not be confirmed
   std::set<std::string> violations_;  // as last logged
   Source next_sweep_;
   Fd etc_changes_;

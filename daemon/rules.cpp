@@ -16,6 +16,7 @@ Result<RulesPtr> load_rules(const std::string& path) {
     return policy.error();
   }
   Rules rules{*policy, std::make_shared<StaticJudge>(*policy)};
+  rules.role_digests = digest_roles(*rules.policy, *rules.judge);
   constexpr std::string_view kPrefix = "polkit:";
   for (const std::string& permission : rules.policy->permissions()) {
     if (permission.starts_with(kPrefix))

@@ -5,7 +5,7 @@
 #include <memory>
 #include <optional>
 
-#include "common/solver/static_judge.h"
+#include "daemon/role_digests.h"
 
 namespace rbac::daemon {
 
@@ -13,6 +13,7 @@ namespace rbac::daemon {
 struct Rules {
   std::shared_ptr<const Policy> policy;
   std::shared_ptr<StaticJudge> judge;
+  RoleDigests role_digests;
   std::vector<std::string> polkit_actions;
   std::optional<uid_t> polkit_uid;
 };

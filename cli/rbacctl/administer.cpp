@@ -32,6 +32,34 @@ struct Selection {
   bool json = false;
 };
 
+// The name that the daemon knows the user by: the one that NSS gives for the uid.
+Result<std::optional<Account>> find_first_name(const std::string& name) {
+  const NameService names;
+  auto account = names.find_account(name);
+  return account && *account ? names.find_account((*account)->uid) : account;
+}
+
+// The name has been tried as typed already, which needs no directory to be up.
+ExitCode revoke_under_first_name(Json parameters, Json& reply) {
+  const std::string typed = parameters["user"];
+  const auto account = find_first_name(typed);
+  Json& revoked = reply.at("revoked");
+  if (account && *account && (*account)->name != typed) {
+    parameters["user"] = (*account)->name;
+    const auto more = cli::ask({method::kRevoke, parameters}, kRevokePatience);
+    if (!more) return more.error();
+    for (const Json& request : more->at("revoked")) revoked.push_back(request);
+  }
+  if (!revoked.empty()) return ExitCode::kYes;
+  if (!account) {
+    return fail(ExitCode::kNotYet, "no one has such roles under the name '" + typed +
+                                       "', and its lookup failed: " + account.error().message +
+                                       "\nTo see how users are spelt: rbacctl status");
+  }
+  if (!*account) complain("this host knows no user '" + typed + "'; check the name");
+  return ExitCode::kYes;
+}
+
 ExitCode revoke(const Selection& selection) {
   Json parameters = Json::object();
   if (!selection.user.empty()) parameters["user"] = selection.user;
@@ -44,16 +72,14 @@ ExitCode revoke(const Selection& selection) {
   }
   if (parameters.empty())
     return fail(ExitCode::kBadInput, "give --user, --session, --role or --host");
-  const auto reply = cli::ask({method::kRevoke, parameters}, kRevokePatience);
+  auto reply = cli::ask({method::kRevoke, parameters}, kRevokePatience);
   if (!reply) return reply.error();
-  if (reply->at("revoked").empty() && !selection.user.empty()) {
-    const auto account = find_account(selection.user);
-    if (account && !*account)
-      complain("this host knows no user '" + selection.user + "'; check the name");
-  }
+  const ExitCode code =
+      selection.user.empty() ? ExitCode::kYes : revoke_under_first_name(parameters, *reply);
+  if (code != ExitCode::kYes && reply->at("revoked").empty()) return code;
   if (selection.json) {
     cli::say_json(*reply);
-    return ExitCode::kYes;
+    return code;
   }
   for (const Json& request : reply->at("revoked")) {
     cli::say("revoked " + request.value("role", "") + " from " + request.value("user", "") +
@@ -65,7 +91,7 @@ ExitCode revoke(const Selection& selection) {
   } else if (reply->at("revoked").empty()) {
     cli::say("nothing to revoke");
   }
-  return ExitCode::kYes;
+  return code;
 }
 
 }  // namespace

@@ -54,14 +54,16 @@ std::map<std::pair<Roles, Roles>, Names> pair_up(const Population& before, const
 
 }  // namespace
 
-Result<std::vector<AccessChange>> changes_since(const std::string& old_policy_path,
-                                                const Policy& policy,
-                                                const Population& population) {
+Result<std::vector<AccessChange>, ExitCode> changes_since(const std::string& old_policy_path,
+                                                          const Policy& policy,
+                                                          const Population& population) {
   const auto loaded = load_policy(old_policy_path, Trust::kAnyOwner);
-  if (!loaded) return loaded.error();
+  if (!loaded) return fail(ExitCode::kBadInput, loaded.error().message);
+  if (!population.failures.empty())
+    return fail(ExitCode::kNotYet, population.failures.begin()->second);
   const Policy& old = **loaded;
   auto old_population = find_population(old);
-  if (!old_population) return old_population.error();
+  if (!old_population) return fail(ExitCode::kNotYet, old_population.error().message);
 
   std::map<Difference, Names> alike;
   for (const auto& [roles, users] : pair_up(with_stand_ins(old, std::move(*old_population)),

@@ -3,6 +3,7 @@
 // `rbacctl check --against`: who gains and loses what, from one policy to the next.
 
 #include "cli/rbacctl/review.h"
+#include "common/cmdline/command_line.h"
 
 namespace rbac::ctl {
 
@@ -16,8 +17,9 @@ struct AccessChange {
 };
 
 // In the order of their first users.
-Result<std::vector<AccessChange>> changes_since(const std::string& old_policy_path,
-                                                const Policy& policy, const Population& population);
+Result<std::vector<AccessChange>, ExitCode> changes_since(const std::string& old_policy_path,
+                                                          const Policy& policy,
+                                                          const Population& population);
 
 void print_changes(const std::string& old_policy_path, const std::vector<AccessChange>& changes);
 

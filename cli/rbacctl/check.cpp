@@ -10,11 +10,9 @@
 #include "cli/rbacctl/commands.h"
 #include "cli/rbacctl/warnings.h"
 #include "common/assignment/items.h"
-#include "common/base/sort_unique.h"
 #include "common/base/text.h"
 #include "common/cmdline/colour.h"
 #include "common/loader/loader.h"
-#include "common/os/nss.h"
 #include "common/solver/cbc.h"
 
 namespace rbac::ctl {
@@ -25,17 +23,20 @@ using assignment::UserId;
 
 class Check {
  public:
-  Check(const Policy& policy, const Population& population)
-      : policy_(policy),
+  Check(const MemberLookup& lookup, const Population& population)
+      : lookup_(lookup),
+        policy_(lookup.policy()),
         population_(population),
-        index_(policy, population.assigned),
-        mender_(policy, judgements_) {
+        index_(policy_, population.assigned),
+        mender_(policy_, judgements_) {
+    const Policy& policy = policy_;
     const assignment::Solver solver = cbc_solver();
     for (ConstraintId id = 0; id < policy.constraints().size(); ++id) {
       if (policy.constraint(id).is_dynamic()) continue;
       assignment::Judgement one{.rule = assignment::make_rule(policy, id),
                                 .classes = assignment::count_classes(index_.holders(id))};
       one.verdict = assignment::judge_classes(policy.constraint(id), one.rule, one.classes, solver);
+      note_failed_lookups(id, one.verdict);
       judgements_.emplace(id, std::move(one));
     }
   }
@@ -73,6 +74,17 @@ class Check {
   }
 
  private:
+  // Whoever breaks an ssd does so whatever else they hold. Under an scd the rest could clear them.
+  void note_failed_lookups(ConstraintId id, assignment::ClassVerdict& verdict) const {
+    for (const auto& [role, failure] : population_.failures) {
+      if (assignment::mask_of(policy_, id, {&role, 1}) == 0) continue;
+      if (policy_.constraint(id).is_combination()) verdict = {};
+      verdict.reason = failure;
+      verdict.lacks_members = true;
+      return;
+    }
+  }
+
   const assignment::Violator& violator(UserId id) {
     const auto [place, fresh] = violators_.try_emplace(id);
     assignment::Violator& user = place->second;
@@ -81,13 +93,12 @@ class Check {
     const auto has_groups = [&](RoleId role) { return !policy_.role(role).groups.empty(); };
     if (std::ranges::none_of(user.assigned, has_groups)) return user;
     // Without the groups the advice is poorer, and the verdict the same.
-    if (const auto account = find_account(user.name); account && *account) {
-      if (auto groups = groups_of(**account)) user.groups = std::move(*groups);
-    }
-    sort_unique(user.groups);
+    if (const auto found = lookup_.resolve(user.name))
+      user.groups = lookup_.roles_of(*found).groups;
     return user;
   }
 
+  const MemberLookup& lookup_;
   const Policy& policy_;
   const Population& population_;
   assignment::HolderIndex index_;
@@ -114,7 +125,7 @@ Json to_json(const Policy& policy, const Population& population, const Finding& 
     Json& members = teams.emplace_back(Json::array());
     for (const UserId user : team) members.push_back(population.users[user]);
   }
-  if (!verdict.unsettled.empty()) {
+  if (!verdict.unsettled.empty() || verdict.lacks_members) {
     out["unsettled"] = names(finding.placement.unsettled);
     out["reason"] = verdict.reason;
   }
@@ -157,39 +168,44 @@ ExitCode check(const CheckOptions& options) {
   const auto loaded = load_policy(options.policy, Trust::kAnyOwner);
   if (!loaded) return fail(ExitCode::kBadInput, loaded.error().message);
   const Policy& policy = **loaded;
-  const Result<Population> population = find_population(policy);
-  if (!population) return fail(ExitCode::kNotYet, population.error().message);
+  const PolicyMembers members(policy);
+  const MemberLookup lookup(members);
+  const Population population = find_population(lookup);
+  const NameWarnings of_names = check_names(lookup, population);
 
   const bool compares = !options.against.empty();
-  Result<std::vector<AccessChange>> changes;
-  if (compares) changes = changes_since(options.against, policy, *population);
-  if (!changes) return fail(ExitCode::kBadInput, changes.error().message);
+  Result<std::vector<AccessChange>, ExitCode> changes;
+  if (compares) changes = changes_since(options.against, policy, population);
+  if (!changes) return changes.error();
 
-  Check check(policy, *population);
-  const std::vector<std::string> warnings = find_warnings(policy, *population, check.broken_scds());
+  Check check(lookup, population);
+  std::vector<std::string> warnings = find_warnings(policy, population, check.broken_scds());
+  warnings.insert(warnings.end(), of_names.lines.begin(), of_names.lines.end());
+  const bool is_undecided = check.any(Status::kUndecided) || of_names.lookup_failed;
   if (options.json) {
     Json report = {{"constraints", Json::array()}, {"warnings", warnings}};
     for (const auto& entry : check.judgements()) {
-      report["constraints"].push_back(to_json(policy, *population, check.finding(entry.first)));
+      report["constraints"].push_back(to_json(policy, population, check.finding(entry.first)));
     }
     if (compares) report["changes"] = to_json(*changes);
     cli::say_json(report);
   } else {
     for (const auto& [id, judgement] : check.judgements()) {
       if (judgement.verdict.status() == Status::kSatisfied) continue;
-      std::ranges::for_each(describe_finding(policy, *population, check.finding(id)), print_line);
+      std::ranges::for_each(describe_finding(policy, population, check.finding(id)), print_line);
       print_line("");
     }
     const std::string label = paint(stdout, Tone::kWarning, "warning: ");
     for (const std::string& warning : warnings) std::puts((label + printable(warning)).c_str());
     if (compares) print_changes(options.against, *changes);
-    const Tone tone = check.any(Status::kViolated)    ? Tone::kBad
-                      : check.any(Status::kUndecided) ? Tone::kWarning
-                                                      : Tone::kGood;
+    const Tone tone = check.any(Status::kViolated) ? Tone::kBad
+                      : is_undecided               ? Tone::kWarning
+                                                   : Tone::kGood;
     std::puts(paint(stdout, tone, printable(summarize(check.judgements()))).c_str());
+    if (of_names.lookup_failed) print_line("The check is incomplete, because a lookup failed.");
   }
   if (check.any(Status::kViolated)) return ExitCode::kNo;
-  return check.any(Status::kUndecided) ? ExitCode::kNotYet : ExitCode::kYes;
+  return is_undecided ? ExitCode::kNotYet : ExitCode::kYes;
 }
 
 }  // namespace
@@ -200,7 +216,7 @@ void add_check(Command& root) {
       .option("--policy", "FILE", options->policy, "The policy, if not " + options->policy)
       .option("--against", "OLD", options->against, "Show who gains and loses since this policy")
       .flag("--json", options->json, "Print JSON, with all teams and violators")
-      .footer("Exit codes: 0 satisfied, 1 violated, 2 malformed, 3 undecided.")
+      .footer("Exit codes: 0 satisfied, 1 violated, 2 malformed, 3 undecided, or a lookup failed.")
       .action([options] { return check(*options); });
 }
 

@@ -163,7 +163,9 @@ std::vector<std::string> describe_finding(const Policy& policy, const Population
     lines.push_back(fmt::format("  And {} more; --json lists all {}.",
                                 violators - finding.breaches.size(), violators));
   }
-  if (const Holders& unsettled = finding.placement.unsettled; !unsettled.empty()) {
+  if (verdict.lacks_members) {
+    lines.push_back("  Its holders are not all known, because " + verdict.reason + ".");
+  } else if (const Holders& unsettled = finding.placement.unsettled; !unsettled.empty()) {
     lines.push_back("  Undecided because " + verdict.reason + ".");
     lines.push_back("  Meanwhile rbacd refuses these roles to " +
                     list_users(population, unsettled) + ".");

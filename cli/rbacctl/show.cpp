@@ -55,10 +55,12 @@ Result<Population> everyone(const Policy& policy) {
 Result<Population> these_users(const Policy& policy, Names users) {
   sort_unique(users);
   Population population{.users = std::move(users)};
+  const PolicyMembers members(policy);
+  const MemberLookup lookup(members);
   for (const std::string& user : population.users) {
-    auto assigned = find_assigned_roles(policy, user);
-    if (!assigned) return assigned.error();
-    population.assigned.push_back(std::move(*assigned));
+    auto found = find_assigned_roles(lookup, user);
+    if (!found) return found.error();
+    population.assigned.push_back(std::move(found->assigned));
   }
   return population;
 }
@@ -103,9 +105,9 @@ class RoleHolders {
   ByRole above_;
 };
 
-Result<> show_users(const Policy& policy, const Names& wanted, Sheet& sheet) {
+ExitCode show_users(const Policy& policy, const Names& wanted, Sheet& sheet) {
   const auto population = wanted.empty() ? everyone(policy) : these_users(policy, wanted);
-  if (!population) return population.error();
+  if (!population) return fail(ExitCode::kNotYet, population.error().message);
   for (size_t i = 0; i < population->users.size(); ++i) {
     const std::vector<RoleId> authorized = authorized_roles(policy, population->assigned[i]);
     sheet.entry(population->users[i]);
@@ -113,7 +115,7 @@ Result<> show_users(const Policy& policy, const Names& wanted, Sheet& sheet) {
     sheet.list("authorized", policy.names(authorized));
     sheet.list("permissions", own_permissions(policy, authorized));
   }
-  return {};
+  return ExitCode::kYes;
 }
 
 // Only those that are set, as the policy spells them.
@@ -129,11 +131,11 @@ void show_terms(const Terms& terms, Sheet& sheet) {
   sheet.text("grace", format_duration(terms.grace));
 }
 
-Result<> show_roles(const Policy& policy, const Names& wanted, Sheet& sheet) {
+ExitCode show_roles(const Policy& policy, const Names& wanted, Sheet& sheet) {
   const auto ids = select("role", names_of(policy.roles()), wanted);
-  if (!ids) return ids.error();
+  if (!ids) return fail(ExitCode::kBadInput, ids.error().message);
   const auto population = everyone(policy);
-  if (!population) return population.error();
+  if (!population) return fail(ExitCode::kNotYet, population.error().message);
   const RoleHolders holders(policy, *population);
   for (const RoleId id : *ids) {
     const Role& role = policy.role(id);
@@ -162,21 +164,21 @@ Result<> show_roles(const Policy& policy, const Names& wanted, Sheet& sheet) {
     sheet.flag("at_login", role.at_login);
     show_terms(role.terms, sheet);
   }
-  return {};
+  return ExitCode::kYes;
 }
 
-Result<> show_constraints(const Policy& policy, const Names& wanted, Sheet& sheet) {
+ExitCode show_constraints(const Policy& policy, const Names& wanted, Sheet& sheet) {
   const auto ids = select("constraint", names_of(policy.constraints()), wanted);
-  if (!ids) return ids.error();
+  if (!ids) return fail(ExitCode::kBadInput, ids.error().message);
   for (const ConstraintId id : *ids) sheet.add(policy, policy.constraint(id));
-  return {};
+  return ExitCode::kYes;
 }
 
-Result<> show_permissions(const Policy& policy, const Names& wanted, Sheet& sheet) {
+ExitCode show_permissions(const Policy& policy, const Names& wanted, Sheet& sheet) {
   const auto ids = select("permission", policy.permissions(), wanted);
-  if (!ids) return ids.error();
+  if (!ids) return fail(ExitCode::kBadInput, ids.error().message);
   const auto population = everyone(policy);
-  if (!population) return population.error();
+  if (!population) return fail(ExitCode::kNotYet, population.error().message);
   const RoleHolders holders(policy, *population);
   std::vector<std::vector<RoleId>> owners(policy.permissions().size());
   for (RoleId role = 0; role < policy.roles().size(); ++role) {
@@ -195,10 +197,10 @@ Result<> show_permissions(const Policy& policy, const Names& wanted, Sheet& shee
     sheet.list("authorized_roles", policy.names(granting));
     sheet.routes("users", through);
   }
-  return {};
+  return ExitCode::kYes;
 }
 
-using Topic = Result<> (*)(const Policy&, const Names&, Sheet&);
+using Topic = ExitCode (*)(const Policy&, const Names&, Sheet&);
 
 // For completion, so NSS is not asked: the users are those that the policy itself names.
 Names defined_names(Topic topic, const Policy& policy) {
@@ -224,8 +226,8 @@ ExitCode show(Topic topic, const ShowOptions& options) {
     return ExitCode::kYes;
   }
   Sheet sheet(options.json);
-  const Result<> shown = topic(**policy, options.names, sheet);
-  if (!shown) return fail(ExitCode::kBadInput, shown.error().message);
+  const ExitCode shown = topic(**policy, options.names, sheet);
+  if (shown != ExitCode::kYes) return shown;
   sheet.finish();
   if (options.json) fmt::print("\n");
   return ExitCode::kYes;

@@ -50,16 +50,19 @@ void print_text(const Policy& policy, const ScriptEvent& event, const EventRepor
   if (cut_short) fmt::print("  The search was cut short, so a role may be waiting needlessly.\n");
 }
 
-Result<Standings> look_up_users(const std::shared_ptr<const Policy>& policy, const Script& script) {
-  StaticJudge judge(policy);
+// Also gives each session's user the name that NSS has for the uid.
+Result<Standings> look_up_users(const std::shared_ptr<const Policy>& policy, Script& script) {
+  StaticJudge judge(policy, UnknownGroups::kAreEmpty);
+  StaticJudge::Round round(judge);
   Standings standings;
-  for (const Script::Session& session : script.sessions) {
+  for (Script::Session& session : script.sessions) {
     if (standings.contains(session.user)) continue;
-    const auto assigned = find_assigned_roles(*policy, session.user);
-    if (!assigned) return assigned.error();
-    const auto standing = judge.standing_of(session.user, *assigned, *assigned);
-    if (!standing) return standing.error();
-    standings[session.user] = *standing;
+    const auto user = find_assigned_roles(round.lookup(), session.user);
+    if (!user) return user.error();
+    session.user = user->user;
+    const Standing standing = judge.standing_of(round, *user, user->assigned);
+    if (!standing.doubts.empty()) return Error{standing.doubts.front().cause};
+    standings[session.user] = standing;
   }
   return standings;
 }
@@ -81,10 +84,10 @@ struct SimulateOptions {
 ExitCode simulate(const SimulateOptions& options) {
   const auto policy = load_policy(options.policy, Trust::kAnyOwner);
   if (!policy) return fail(ExitCode::kBadInput, policy.error().message);
-  const Result<Script> script = read_script(options.script);
+  Result<Script> script = read_script(options.script);
   if (!script) return fail(ExitCode::kBadInput, script.error().message);
   const Result<Standings> standings = look_up_users(*policy, *script);
-  if (!standings) return fail(ExitCode::kBadInput, standings.error().message);
+  if (!standings) return fail(ExitCode::kNotYet, standings.error().message);
 
   Simulation simulation(*policy, *script, *standings);
   size_t expected = 0;

@@ -284,9 +284,6 @@ Names find_warnings(const Policy& policy, const Population& population,
   if (!policy.constraints().empty() || std::ranges::any_of(policy.roles(), &Role::at_login)) {
     warnings = Inspector(policy, population, broken_scds).inspect();
   }
-  for (std::string& warning : find_unknown_names(policy, population)) {
-    warnings.push_back(std::move(warning));
-  }
   return warnings;
 }
 

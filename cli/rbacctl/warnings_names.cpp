@@ -8,7 +8,6 @@
 #include "cli/rbacctl/warnings.h"
 #include "common/base/sort_unique.h"
 #include "common/base/suggest.h"
-#include "common/os/nss.h"
 
 namespace rbac::ctl {
 namespace {
@@ -26,17 +25,45 @@ void warn_of_groups(const Policy& policy, const Names& unknown, Names& warnings)
                           some_of(std::span(unknown).subspan(i)))
             : fmt::format(
                   "group '%{}' of role '{}' is unknown on this machine, so its members are not "
-                  "checked; correct the name, or check where the group exists",
+                  "checked; correct the name, or check where the group exists. Where it is "
+                  "unknown, rbacd refuses the roles of any static constraint that it bears on",
                   unknown[i], role.name);
     warnings.push_back(policy.describe(role.where) + ": " + text);
   }
 }
 
-void warn_of_users(const Policy& policy, const Names& users, Names& warnings) {
+void warn_of_failures(const Policy& policy, const Population& population, NameWarnings& warnings) {
+  std::set<std::string> told;
+  for (const auto& [role, failure] : population.failures) {
+    warnings.lookup_failed = true;
+    if (told.size() == kMostNamed || !told.insert(failure).second) continue;
+    warnings.lines.push_back(fmt::format("{}: the members of role '{}' are not all known: {}",
+                                         policy.describe(policy.role(role).where),
+                                         policy.role(role).name, failure));
+  }
+}
+
+void warn_of_aliases(const Policy& policy, const Population& population, Names& warnings) {
+  size_t named = 0;
+  for (const auto& [alias, user] : population.aliases) {
+    const auto place = std::ranges::lower_bound(population.users, user);
+    if (place == population.users.end() || named++ == kMostNamed) break;
+    std::vector<RoleId> roles = policy.assigned_roles(alias, {});
+    if (roles.empty()) roles = population.assigned[place - population.users.begin()];
+    warnings.push_back(fmt::format(
+        "{}: '{}' has the uid of '{}', so they are one user, who has the roles of both names",
+        policy.describe(policy.role(roles.front()).where), alias, user));
+  }
+}
+
+void warn_of_users(const MemberLookup& lookup, const Names& users, NameWarnings& out) {
   if (users.empty()) return;
+  const Policy& policy = lookup.policy();
+  Names& warnings = out.lines;
   // If this fails, the lookups below say so.
   Names accounts;
-  (void)for_each_account([&](std::string_view name, gid_t) { accounts.emplace_back(name); });
+  (void)lookup.names().list_local_accounts(
+      [&](std::string_view name, gid_t) { accounts.emplace_back(name); });
   sort_unique(accounts);
 
   size_t lookups = 0;
@@ -58,16 +85,17 @@ void warn_of_users(const Policy& policy, const Names& users, Names& warnings) {
     }
     // A directory may know users whom it does not list.
     ++lookups;
-    const auto found = find_account(user);
+    const auto found = lookup.find_user(user);
     std::string problem = "is unknown on this machine";
     std::string hint = "; correct the name, or check where the account exists";
     if (!found) {
-      problem = "could not be looked up";
+      problem = "is not checked";
       hint = ": " + found.error().message;
-    } else if (const std::optional<Account>& account = *found; account) {
-      if (account->name == user) continue;
-      problem = "matches no login";
-      hint = "; spell it '" + account->name + "', as NSS does";
+      out.lookup_failed = true;
+    } else if (const std::optional<User>& known = *found; known) {
+      if (known->account.name == user) continue;
+      problem = "is another name of '" + known->account.name + "'";
+      hint = "; spell it so, as NSS does";
     } else if (const std::string near = did_you_mean(user, accounts); !near.empty()) {
       hint = near;
     }
@@ -83,10 +111,12 @@ void warn_of_users(const Policy& policy, const Names& users, Names& warnings) {
 
 }  // namespace
 
-Names find_unknown_names(const Policy& policy, const Population& population) {
-  Names warnings;
-  warn_of_groups(policy, population.unknown_groups, warnings);
-  warn_of_users(policy, population.users, warnings);
+NameWarnings check_names(const MemberLookup& lookup, const Population& population) {
+  NameWarnings warnings;
+  warn_of_failures(lookup.policy(), population, warnings);
+  warn_of_groups(lookup.policy(), population.unknown_groups, warnings.lines);
+  warn_of_aliases(lookup.policy(), population, warnings.lines);
+  warn_of_users(lookup, population.users, warnings);
   return warnings;
 }
 

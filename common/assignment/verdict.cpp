@@ -28,7 +28,7 @@ void find_all_helpers(const Rule& rule, const MaskCounts& needy, const WorkLimit
 
 Status ClassVerdict::status() const {
   if (!violators.empty()) return Status::kViolated;
-  return unsettled.empty() ? Status::kSatisfied : Status::kUndecided;
+  return unsettled.empty() && !lacks_members ? Status::kSatisfied : Status::kUndecided;
 }
 
 bool depends_on_others(const Constraint& constraint, const Rule& rule, RoleMask mask) {

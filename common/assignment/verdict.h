@@ -26,6 +26,7 @@ struct ClassVerdict {
   MaskCounts unsettled;        // neither cleared nor shown to be violators
   std::string reason;          // why some are unsettled
   bool solver_failed = false;  // so asking again may give a better answer
+  bool lacks_members = false;  // a lookup failed, so there may be holders who were not judged
 
   Status status() const;
 };

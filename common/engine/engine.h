@@ -31,26 +31,37 @@ struct Request {
   auto operator<=>(const Request&) const = default;
 };
 
+// Why it cannot be told whether a user may have a role.
+struct Doubt {
+  RoleId role = 0;
+  std::string cause;
+  std::optional<ConstraintId> constraint;  // none: whether the user is authorized
+  bool lookup_failed = true;               // otherwise a group is unknown
+};
+
 // What the world outside the engine says of a user at the moment of a request.
 struct Standing {
   std::vector<RoleId> assigned;
   std::vector<ConstraintId> broken;     // static constraints that bar the user from their roles
   std::vector<ConstraintId> undecided;  // those of them that bar only for want of a verdict
+  std::vector<Doubt> doubts;
 };
 
 struct Refusal {
   enum class Cause : uint8_t {
     kNotAuthorized,
-    kStatic,      // the roles are, or reach, roles of a constraint in Standing::broken
-    kUndecided,   // likewise, but it is in Standing::undecided
-    kSeparation,  // dsd
-    kIncomplete,  // per-session `alone` dcd
+    kStatic,       // the roles are, or reach, roles of a constraint in Standing::broken
+    kUndecided,    // likewise, but it is in Standing::undecided
+    kUnconfirmed,  // one of Standing::doubts
+    kSeparation,   // dsd
+    kIncomplete,   // per-session `alone` dcd
   } cause = Cause::kNotAuthorized;
   std::optional<ConstraintId> constraint;
   std::vector<RoleId> roles;         // those of the request that are at fault; never empty
   std::vector<Request> conflicting;  // kSeparation: earlier requests that count too
   std::vector<RoleId> missing;       // kIncomplete: `still_needed` of these would complete it
   uint32_t still_needed = 0;
+  std::optional<Doubt> doubt;  // kUnconfirmed
 };
 
 enum class State : uint8_t { kAbsent, kWaiting, kActive };

@@ -148,6 +148,15 @@ std::string ask_partners(const Policy& policy, const Shortfall& shortfall,
   return no_way(policy, policy.constraint(shortfall.constraint), false);
 }
 
+std::string unconfirmed(const Policy& policy, const Doubt& doubt, std::string_view user) {
+  const std::string question =
+      doubt.constraint ? "constraint " + policy.constraint(*doubt.constraint).name +
+                             " cannot be judged for " + std::string(user)
+                       : "rbacd cannot tell whether " + std::string(user) + " is authorized";
+  return question + ", because " + doubt.cause +
+         "\nTry again later, or ask an administrator to run: rbacctl check";
+}
+
 }  // namespace
 
 std::string explain(const Policy& policy, const Refusal& refusal, std::string_view user,
@@ -155,6 +164,7 @@ std::string explain(const Policy& policy, const Refusal& refusal, std::string_vi
                     const hint::Context& context) {
   const std::string refused =
       listed(policy, refusal.roles) + (refusal.roles.size() == 1 ? " is" : " are") + " refused: ";
+  if (refusal.doubt) return refused + unconfirmed(policy, *refusal.doubt, user);
   if (!refusal.constraint) {
     return refused + std::string(user) + " is not authorized for " +
            (refusal.roles.size() == 1 ? "it" : "them") +

@@ -34,8 +34,10 @@ bool can_refuse(const Constraint& constraint) {
 std::optional<Refusal> judge_standing(const Policy& policy, std::span<const RoleId> roles,
                                       const Standing& standing) {
   std::vector<RoleId> at_fault = those(roles, [&](RoleId role) {
-    return std::ranges::none_of(standing.assigned,
-                                [&](RoleId assigned) { return policy.reaches(assigned, role); });
+    const auto reaches_it = [&](RoleId assigned) { return policy.reaches(assigned, role); };
+    const auto may_be = [&](const Doubt& doubt) { return doubt.role == role && !doubt.constraint; };
+    return std::ranges::none_of(standing.assigned, reaches_it) &&
+           std::ranges::none_of(standing.doubts, may_be);
   });
   if (!at_fault.empty()) return Refusal{.roles = std::move(at_fault)};
 
@@ -48,6 +50,11 @@ std::optional<Refusal> judge_standing(const Policy& policy, std::span<const Role
     const bool undecided = std::ranges::count(standing.undecided, id) != 0;
     return Refusal{undecided ? Refusal::Cause::kUndecided : Refusal::Cause::kStatic, id,
                    std::move(barred)};
+  }
+  for (const Doubt& doubt : standing.doubts) {
+    if (std::ranges::count(roles, doubt.role) != 0)
+      return Refusal{
+          Refusal::Cause::kUnconfirmed, doubt.constraint, {doubt.role}, {}, {}, 0, doubt};
   }
   return std::nullopt;
 }

@@ -33,6 +33,10 @@ LoginPlan plan_login(const Engine& engine, SessionId session, std::span<const Ro
 
 std::vector<RoleId> at_login_roles(const Policy& policy, const Standing& standing) {
   std::vector<RoleId> roles = standing.assigned;
+  // So that the login is told why it goes without them.
+  for (const Doubt& doubt : standing.doubts) {
+    if (std::ranges::count(roles, doubt.role) == 0) roles.push_back(doubt.role);
+  }
   std::erase_if(roles, [&](RoleId role) { return !policy.role(role).at_login; });
   return roles;
 }

@@ -20,7 +20,7 @@ struct LoginPlan {
 LoginPlan plan_login(const Engine& engine, SessionId session, std::span<const RoleId> required,
                      std::span<const RoleId> optional, const Standing& standing);
 
-// The assigned roles that have `at_login`.
+// The roles that have `at_login`, of those that are assigned or in doubt.
 std::vector<RoleId> at_login_roles(const Policy& policy, const Standing& standing);
 
 }  // namespace rbac

@@ -96,6 +96,15 @@ std::vector<RoleId> Policy::roles_in(ConstraintId id, RoleMask mask) const {
   return out;
 }
 
+std::vector<RoleId> Policy::roles_that_count_towards(ConstraintId id) const {
+  std::vector<RoleId> out;
+  for (RoleId role = 0; role < roles().size(); ++role) {
+    if (std::ranges::binary_search(contributions(role), id, {}, &Contribution::constraint))
+      out.push_back(role);
+  }
+  return out;
+}
+
 std::vector<RoleId> Policy::assigned_roles(std::string_view user,
                                            std::span<const std::string> groups) const {
   std::vector<RoleId> assigned;

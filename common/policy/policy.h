@@ -42,6 +42,7 @@ class Policy {
     return hierarchy_.contributions[id];
   }
   std::vector<RoleId> roles_in(ConstraintId id, RoleMask mask) const;
+  std::vector<RoleId> roles_that_count_towards(ConstraintId id) const;  // sorted
 
   // Whether hosts must judge it together: it is `across = "fleet"`, or it is a dcd tied to such a
   // dcd by shared roles, so that neither can be settled without the other.

@@ -1,2 +1,2 @@
-add_library(rbac_population STATIC population.cpp)
-target_link_libraries(rbac_population PUBLIC rbac_policy PRIVATE rbac_os)
+add_library(rbac_population STATIC member_lookup.cpp policy_members.cpp population.cpp)
+target_link_libraries(rbac_population PUBLIC rbac_policy rbac_nss)

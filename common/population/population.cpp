@@ -1,41 +1,14 @@
 #include "common/population/population.h"
 
 #include <algorithm>
-#include <map>
 #include <numeric>
 #include <tuple>
 
 #include "common/base/sort_key.h"
 #include "common/base/sort_unique.h"
-#include "common/os/nss.h"
 
 namespace rbac {
 namespace {
-
-// Sorted, by the name of each group that NSS knows.
-using GroupMembers = std::map<std::string_view, std::vector<std::string>>;
-
-Result<GroupMembers> expand_groups(const std::vector<std::string_view>& names) {
-  GroupMembers members;
-  std::multimap<gid_t, std::vector<std::string>*> by_gid;
-  for (const std::string_view name : names) {
-    auto found = find_group(std::string(name));
-    if (!found) return Error{"group '" + std::string(name) + "': " + found.error().message};
-    std::optional<Group>& group = *found;
-    // A directory may ignore case, but a login matches only the name as NSS spells it.
-    if (!group || group->name != name) continue;
-    members[name] = std::move(group->members);
-    by_gid.emplace(group->gid, &members[name]);
-  }
-  if (members.empty()) return members;
-  const auto listed = for_each_account([&](std::string_view user, gid_t primary) {
-    const auto range = by_gid.equal_range(primary);
-    for (auto it = range.first; it != range.second; ++it) it->second->emplace_back(user);
-  });
-  if (!listed) return listed.error();
-  for (auto& [name, users] : members) sort_unique(users);
-  return members;
-}
 
 // Sorted names, at least one, who all have a role.
 struct Roster {
@@ -76,60 +49,148 @@ Population merge_rosters(std::vector<Roster> rosters) {
   return population;
 }
 
-Result<Population> population_of(const Policy& policy, const std::vector<RoleId>& roles) {
-  std::vector<std::string_view> groups;
-  for (const RoleId role : roles) {
-    groups.insert(groups.end(), policy.role(role).groups.begin(), policy.role(role).groups.end());
+std::vector<std::string> all_members(const MemberLookup& lookup, const Group& group) {
+  std::vector<std::string> users = group.members;
+  const Result<PrimaryMembers>& primary = lookup.primary_members();
+  for (const gid_t gid : group.gids) {
+    if (primary && primary->contains(gid))
+      users.insert(users.end(), primary->at(gid).begin(), primary->at(gid).end());
   }
-  sort_unique(groups);
-  const auto members = expand_groups(groups);
-  if (!members) return members.error();
+  sort_unique(users);
+  return users;
+}
 
+// By name, as the policy and the groups list them.
+Population listed_population(const MemberLookup& lookup, const std::vector<RoleId>& roles) {
+  std::map<std::string_view, std::vector<std::string>> members;  // by group
   std::vector<Roster> rosters;
-  for (const RoleId role : roles) {
-    if (!policy.role(role).users.empty()) rosters.emplace_back(policy.role(role).users, role);
-    for (const std::string& group : policy.role(role).groups) {
-      const auto found = members->find(group);
-      if (found != members->end() && !found->second.empty())
-        rosters.emplace_back(found->second, role);
+  std::vector<std::string> unknown_groups;
+  std::map<RoleId, std::string> failures;
+  for (const RoleId id : roles) {
+    const Role& role = lookup.policy().role(id);
+    if (!role.users.empty()) rosters.emplace_back(role.users, id);
+    for (const std::string& name : role.groups) {
+      const Group& group = lookup.group(name);
+      if (const auto doubt = doubt_about(name, group)) {
+        if (doubt->kind == GroupDoubt::Kind::kUnknownGroup) unknown_groups.push_back(name);
+        if (doubt->kind == GroupDoubt::Kind::kFailed) failures.emplace(id, doubt->in_words());
+      } else if (const auto& primary = lookup.primary_members(); !primary) {
+        failures.emplace(id, "the accounts could not be listed: " + primary.error().message);
+      }
+      const auto [users, is_new] = members.try_emplace(name);
+      if (is_new) users->second = all_members(lookup, group);
+      if (!users->second.empty()) rosters.emplace_back(users->second, id);
     }
   }
-
   Population population = merge_rosters(std::move(rosters));
-  for (const std::string_view group : groups) {
-    if (!members->contains(group)) population.unknown_groups.emplace_back(group);
+  sort_unique(unknown_groups);
+  population.unknown_groups = std::move(unknown_groups);
+  population.failures = std::move(failures);
+  return population;
+}
+
+// A directory may know a listed user under another spelling, or as a member whom it does not list.
+void ask_about_listed_users(const MemberLookup& lookup, const std::vector<RoleId>& roles,
+                            Population& population) {
+  const Policy& policy = lookup.policy();
+  std::vector<RoleId> by_directory;
+  for (const RoleId role : roles) {
+    for (const std::string& name : policy.role(role).groups) {
+      if (lookup.group(name).is_in_a_directory()) by_directory.push_back(role);
+    }
   }
+  if (by_directory.empty() && !lookup.names().has_account_directory()) return;
+  std::set<std::string_view> listed;
+  for (const RoleId role : roles) {
+    for (const std::string& name : policy.role(role).users) {
+      if (!by_directory.empty() || PolicyMembers::may_be_another_spelling(name))
+        listed.insert(name);
+    }
+  }
+  const auto note_failure = [&](const std::vector<RoleId>& doubted, const std::string& why) {
+    for (const RoleId role : doubted) {
+      if (std::ranges::binary_search(roles, role)) population.failures.emplace(role, why);
+    }
+  };
+  for (const std::string_view name : listed) {
+    const auto user = lookup.resolve(std::string(name));
+    if (!user) {
+      note_failure(policy.assigned_roles(name, {}), user.error().message);
+      continue;
+    }
+    const UserRoles found =
+        by_directory.empty() ? lookup.roles_by_name(*user) : lookup.roles_of(*user);
+    for (const GroupDoubt& doubt : found.doubts) {
+      if (doubt.kind == GroupDoubt::Kind::kFailed)
+        note_failure(policy.assigned_roles("", {&doubt.group, 1}), doubt.in_words());
+    }
+    population.merge(*user, found.assigned);
+  }
+}
+
+Population population_of(const MemberLookup& lookup, const std::vector<RoleId>& roles) {
+  Population population = listed_population(lookup, roles);
+  for (const auto& [alias, name] : lookup.names().local_aliases()) {
+    if (std::ranges::binary_search(population.users, alias))
+      population.merge({{.name = name}, {alias}}, {});
+  }
+  ask_about_listed_users(lookup, roles, population);
   return population;
 }
 
 }  // namespace
 
-Result<Population> find_population(const Policy& policy) {
-  std::vector<RoleId> roles(policy.roles().size());
-  std::iota(roles.begin(), roles.end(), 0);
-  return population_of(policy, roles);
-}
-
-Result<Population> find_population(const Policy& policy, ConstraintId constraint) {
-  std::vector<RoleId> roles;
-  for (RoleId role = 0; role < policy.roles().size(); ++role) {
-    if (std::ranges::binary_search(policy.contributions(role), constraint, {},
-                                   &Contribution::constraint)) {
-      roles.push_back(role);
-    }
+std::vector<RoleId>& Population::roles_of(const std::string& user) {
+  const auto place = std::ranges::lower_bound(users, user);
+  const auto index = place - users.begin();
+  if (place == users.end() || *place != user) {
+    users.insert(place, user);
+    assigned.emplace(assigned.begin() + index);
   }
-  return population_of(policy, roles);
+  return assigned[index];
 }
 
-Result<std::vector<RoleId>> find_assigned_roles(const Policy& policy, const std::string& user) {
-  if (!policy.names_groups()) return policy.assigned_roles(user, {});
-  const auto found = find_account(user);
+void Population::merge(const User& user, std::span<const RoleId> roles) {
+  std::vector<RoleId> all(roles.begin(), roles.end());
+  for (const std::string& name : user.names) {
+    const auto place = std::ranges::lower_bound(users, name);
+    if (name == user.account.name || place == users.end() || *place != name) continue;
+    const auto its_roles = assigned.begin() + (place - users.begin());
+    all.insert(all.end(), its_roles->begin(), its_roles->end());
+    assigned.erase(its_roles);
+    users.erase(place);
+    aliases[name] = user.account.name;
+  }
+  std::vector<RoleId>& own = roles_of(user.account.name);
+  own.insert(own.end(), all.begin(), all.end());
+  sort_unique(own);
+}
+
+Population find_population(const MemberLookup& lookup) {
+  std::vector<RoleId> roles(lookup.policy().roles().size());
+  std::iota(roles.begin(), roles.end(), 0);
+  return population_of(lookup, roles);
+}
+
+Population find_population(const MemberLookup& lookup, ConstraintId constraint) {
+  return population_of(lookup, lookup.policy().roles_that_count_towards(constraint));
+}
+
+Result<Population> find_population(const Policy& policy) {
+  const PolicyMembers members(policy);
+  Population population = find_population(MemberLookup(members));
+  if (!population.failures.empty()) return Error{population.failures.begin()->second};
+  return population;
+}
+
+Result<UserRoles> find_assigned_roles(const MemberLookup& lookup, const std::string& user) {
+  const auto found = lookup.resolve(user);
   if (!found) return found.error();
-  const std::optional<Account>& account = *found;
-  if (!account) return policy.assigned_roles(user, {});
-  const auto groups = groups_of(*account);
-  if (!groups) return groups.error();
-  return policy.assigned_roles(user, *groups);
+  UserRoles roles = lookup.roles_of(*found);
+  for (const GroupDoubt& doubt : roles.doubts) {
+    if (doubt.kind != GroupDoubt::Kind::kUnknownGroup) return Error{doubt.in_words()};
+  }
+  return roles;
 }
 
 }  // namespace rbac

@@ -6,6 +6,7 @@
 #include "common/policy/hints.h"
 #include "daemon/calls/methods.h"
 #include "daemon/limits.h"
+#include "daemon/role_review.h"
 #include "daemon/sessions/wording.h"
 
 namespace rbac::daemon {
@@ -149,7 +150,8 @@ class Activation : public std::enable_shared_from_this<Activation> {
   Result<std::vector<RoleId>, Objection> judge() const {
     const Session* session = service_.sessions().find(session_);
     if (session == nullptr) return Objection{"your login has ended"};
-    if (session->uid != member_.account.uid) return Objection{"your account's uid has changed"};
+    if (const auto changed = account_changed(session->user, session->uid, member_.account))
+      return Objection{changed->why + "; log in again"};
     const auto roles = find_roles(service_.policy(), names_);
     if (!roles) return Objection{roles.error().message};
     if (auto objection =

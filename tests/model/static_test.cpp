@@ -103,13 +103,14 @@ TEST(Static, AgreesWithTheDefinitionsOnEveryKind) {
     std::vector<int> places(all.size());
     for (const Holder& holder : placed.violators) ++places[holder.user];
     StaticJudge judge(policy);
+    StaticJudge::Round round(judge);
     for (UserId user = 0; user < all.size(); ++user) {
       const bool barred = places[user] == 1;
       ASSERT_TRUE(c.held == Held::kInTeams || barred == naive.violates(all[user], all));
       if (by_cbc && c.held == Held::kInTeams) continue;  // another method may break ties otherwise
-      ASSERT_EQ(
-          judge.standing_of(people.users[user], people.assigned[user], c.roles)->broken.size(),
-          barred);
+      ASSERT_EQ(judge.standing_of(round, {people.users[user], {}, people.assigned[user]}, c.roles)
+                    .broken.size(),
+                barred);
     }
     for (const auto& team : placed.teams) {
       std::vector<model::Roles> members(team.size());
@@ -231,6 +232,12 @@ TEST(Static, TheChildInheritsNothing) {
   EXPECT_EQ(*seen, "1\n");
 }
 
+Standing standing_of(StaticJudge& judge, const std::string& user, std::vector<RoleId> assigned,
+                     const std::vector<RoleId>& wanted) {
+  StaticJudge::Round round(judge);
+  return judge.standing_of(round, {user, {}, std::move(assigned)}, wanted);
+}
+
 TEST(StaticJudge, SolvesOnceAndBlocksOnlyThoseWhoNeedTheAnswer) {
   Definitions definitions = define(5, {in_teams(3, 3), {.roles = {3, 4}, .hierarchy = false}});
   for (uint32_t i = 0; i < 3000; ++i) {
@@ -239,22 +246,24 @@ TEST(StaticJudge, SolvesOnceAndBlocksOnlyThoseWhoNeedTheAnswer) {
   }
   std::promise<void> entered;
   std::promise<void> release;
-  StaticJudge judge(std::make_shared<const Policy>(definitions), [&](const PackingProblem&) {
-    entered.set_value();  // throws if called twice
-    release.get_future().wait();
-    return Error{"broken"};
-  });
+  StaticJudge judge(std::make_shared<const Policy>(definitions), UnknownGroups::kDeny,
+                    [&](const PackingProblem&) {
+                      entered.set_value();  // throws if called twice
+                      release.get_future().wait();
+                      return Error{"broken"};
+                    });
   using Ids = std::vector<uint32_t>;
-  auto slow = std::async([&] { return *judge.standing_of("u1", Ids{1, 2}, Ids{1}); });
+  auto slow = std::async([&] { return standing_of(judge, "u1", Ids{1, 2}, Ids{1}); });
   entered.get_future().wait();
-  EXPECT_EQ(judge.standing_of("x", Ids{0, 3, 4}, Ids{3})->broken, Ids{1});
-  EXPECT_EQ(judge.standing_of("x", Ids{0, 1, 2, 3, 4}, Ids{0})->broken, Ids{});
+  EXPECT_EQ(standing_of(judge, "x", Ids{0, 3, 4}, Ids{3}).broken, Ids{1});
+  EXPECT_EQ(standing_of(judge, "x", Ids{0, 1, 2, 3, 4}, Ids{0}).broken, Ids{});
   release.set_value();
   const Standing stranded = slow.get();  // in no verified team
   EXPECT_EQ(stranded.broken, Ids{0});
   EXPECT_EQ(stranded.undecided, Ids{0});
-  EXPECT_EQ(judge.standing_of("u0", Ids{0, 1}, Ids{1})->broken, Ids{});
-  EXPECT_NE(judge.survey()->at(0).find("'c0' is undecided (broken)"), std::string::npos);
+  EXPECT_EQ(standing_of(judge, "u0", Ids{0, 1}, Ids{1}).broken, Ids{});
+  EXPECT_NE(judge.survey(StaticJudge::Round(judge)).at(0).find("'c0' is undecided (broken)"),
+            std::string::npos);
 }
 
 TEST(StaticJudge, BelievesTheAskerOverAGroupListAndBarsSeniorRoles) {
@@ -263,10 +272,17 @@ TEST(StaticJudge, BelievesTheAskerOverAGroupListAndBarsSeniorRoles) {
   definitions.roles[0].groups = {"rbacd-test-unlisted"};
   definitions.roles[1].users = {"bob"};
   definitions.roles[2].inherits = {1};
-  StaticJudge judge(std::make_shared<const Policy>(definitions));
+  const auto policy = std::make_shared<const Policy>(definitions);
+  StaticJudge judge(policy, UnknownGroups::kAreEmpty);
   using Ids = std::vector<uint32_t>;
-  EXPECT_EQ(judge.standing_of("alice", Ids{0}, Ids{0})->broken, Ids{});
-  EXPECT_EQ(judge.standing_of("bob", Ids{1, 2}, Ids{2})->broken, Ids{0});
+  EXPECT_EQ(standing_of(judge, "alice", Ids{0}, Ids{0}).broken, Ids{});
+  EXPECT_EQ(standing_of(judge, "bob", Ids{1, 2}, Ids{2}).broken, Ids{0});
+
+  StaticJudge in_a_daemon(policy);
+  const std::vector<Doubt> doubts = standing_of(in_a_daemon, "bob", Ids{1, 2}, Ids{2}).doubts;
+  ASSERT_EQ(doubts.size(), 1);
+  EXPECT_FALSE(doubts[0].lookup_failed);
+  EXPECT_EQ(doubts[0].constraint, 0);
 }
 
 }  // namespace

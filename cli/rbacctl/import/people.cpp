@@ -50,12 +50,12 @@ Result<People> People::list() {
 
 Result<People::Users> People::users_in(const std::string& group) {
   if (const auto known = groups_.find(group); known != groups_.end()) return known->second;
-  const auto lookup = find_group(group);
-  if (!lookup) return lookup.error();
+  const Group found = NameService().find_group(group);
+  if (!found.failure.empty()) return Error{found.failure};
   Users& users = groups_[group];
-  if (const std::optional<Group>& found = *lookup) {
-    users.emplace(found->members.begin(), found->members.end());
-    const auto [first, last] = by_primary_group_.equal_range(found->gid);
+  if (!found.gids.empty()) users.emplace(found.members.begin(), found.members.end());
+  for (const gid_t gid : found.gids) {
+    const auto [first, last] = by_primary_group_.equal_range(gid);
     for (auto account = first; account != last; ++account) users->insert(account->second);
   }
   return users;
@@ -96,9 +96,9 @@ Result<std::string> People::other_spelling(const Item& item) {
     if (!found) return found.error();
     return *found && (*found)->name != item.name ? (*found)->name : "";
   }
-  const auto found = find_group(lower);
-  if (!found) return found.error();
-  return *found && (*found)->name != item.name ? (*found)->name : "";
+  const Group found = NameService().find_group(lower);
+  if (!found.failure.empty()) return Error{found.failure};
+  return !found.gids.empty() && found.name != item.name ? found.name : "";
 }
 
 Result<std::string> People::objection(const std::vector<Item>& users, const Members& members) {

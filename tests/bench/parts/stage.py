@@ -23,7 +23,7 @@ def write(name, text):
 
 
 def add_accounts(logins):
-    """Only for those who log in, since each lookup scans /etc/passwd."""
+    """Each login reads all of /etc/passwd, so add only those whom a measurement needs."""
     with open("/etc/passwd", "a") as passwd, open("/etc/shadow", "a") as shadow:
         for user in (login.user for login in logins if login.user not in _uids):
             uid = _uids[user] = 10_000 + len(_uids)
@@ -68,7 +68,18 @@ class Daemon:
         folder = SOCKET.parent if is_main else SCRATCH / name
         for needed in (folder, SOCKET.parent):
             needed.mkdir(exist_ok=True)
-        self.socket, log = folder / SOCKET.name, SCRATCH / f"{name}.log"
+        self.socket, self.log = folder / SOCKET.name, SCRATCH / f"{name}.log"
+        self._start()
+
+    def restart(self, policy):
+        """Returns the time until it is ready again."""
+        self.stop()
+        write(f"{self.name}.toml", policy)
+        self._start()
+        return self.start_up
+
+    def _start(self):
+        folder, log = self.socket.parent, self.log
         start = time.perf_counter_ns()
         self.process = subprocess.Popen(
             ["unshare", "--mount", "sh", "-c",
