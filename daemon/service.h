@@ -36,6 +36,11 @@ struct Service {
         reviewer(loop, background, directory, tracker, audit, policy_path),
         authenticator(loop),
         password_cache(tracker) {
+    tracker.last_known = [this](const std::string& user) -> std::optional<Standing> {
+      // In the middle of a reload, the two number their roles differently.
+      if (directory.rules()->policy != tracker.shared_policy()) return std::nullopt;
+      return directory.last_known(user);
+    };
     if (config.fleet) fleet.emplace(loop, tracker, *config.fleet);
   }
 

@@ -29,6 +29,18 @@ std::string describe_misuse(const CLI::App& program, const CLI::ParseError& erro
   return error.what() + guess + (guess.empty() ? "; see '" : " See '") + words + " --help'";
 }
 
+// CLI11 reads "[a]" as a list and "++" as the end of a subcommand, but either can be a name. A NUL,
+// which no argument holds, hides them from it.
+std::string disguise(std::string word) {
+  if (word == "++" || (word.starts_with('[') && word.ends_with(']'))) word += '\0';
+  return word;
+}
+
+std::string undisguise(std::string word) {
+  if (word.ends_with('\0')) word.pop_back();
+  return word;
+}
+
 void complain_as(const std::string& speaker, const std::string& message) {
   for (const auto& line : split(message, '\n')) {
     std::fprintf(stderr, "%s %s\n", speaker.c_str(), printable(line).c_str());
@@ -52,18 +64,21 @@ Command& Command::option(const std::string& names, const std::string& placeholde
   const auto not_empty = [](const std::string& value) {
     return std::string(value.empty() ? "must not be empty" : "");
   };
-  app_->add_option(names, target, help)->type_name(placeholder)->check(not_empty);
+  app_->add_option(names, target, help)
+      ->type_name(placeholder)
+      ->transform(undisguise)
+      ->check(not_empty);
   return *this;
 }
 
 Command& Command::argument(const std::string& name, std::string& target, const std::string& help) {
-  app_->add_option(name, target, help)->type_name("")->required();
+  app_->add_option(name, target, help)->type_name("")->transform(undisguise)->required();
   return *this;
 }
 
 Command& Command::arguments(const std::string& name, std::vector<std::string>& target,
                             const std::string& help) {
-  app_->add_option(name, target, help)->type_name("");
+  app_->add_option(name, target, help)->type_name("")->transform(undisguise);
   return *this;
 }
 
@@ -96,7 +111,9 @@ CommandLine::~CommandLine() = default;
 
 int CommandLine::run(int argc, const char* const* argv) {
   try {
-    app_->parse(argc, argv);
+    std::vector<std::string> last_first;
+    for (int i = argc - 1; i > 0; --i) last_first.push_back(disguise(argv[i]));
+    app_->parse(last_first);
   } catch (const CLI::Success& help_or_version) {
     return app_->exit(help_or_version);
   } catch (const CLI::ParseError& error) {

@@ -151,6 +151,7 @@ class Engine {
   State state(Request request) const;
   bool is_withheld(Request request) const;  // it waits to be cleared
   SessionRoles roles(SessionId session) const;
+  std::vector<RoleId> requested_elsewhere(SessionId session) const;  // by its user, on its host
   bool holds(SessionId session, RoleId role) const;  // active itself, or through a senior
   bool permits(SessionId session, PermissionId permission) const;
   std::vector<Shortfall> shortfalls(Request waiting) const;

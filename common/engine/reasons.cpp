@@ -54,6 +54,19 @@ std::vector<Shortfall> Engine::shortfalls(Request waiting) const {
   return out;
 }
 
+std::vector<RoleId> Engine::requested_elsewhere(SessionId session) const {
+  std::vector<RoleId> roles;
+  const Impl::Session& own = impl_->sessions.at(session);
+  const auto& all = own.user->requests;
+  for (auto next = all.begin(); next != all.end();) {
+    const auto [role, other] = *next++;
+    if (other == session || impl_->sessions.at(other).host != own.host) continue;
+    roles.push_back(role);
+    next = all.lower_bound({role + 1, 0});
+  }
+  return roles;
+}
+
 std::vector<Partnership> Engine::partnerships(Request active) const {
   std::vector<Partnership> out;
   const Impl::Entry* entry = impl_->find(active);

@@ -6,6 +6,7 @@
 #include "common/base/text.h"
 #include "common/engine/explain.h"
 #include "common/policy/hints.h"
+#include "common/terms/readers.h"
 
 namespace rbac {
 namespace {
@@ -108,14 +109,23 @@ std::string Activations::reason_of(Request request, const Wish& wish, Moment now
 std::optional<Objection> Activations::judge(SessionId session, std::span<const RoleId> roles,
                                             const Standing& standing, const Wish& wish,
                                             Moment now) const {
+  const auto context = [&] {
+    hint::Context known = context_in(*this, session, now, standing);
+    known.reason = wish.reason;
+    known.duration = wish.duration;
+    known.opens_session = wish.is_command;
+    return known;
+  };
   if (const auto refusal = engine_.judge(session, roles, standing)) {
-    return Objection{explain(policy(), *refusal, sessions_.at(session).user, session),
-                     refusal->constraint};
+    return Objection{
+        explain(policy(), *refusal, sessions_.at(session).user, session, roles, context()),
+        refusal->constraint};
   }
   for (const RoleId role : roles) {
     if (auto objection = judge_availability(session, role, now)) return objection;
     const std::string reason = reason_of({session, role}, wish, now);
-    if (auto objection = object_to_reason(policy(), role, reason, roles)) return objection;
+    if (object_to_reason(policy(), role, reason, {}))
+      return object_to_reason(policy(), role, reason, roles, context());
   }
   return std::nullopt;
 }

@@ -4,7 +4,7 @@ namespace rbac {
 
 hint::Context context_in(const Activations& activations, SessionId session, Moment now,
                          const std::optional<Standing>& standing) {
-  hint::Context context;
+  hint::Context context{.requested_elsewhere = activations.engine().requested_elsewhere(session)};
   for (const Request request : activations.requests_of(session)) {
     context.requested.push_back(request.role);
   }

@@ -65,6 +65,8 @@ class Tracker {
   std::string reason_for(Request request, const Process* process) const;
   std::vector<Partner> partners_of(Request active) const;
   std::vector<Shortfall> shortfalls(Request waiting) const;
+  // A user's standing as last known, for hints alone.
+  std::function<std::optional<Standing>(const std::string& user)> last_known;
   void listen(Listener listener) { listeners_.push_back(std::move(listener)); }
 
   // Gives the session its id. It ends when its opener does.

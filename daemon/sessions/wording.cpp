@@ -18,7 +18,8 @@ std::string why_waiting(const Tracker& tracker, SessionId session, std::span<con
     const Policy& policy = tracker.policy();
     const auto shortfalls = tracker.shortfalls({session, role});
     const std::string& user = tracker.sessions().find(session)->user;
-    const Readers readers = readers_of(tracker.activations(), {session, role}, user, now());
+    const Readers readers =
+        readers_of(tracker.activations(), {session, role}, user, now(), tracker.last_known(user));
     for (const Shortfall& shortfall : shortfalls)
       lines.push_back(explain(policy, role, shortfall, readers));
     if (!shortfalls.empty() || !tracker.engine().is_withheld({session, role})) continue;

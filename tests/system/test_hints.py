@@ -227,3 +227,20 @@ def test_a_login_is_told_how_to_get_the_roles_that_it_went_without(rbacd, ssh):
     alice = ssh("alice")
     follow(alice, hint_after("Request them together", alice.screen), "to test")
     assert alice.active() == ["a", "c"]
+
+
+def test_a_gate_suggests_a_request_only_if_it_would_be_accepted(rbacd, files, ssh):
+    files.sudoers("alice,bob ALL=(root) NOPASSWD: /usr/bin/true")
+    files.prepend("/etc/pam.d/sudo", "account requisite pam_rbac.so require=$a")
+    rbacd.start(role("$a", max_holders=1) + role("b") + constraint("c", "dcd", ["$a", "b"], "session"))
+    alice, bob = ssh("alice"), ssh("bob")
+
+    def told(login):
+        denied = login.start("sudo true")
+        assert denied.wait() != 0
+        return denied.text
+
+    follow(alice, hint_after("To activate it", told(alice)))
+    alice.run("sudo true").ok()
+    assert "To activate it" not in (text := told(bob))
+    assert "is refused" in bob.run(hint_after("To see what stands in the way", text)).out

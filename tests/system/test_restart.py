@@ -385,7 +385,7 @@ def test_whoever_logged_in_meanwhile_is_told_a_way_that_works(rbacd, log_in, can
     assert "rbac-activate '<role>' --shell" in alice.screen
     restart(rbacd)
     refusal = alice.activate("operator")
-    assert refusal.code == 1 and "rbac-activate ROLE --shell" in refusal.err
+    assert refusal.code == 1 and "rbac-activate '<role>' --shell" in refusal.err
     shell = alice.start("rbac-activate operator --shell").give_password().await_shell()
     assert can_sudo(alice)
     restart(rbacd)
