@@ -196,7 +196,8 @@ Entry Audit::entry_for_request(const Event& event) const {
   for (const RoleId role : roles) {
     const Lease& lease = tracker_.activations().lease({session.id, role});
     if (entry.reason.empty()) entry.reason = lease.reason;
-    if (lease.limit && (!shortest || lease.limit < shortest)) shortest = lease.limit;
+    const auto& limit = lease.askers.newest(uptime()).limit;
+    if (limit && (!shortest || limit < shortest)) shortest = limit;
     if (is_break_glass(tracker_.policy(), role)) entry.priority = Priority::kAlert;
     std::ranges::copy(tracker_.partners_of({session.id, role}), std::back_inserter(entry.partners));
   }

@@ -85,7 +85,6 @@ def test_the_server_is_stopped(rbacd, ldap, ssh):
 
     # SSSD answers from its cache.
     ldap.stop_server()
-    ldap.expire_cache()
     judge_anew(rbacd, "reload")
     assert held(rbacd, "jsmith") == ["maker"]
     assert_refused(alice, "checker", "constraint apart")

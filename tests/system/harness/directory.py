@@ -65,11 +65,14 @@ class Ldap:
             [nss]
             memcache_timeout = 0
             entry_negative_timeout = 0
+            entry_cache_nowait_percentage = 0
             [domain/{DOMAIN}]
             id_provider = ldap
             auth_provider = none
             ldap_uri = ldap://127.0.0.1
             ldap_search_base = {_BASE}
+            ldap_rfc2307_fallback_to_local_users = true
+            entry_cache_timeout = 1
             enumerate = false
             case_sensitive = false
             ignore_group_members = {not list_members}
@@ -108,17 +111,15 @@ class Ldap:
         """While SSSD is stopped."""
         run("rm /var/lib/sss/db/*").ok()
 
-    def expire_cache(self) -> None:
-        run("sss_cache --everything").ok()
-
     def remove_member(self, group: str, user: str) -> None:
         change = f"dn: cn={group},{_BASE}\nchangetype: modify\ndelete: memberUid\nmemberUid: {user}\n"
         run(f"ldapmodify {_ADMIN}", stdin=change).ok()
-        self.expire_cache()
+        wait_until(lambda: f"({group})" not in run(f"id {user}").out and user not in run(f"getent group {group}").out,
+                   "SSSD's cache to expire")
 
     def remove_user(self, user: str) -> None:
         run(f"ldapdelete {_ADMIN} uid={user},{_BASE}").ok()
-        self.expire_cache()
+        wait_until(lambda: run(f"getent passwd {user}").code != 0, "SSSD's cache to expire")
 
 
 class FaultySource:
