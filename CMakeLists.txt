@@ -11,7 +11,7 @@ include(cmake/compiler.cmake)
 include(cmake/hardening.cmake)
 include(cmake/sanitizers.cmake)
 include(cmake/folders.cmake)
-include(cmake/guest.cmake)
+include(cmake/loadable_modules.cmake)
 
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)

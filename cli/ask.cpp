@@ -3,8 +3,8 @@
 #include <charconv>
 #include <cstdio>
 
-#include "common/base/duration.h"
-#include "common/base/text.h"
+#include "common/data/base/duration.h"
+#include "common/data/base/text.h"
 
 namespace rbac::cli {
 

@@ -4,8 +4,8 @@
 
 #include <string>
 
-#include "common/cmdline/command_line.h"
-#include "common/protocol/client.h"
+#include "common/io/cmdline/command_line.h"
+#include "common/io/protocol/client.h"
 
 namespace rbac::cli {
 

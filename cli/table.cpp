@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cstdio>
 
-#include "common/base/text.h"
-#include "common/cmdline/colour.h"
+#include "common/data/base/text.h"
+#include "common/io/cmdline/colour.h"
 
 namespace rbac::cli {
 namespace {

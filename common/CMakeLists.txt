@@ -1,13 +1,19 @@
-add_subdirectory(assignment)
-add_subdirectory(base)
-add_subdirectory(cmdline)
-add_subdirectory(engine)
-add_subdirectory(fleet)
-add_subdirectory(loader)
-add_subdirectory(os)
-add_subdirectory(pam_arguments)
-add_subdirectory(policy)
-add_subdirectory(population)
-add_subdirectory(protocol)
-add_subdirectory(solver)
-add_subdirectory(terms)
+# Values: no I/O, no clock, no logging.
+add_subdirectory(data/base)
+add_subdirectory(data/pam_arguments)
+add_subdirectory(data/policy)
+
+# Decisions on those values, under the same rules.
+add_subdirectory(logic/assignment)
+add_subdirectory(logic/engine)
+add_subdirectory(logic/fleet)
+add_subdirectory(logic/terms)
+
+# Files, NSS, the solver, the socket and the terminal.
+add_subdirectory(io/cmdline)
+add_subdirectory(io/loader)
+add_subdirectory(io/nss)
+add_subdirectory(io/os)
+add_subdirectory(io/population)
+add_subdirectory(io/protocol)
+add_subdirectory(io/solver)

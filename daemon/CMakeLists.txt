@@ -1,7 +1,7 @@
-set(interface_file ${PROJECT_SOURCE_DIR}/common/protocol/io.rbacd.varlink)
+set(interface_file ${PROJECT_SOURCE_DIR}/common/io/protocol/io.rbacd.varlink)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${interface_file})
 file(READ ${interface_file} own_interface)
-configure_file(interface.h.in ${PROJECT_BINARY_DIR}/generated/daemon/interface.h @ONLY)
+configure_file(calls/interface.h.in ${PROJECT_BINARY_DIR}/generated/daemon/calls/interface.h @ONLY)
 
 # The build folder mirrors the installed layout, since the daemon finds its helpers from its own path.
 set(worker_folder ${CMAKE_INSTALL_LIBEXECDIR}/rbacd)

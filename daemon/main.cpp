@@ -10,14 +10,14 @@
 #include <sanitizer/lsan_interface.h>
 #endif
 
-#include "common/cmdline/command_line.h"
-#include "common/loader/loader.h"
-#include "daemon/audit/log.h"
+#include "common/io/cmdline/command_line.h"
+#include "common/io/loader/loader.h"
+#include "daemon/base/log.h"
 #include "daemon/calls/methods.h"
 #include "daemon/io/listener.h"
 #include "daemon/io/server.h"
-#include "daemon/own_sockets.h"
-#include "daemon/privilege.h"
+#include "daemon/calls/user_sockets.h"
+#include "daemon/startup/privilege.h"
 
 namespace rbac::daemon {
 namespace {

@@ -6,10 +6,10 @@
 #include <sys/stat.h>
 #include <syslog.h>
 
-#include "common/base/text.h"
-#include "common/pam_arguments/arguments.h"
-#include "common/policy/hints.h"
-#include "common/protocol/client.h"
+#include "common/data/base/text.h"
+#include "common/data/pam_arguments/arguments.h"
+#include "common/data/policy/hints.h"
+#include "common/io/protocol/client.h"
 
 namespace rbac::pam {
 namespace {

@@ -5,7 +5,7 @@
 
 #include <optional>
 
-#include "common/protocol/client.h"
+#include "common/io/protocol/client.h"
 
 namespace {
 

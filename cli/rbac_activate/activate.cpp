@@ -8,9 +8,9 @@
 
 #include "cli/ask.h"
 #include "cli/rbac_activate/prompt.h"
-#include "common/base/text.h"
-#include "common/os/wipe.h"
-#include "common/policy/hints.h"
+#include "common/data/base/text.h"
+#include "common/io/os/wipe.h"
+#include "common/data/policy/hints.h"
 
 namespace rbac::activate {
 namespace {

@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "common/base/duration.h"
-#include "common/cmdline/command_line.h"
+#include "common/data/base/duration.h"
+#include "common/io/cmdline/command_line.h"
 
 namespace rbac::activate {
 

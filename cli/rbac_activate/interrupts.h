@@ -2,7 +2,7 @@
 
 #include <csignal>
 
-#include "common/os/fd.h"
+#include "common/io/os/fd.h"
 
 namespace rbac::activate {
 

@@ -9,10 +9,10 @@
 #include "cli/rbac_activate/activate.h"
 #include "cli/rbac_activate/prompt.h"
 #include "cli/table.h"
-#include "common/base/text.h"
-#include "common/os/nss.h"
-#include "common/policy/hints.h"
-#include "common/terms/objections.h"
+#include "common/data/base/text.h"
+#include "common/io/nss/name_service.h"
+#include "common/data/policy/hints.h"
+#include "common/logic/terms/objections.h"
 
 namespace rbac::activate {
 namespace {

@@ -11,8 +11,8 @@
 #include <optional>
 
 #include "cli/rbac_activate/job_control.h"
-#include "common/base/text.h"
-#include "common/os/nss.h"
+#include "common/data/base/text.h"
+#include "common/io/nss/name_service.h"
 
 namespace rbac::activate {
 namespace {

@@ -1,48 +1,15 @@
 # What needs no daemon.
-add_library(rbac_offline STATIC
-  against.cpp
-  check.cpp
-  check_words.cpp
-  graph.cpp
-  review.cpp
-  show.cpp
-  show_sheet.cpp
-  simulate.cpp
-  simulate_expect.cpp
-  simulate_script.cpp
-  simulation.cpp
-  warnings.cpp
-  warnings_names.cpp
-  warnings_people.cpp
-  warnings_search.cpp
-)
+file(GLOB sources CONFIGURE_DEPENDS check/*.cpp shared/*.cpp show/*.cpp simulate/*.cpp warnings/*.cpp)
+add_library(rbac_offline STATIC ${sources})
 target_link_libraries(rbac_offline PUBLIC
   rbac_fmt rbac_cli rbac_loader rbac_population rbac_solver rbac_terms)
 
-add_library(rbac_import STATIC
-  import/cvtsudoers.cpp
-  import/import.cpp
-  import/lists.cpp
-  import/people.cpp
-  import/plan.cpp
-  import/sudoers_text.cpp
-)
+file(GLOB sources CONFIGURE_DEPENDS import/*.cpp)
+add_library(rbac_import STATIC ${sources})
 target_link_libraries(rbac_import PRIVATE rbac_fmt rbac_cli rbac_loader rbac_solver)
 
-add_executable(rbacctl
-  access.cpp
-  administer.cpp
-  doctor/doctor.cpp
-  doctor/pam.cpp
-  doctor/pam_stack.cpp
-  doctor/sudoers.cpp
-  main.cpp
-  polkit.cpp
-  status.cpp
-  watch.cpp
-  whereabouts.cpp
-  why.cpp
-)
+file(GLOB sources CONFIGURE_DEPENDS doctor/*.cpp live/*.cpp)
+add_executable(rbacctl main.cpp ${sources})
 target_compile_definitions(rbacctl PRIVATE
   RBACD_PAM_MODULE_DIR="${RBACD_PAM_MODULE_DIR}"
   RBACD_SUDO_PLUGIN_DIR="${RBACD_SUDO_PLUGIN_DIR}"

@@ -7,7 +7,7 @@
 #include <memory>
 #include <string_view>
 
-#include "cli/rbacctl/commands.h"
+#include "cli/rbacctl/shared/subcommands.h"
 
 namespace rbac::ctl {
 namespace {

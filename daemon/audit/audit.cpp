@@ -2,11 +2,11 @@
 
 #include <algorithm>
 
-#include "common/base/sort_unique.h"
-#include "common/base/text.h"
-#include "daemon/clock.h"
-#include "daemon/limits.h"
-#include "daemon/sessions/wording.h"
+#include "common/data/base/sort_unique.h"
+#include "common/data/base/text.h"
+#include "daemon/base/clock.h"
+#include "daemon/base/limits.h"
+#include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
 namespace {

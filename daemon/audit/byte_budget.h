@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <unordered_map>
 
-#include "daemon/clock.h"
-#include "daemon/limits.h"
+#include "daemon/base/clock.h"
+#include "daemon/base/limits.h"
 
 namespace rbac::daemon {
 

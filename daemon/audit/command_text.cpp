@@ -7,9 +7,9 @@
 #include <map>
 #include <span>
 
-#include "common/base/text.h"
+#include "common/data/base/text.h"
 #include "daemon/audit/shorten.h"
-#include "daemon/limits.h"
+#include "daemon/base/limits.h"
 
 namespace rbac::daemon {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "common/os/process.h"
+#include "common/io/os/process.h"
 
 namespace rbac::daemon {
 

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "common/base/text.h"
+#include "common/data/base/text.h"
 #include "daemon/audit/shorten.h"
 
 namespace rbac::daemon {

@@ -3,9 +3,9 @@
 #include <string>
 #include <vector>
 
-#include "common/protocol/message.h"
-#include "daemon/audit/log.h"
-#include "daemon/sessions/tracker.h"
+#include "common/io/protocol/message.h"
+#include "daemon/base/log.h"
+#include "daemon/roles/live_roles.h"
 
 namespace rbac::daemon {
 

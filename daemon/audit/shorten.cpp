@@ -1,7 +1,7 @@
 #include "daemon/audit/shorten.h"
 
-#include "common/base/text.h"
-#include "daemon/limits.h"
+#include "common/data/base/text.h"
+#include "daemon/base/limits.h"
 
 namespace rbac::daemon {
 namespace {

@@ -2,10 +2,10 @@
 
 #include <utility>
 
-#include "common/protocol/names.h"
-#include "daemon/audit/log.h"
-#include "daemon/clock.h"
-#include "daemon/limits.h"
+#include "common/io/protocol/names.h"
+#include "daemon/base/log.h"
+#include "daemon/base/clock.h"
+#include "daemon/base/limits.h"
 
 namespace rbac::daemon {
 namespace {

@@ -12,7 +12,7 @@
 #include <csignal>
 
 #include "daemon/io/helper_path.h"
-#include "daemon/limits.h"
+#include "daemon/base/limits.h"
 
 namespace rbac::daemon {
 namespace {

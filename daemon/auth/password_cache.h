@@ -2,8 +2,8 @@
 
 #include <unordered_map>
 
-#include "daemon/clock.h"
-#include "daemon/sessions/tracker.h"
+#include "daemon/base/clock.h"
+#include "daemon/roles/live_roles.h"
 
 namespace rbac::daemon {
 

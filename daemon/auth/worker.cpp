@@ -13,10 +13,10 @@
 #include <cstring>
 #include <optional>
 
-#include "common/os/wipe.h"
-#include "common/protocol/message.h"
-#include "common/protocol/names.h"
-#include "common/protocol/stream.h"
+#include "common/io/os/wipe.h"
+#include "common/io/protocol/message.h"
+#include "common/io/protocol/names.h"
+#include "common/io/protocol/stream.h"
 #include "daemon/auth/verdict.h"
 
 namespace rbac::daemon {

@@ -3,11 +3,11 @@
 
 #include <algorithm>
 
-#include "common/policy/hints.h"
+#include "common/data/policy/hints.h"
 #include "daemon/calls/methods.h"
-#include "daemon/limits.h"
-#include "daemon/role_review.h"
-#include "daemon/sessions/wording.h"
+#include "daemon/base/limits.h"
+#include "daemon/recheck/role_check.h"
+#include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
 namespace {

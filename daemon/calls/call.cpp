@@ -1,7 +1,7 @@
 #include "daemon/calls/call.h"
 
-#include "common/policy/hints.h"
-#include "daemon/limits.h"
+#include "common/data/policy/hints.h"
+#include "daemon/base/limits.h"
 
 namespace rbac::daemon {
 namespace {

@@ -3,12 +3,12 @@
 #include <algorithm>
 #include <utility>
 
-#include "common/base/text.h"
-#include "common/os/nss.h"
-#include "common/policy/hints.h"
+#include "common/data/base/text.h"
+#include "common/io/nss/name_service.h"
+#include "common/data/policy/hints.h"
 #include "daemon/calls/gate_entries.h"
 #include "daemon/calls/methods.h"
-#include "daemon/sessions/wording.h"
+#include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
 namespace {

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <utility>
 
-#include "common/base/text.h"
+#include "common/data/base/text.h"
 #include "daemon/audit/shorten.h"
-#include "daemon/sessions/wording.h"
+#include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
 namespace {

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "daemon/calls/call.h"
-#include "daemon/service.h"
+#include "daemon/calls/service.h"
 
 namespace rbac::daemon {
 

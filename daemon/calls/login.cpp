@@ -1,14 +1,14 @@
 // OpenSession and CloseSession.
 
-#include "common/terms/login.h"
+#include "common/logic/terms/login.h"
 
 #include <algorithm>
 
-#include "common/base/text.h"
-#include "common/engine/login.h"
+#include "common/data/base/text.h"
+#include "common/logic/engine/login.h"
 #include "daemon/calls/methods.h"
 #include "daemon/notices/partner_calls.h"
-#include "daemon/sessions/wording.h"
+#include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
 namespace {

@@ -2,11 +2,11 @@
 
 #include <algorithm>
 
-#include "common/base/duration.h"
-#include "common/base/text.h"
-#include "common/policy/hints.h"
+#include "common/data/base/duration.h"
+#include "common/data/base/text.h"
+#include "common/data/policy/hints.h"
 #include "daemon/audit/shorten.h"
-#include "daemon/interface.h"
+#include "daemon/calls/interface.h"
 
 namespace rbac::daemon {
 namespace {

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "common/protocol/names.h"
+#include "common/io/protocol/names.h"
 #include "daemon/calls/call.h"
-#include "daemon/service.h"
+#include "daemon/calls/service.h"
 
 namespace rbac::daemon {
 

@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <utility>
 
-#include "common/base/text.h"
-#include "common/policy/hints.h"
+#include "common/data/base/text.h"
+#include "common/data/policy/hints.h"
 #include "daemon/calls/methods.h"
-#include "daemon/sessions/wording.h"
+#include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
 namespace {

@@ -1,8 +1,8 @@
 // Why: one role's state in one session, in words.
 
-#include "common/base/text.h"
+#include "common/data/base/text.h"
 #include "daemon/calls/methods.h"
-#include "daemon/sessions/wording.h"
+#include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
 namespace {

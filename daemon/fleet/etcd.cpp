@@ -2,7 +2,7 @@
 
 #include <stdexcept>
 
-#include "common/base/base64.h"
+#include "common/data/base/base64.h"
 
 namespace rbac::daemon {
 namespace {

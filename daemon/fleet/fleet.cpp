@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "common/base/text.h"
-#include "daemon/clock.h"
+#include "common/data/base/text.h"
+#include "daemon/base/clock.h"
 
 namespace rbac::daemon {
 namespace {

@@ -2,9 +2,9 @@
 
 #include <list>
 
-#include "common/fleet/amend.h"
+#include "common/logic/fleet/update.h"
 #include "daemon/fleet/membership.h"
-#include "daemon/sessions/tracker.h"
+#include "daemon/roles/live_roles.h"
 
 namespace rbac::daemon {
 

@@ -1,7 +1,7 @@
 #include "daemon/fleet/membership.h"
 
-#include "common/base/text.h"
-#include "daemon/clock.h"
+#include "common/data/base/text.h"
+#include "daemon/base/clock.h"
 
 namespace rbac::daemon {
 namespace {

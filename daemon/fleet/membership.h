@@ -1,7 +1,7 @@
 #pragma once
 
-#include "daemon/fleet/mirror.h"
-#include "daemon/fleet/ticket.h"
+#include "daemon/fleet/key_cache.h"
+#include "daemon/fleet/saved_membership.h"
 
 namespace rbac::daemon {
 

@@ -10,7 +10,7 @@
 #include <array>
 #include <csignal>
 
-#include "common/base/checksum.h"
+#include "common/data/base/checksum.h"
 #include "daemon/io/helper_path.h"
 
 namespace rbac::daemon {

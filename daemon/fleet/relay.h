@@ -2,9 +2,9 @@
 
 #include <map>
 
-#include "common/loader/config.h"
-#include "common/os/fd.h"
-#include "common/protocol/message.h"
+#include "common/io/loader/config.h"
+#include "common/io/os/fd.h"
+#include "common/io/protocol/message.h"
 #include "daemon/io/event_loop.h"
 
 namespace rbac::daemon {

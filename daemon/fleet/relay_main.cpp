@@ -14,8 +14,8 @@
 #include <cstdio>
 #include <map>
 
-#include "common/os/fd.h"
-#include "common/protocol/message.h"
+#include "common/io/os/fd.h"
+#include "common/io/protocol/message.h"
 
 namespace rbac::relay {
 namespace {

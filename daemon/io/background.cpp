@@ -11,8 +11,8 @@
 #include <thread>
 #include <vector>
 
-#include "common/os/fd.h"
-#include "daemon/limits.h"
+#include "common/io/os/fd.h"
+#include "daemon/base/limits.h"
 
 namespace rbac::daemon {
 namespace {

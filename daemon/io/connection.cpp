@@ -8,9 +8,9 @@
 #include <array>
 #include <cerrno>
 
-#include "common/protocol/names.h"
+#include "common/io/protocol/names.h"
 #include "daemon/io/server.h"
-#include "daemon/limits.h"
+#include "daemon/base/limits.h"
 
 namespace rbac::daemon {
 namespace {

@@ -7,8 +7,8 @@
 #include <optional>
 #include <string>
 
-#include "common/os/process.h"
-#include "common/protocol/message.h"
+#include "common/io/os/process.h"
+#include "common/io/protocol/message.h"
 #include "daemon/io/event_loop.h"
 
 namespace rbac::daemon {

@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "common/os/process.h"
+#include "common/io/os/process.h"
 #include "daemon/io/event_loop.h"
 
 namespace rbac::daemon {

@@ -11,8 +11,8 @@
 #include <cerrno>
 #include <cstdio>
 
-#include "common/protocol/names.h"
-#include "daemon/limits.h"
+#include "common/io/protocol/names.h"
+#include "daemon/base/limits.h"
 
 namespace rbac::daemon {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <sys/types.h>
 
-#include "common/os/fd.h"
+#include "common/io/os/fd.h"
 
 namespace rbac::daemon {
 

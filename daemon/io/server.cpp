@@ -7,8 +7,8 @@
 #include <algorithm>
 #include <cerrno>
 
-#include "common/protocol/names.h"
-#include "daemon/limits.h"
+#include "common/io/protocol/names.h"
+#include "daemon/base/limits.h"
 
 // Linux 6.5 has it; older headers do not.
 #if !defined(SO_PEERPIDFD) && !defined(__hppa__) && !defined(__sparc__)

@@ -4,9 +4,9 @@
 
 #include <charconv>
 
-#include "common/base/text.h"
-#include "common/os/fd.h"
-#include "daemon/clock.h"
+#include "common/data/base/text.h"
+#include "common/io/os/fd.h"
+#include "daemon/base/clock.h"
 
 namespace rbac::daemon {
 namespace {

@@ -5,7 +5,7 @@
 #include <map>
 #include <optional>
 
-#include "common/terms/lease.h"
+#include "common/logic/terms/request_term.h"
 
 namespace rbac::daemon {
 

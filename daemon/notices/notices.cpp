@@ -1,9 +1,9 @@
 #include "daemon/notices/notices.h"
 
-#include "common/base/checksum.h"
-#include "common/terms/readers.h"
-#include "daemon/clock.h"
-#include "daemon/sessions/wording.h"
+#include "common/data/base/checksum.h"
+#include "common/logic/terms/hint_context.h"
+#include "daemon/base/clock.h"
+#include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
 namespace {

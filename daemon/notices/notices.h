@@ -3,9 +3,9 @@
 #include <map>
 
 #include "daemon/audit/audit.h"
-#include "daemon/calls/waiters.h"
-#include "daemon/directory.h"
-#include "daemon/limits.h"
+#include "daemon/notices/waiters.h"
+#include "daemon/users/directory.h"
+#include "daemon/base/limits.h"
 #include "daemon/notices/partner_calls.h"
 #include "daemon/notices/terminals.h"
 

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "common/protocol/message.h"
-#include "common/terms/readers.h"
-#include "daemon/clock.h"
+#include "common/io/protocol/message.h"
+#include "common/logic/terms/hint_context.h"
+#include "daemon/base/clock.h"
 
 namespace rbac::daemon {
 namespace {

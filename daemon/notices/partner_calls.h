@@ -4,7 +4,7 @@
 
 #include <nlohmann/json_fwd.hpp>
 
-#include "daemon/sessions/tracker.h"
+#include "daemon/roles/live_roles.h"
 
 namespace rbac::daemon {
 

@@ -6,8 +6,8 @@
 
 #include <filesystem>
 
-#include "common/base/text.h"
-#include "common/os/fd.h"
+#include "common/data/base/text.h"
+#include "common/io/os/fd.h"
 
 namespace rbac::daemon {
 namespace {

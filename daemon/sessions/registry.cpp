@@ -1,6 +1,6 @@
 #include "daemon/sessions/registry.h"
 
-#include "daemon/limits.h"
+#include "daemon/base/limits.h"
 
 namespace rbac::daemon {
 namespace {

@@ -4,8 +4,8 @@
 
 #include <string>
 
-#include "common/engine/engine.h"
-#include "common/os/process.h"
+#include "common/logic/engine/engine.h"
+#include "common/io/os/process.h"
 
 namespace rbac::daemon {
 

@@ -3,9 +3,9 @@
 // What the state file holds: a record for each session, with its requests and teams, one for each
 // charge, and the last session id.
 
-#include "daemon/loss/charge.h"
-#include "daemon/sessions/tracker.h"
-#include "daemon/state/journal.h"
+#include "daemon/commands/command_group.h"
+#include "daemon/roles/live_roles.h"
+#include "daemon/state/file_format.h"
 
 namespace rbac::daemon {
 

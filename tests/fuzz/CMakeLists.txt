@@ -9,8 +9,8 @@ if(RBACD_FUZZ)
   # These few files spare us compiling the daemon and rbacctl again. The linker drops the
   # functions that need the rest.
   set(borrowed
-    cli/rbacctl/simulate_expect.cpp cli/rbacctl/simulate_script.cpp cli/rbacctl/simulation.cpp
-    daemon/state/journal.cpp daemon/state/records.cpp)
+    cli/rbacctl/simulate/expectations.cpp cli/rbacctl/simulate/script.cpp cli/rbacctl/simulate/simulation.cpp
+    daemon/state/file_format.cpp daemon/state/records.cpp)
   list(TRANSFORM borrowed PREPEND ${PROJECT_SOURCE_DIR}/)
   target_sources(rbac_fuzz PRIVATE ${borrowed})
   target_link_options(rbac_fuzz PRIVATE -fsanitize=fuzzer -Wl,-z,start-stop-gc)

@@ -4,9 +4,9 @@
 #include <charconv>
 #include <set>
 
-#include "common/base/text.h"
-#include "common/loader/loader.h"
-#include "common/loader/policy_limits.h"
+#include "common/data/base/text.h"
+#include "common/io/loader/loader.h"
+#include "common/io/loader/policy_limits.h"
 #include "tests/fuzz/support.h"
 #include "tests/fuzz/targets.h"
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "common/protocol/message.h"
+#include "common/io/protocol/message.h"
 #include "tests/fuzz/support.h"
 #include "tests/fuzz/targets.h"
 

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
-#include "cli/rbacctl/simulate_expect.h"
-#include "cli/rbacctl/simulation.h"
-#include "common/base/text.h"
-#include "common/base/text_file.h"
+#include "cli/rbacctl/simulate/expectations.h"
+#include "cli/rbacctl/simulate/simulation.h"
+#include "common/data/base/text.h"
+#include "common/data/base/text_file.h"
 #include "tests/fuzz/support.h"
 #include "tests/fuzz/targets.h"
 

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "common/base/text.h"
+#include "common/data/base/text.h"
 #include "daemon/state/records.h"
 #include "tests/fuzz/support.h"
 #include "tests/fuzz/targets.h"

@@ -6,8 +6,8 @@
 #include <map>
 #include <set>
 
-#include "common/base/text.h"
-#include "common/loader/loader.h"
+#include "common/data/base/text.h"
+#include "common/io/loader/loader.h"
 #include "tests/model/model.h"
 
 namespace rbac::fuzz {

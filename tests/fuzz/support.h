@@ -3,7 +3,7 @@
 #include <memory>
 #include <string_view>
 
-#include "common/engine/engine.h"
+#include "common/logic/engine/engine.h"
 
 #define PROMISE(condition) \
   ((condition) ? void() : ::rbac::fuzz::broken_promise(#condition, __FILE__, __LINE__))

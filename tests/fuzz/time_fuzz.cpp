@@ -6,9 +6,9 @@
 #include <algorithm>
 #include <array>
 
-#include "common/base/text.h"
-#include "common/policy/terms.h"
-#include "common/terms/objections.h"
+#include "common/data/base/text.h"
+#include "common/data/policy/terms.h"
+#include "common/logic/terms/objections.h"
 #include "tests/fuzz/support.h"
 #include "tests/fuzz/targets.h"
 

@@ -2,7 +2,7 @@
 
 #include <gtest/gtest.h>
 
-#include "common/engine/login.h"
+#include "common/logic/engine/login.h"
 #include "tests/model/model.h"
 #include "tests/model/support.h"
 

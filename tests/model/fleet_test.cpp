@@ -6,9 +6,9 @@
 #include <array>
 #include <functional>
 
-#include "common/base/base64.h"
-#include "common/fleet/amend.h"
-#include "common/fleet/fingerprint.h"
+#include "common/data/base/base64.h"
+#include "common/logic/fleet/update.h"
+#include "common/logic/fleet/fingerprint.h"
 #include "tests/model/model.h"
 #include "tests/model/support.h"
 

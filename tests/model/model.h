@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "common/policy/definitions.h"
+#include "common/data/policy/definitions.h"
 
 namespace rbac::model {
 

@@ -3,12 +3,12 @@
 #include <algorithm>
 #include <future>
 
-#include "common/assignment/items.h"
-#include "common/assignment/mend.h"
-#include "common/population/population.h"
-#include "common/solver/cbc.h"
-#include "common/solver/child.h"
-#include "common/solver/static_judge.h"
+#include "common/logic/assignment/items.h"
+#include "common/logic/assignment/fixes.h"
+#include "common/io/population/population.h"
+#include "common/io/solver/cbc.h"
+#include "common/io/solver/child.h"
+#include "common/io/solver/static_judge.h"
 #include "tests/model/static_model.h"
 #include "tests/model/support.h"
 

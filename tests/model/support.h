@@ -9,7 +9,7 @@
 #include <string>
 #include <vector>
 
-#include "common/engine/engine.h"
+#include "common/logic/engine/engine.h"
 
 namespace rbac::test {
 

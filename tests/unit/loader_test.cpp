@@ -1,4 +1,4 @@
-#include "common/loader/loader.h"
+#include "common/io/loader/loader.h"
 
 #include <fcntl.h>
 #include <gtest/gtest.h>
@@ -11,8 +11,8 @@
 #include <fstream>
 #include <random>
 
-#include "common/base/text.h"
-#include "common/loader/policy_limits.h"
+#include "common/data/base/text.h"
+#include "common/io/loader/policy_limits.h"
 
 namespace rbac {
 namespace {

@@ -1,4 +1,4 @@
-#include "common/policy/policy.h"
+#include "common/data/policy/policy.h"
 
 #include <gtest/gtest.h>
 
@@ -7,7 +7,7 @@
 #include <random>
 #include <set>
 
-#include "common/base/suggest.h"
+#include "common/data/base/suggest.h"
 
 namespace rbac {
 namespace {

@@ -3,7 +3,7 @@
 
 #include <gtest/gtest.h>
 
-#include "common/os/fd.h"
+#include "common/io/os/fd.h"
 #include "daemon/state/records.h"
 
 namespace rbac::daemon {

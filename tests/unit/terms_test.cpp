@@ -2,8 +2,8 @@
 
 #include <array>
 
-#include "common/loader/loader.h"
-#include "common/terms/activations.h"
+#include "common/io/loader/loader.h"
+#include "common/logic/terms/activations.h"
 
 namespace rbac {
 namespace {

@@ -1,8 +1,8 @@
-#include "common/base/text.h"
+#include "common/data/base/text.h"
 
 #include <gtest/gtest.h>
 
-#include "common/base/sort_key.h"
+#include "common/data/base/sort_key.h"
 
 namespace rbac {
 namespace {

@@ -4,13 +4,13 @@
 #include <unistd.h>
 
 #include "cli/ask.h"
-#include "cli/rbacctl/commands.h"
+#include "cli/rbacctl/shared/subcommands.h"
 #include "cli/rbacctl/doctor/examination.h"
-#include "common/base/text.h"
-#include "common/loader/config.h"
-#include "common/loader/loader.h"
-#include "common/os/fd.h"
-#include "common/solver/cbc.h"
+#include "common/data/base/text.h"
+#include "common/io/loader/config.h"
+#include "common/io/loader/loader.h"
+#include "common/io/os/fd.h"
+#include "common/io/solver/cbc.h"
 
 namespace rbac::ctl {
 namespace {

@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "common/base/suggest.h"
-#include "common/policy/policy.h"
+#include "common/data/base/suggest.h"
+#include "common/data/policy/policy.h"
 
 namespace rbac::ctl {
 

@@ -6,7 +6,7 @@
 
 #include "cli/rbacctl/doctor/examination.h"
 #include "cli/rbacctl/doctor/pam_stack.h"
-#include "common/pam_arguments/arguments.h"
+#include "common/data/pam_arguments/arguments.h"
 
 namespace rbac::ctl {
 namespace {

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "cli/rbacctl/doctor/examination.h"
-#include "common/base/text.h"
-#include "common/os/fd.h"
+#include "common/data/base/text.h"
+#include "common/io/os/fd.h"
 
 namespace rbac::ctl {
 

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <array>
 
-#include "common/base/text.h"
-#include "common/solver/child.h"
+#include "common/data/base/text.h"
+#include "common/io/solver/child.h"
 
 namespace rbac::ctl::sudoers {
 namespace {

@@ -3,7 +3,7 @@
 // What sudoers means, in the words of sudo's own parser.
 
 #include "cli/rbacctl/import/sudoers_text.h"
-#include "common/protocol/message.h"
+#include "common/io/protocol/message.h"
 
 namespace rbac::ctl::sudoers {
 

@@ -4,9 +4,9 @@
 #include <unistd.h>
 
 #include "cli/ask.h"
-#include "cli/rbacctl/commands.h"
+#include "cli/rbacctl/shared/subcommands.h"
 #include "cli/rbacctl/import/plan.h"
-#include "common/base/text.h"
+#include "common/data/base/text.h"
 
 namespace rbac::ctl {
 namespace sudoers {

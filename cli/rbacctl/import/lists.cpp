@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "common/loader/names.h"
+#include "common/io/loader/names.h"
 
 namespace rbac::ctl::sudoers {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <set>
 
-#include "common/protocol/message.h"
+#include "common/io/protocol/message.h"
 
 namespace rbac::ctl::sudoers {
 

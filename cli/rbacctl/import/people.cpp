@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "common/os/nss.h"
+#include "common/io/nss/name_service.h"
 
 namespace rbac::ctl::sudoers {
 namespace {

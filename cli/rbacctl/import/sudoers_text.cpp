@@ -6,8 +6,8 @@
 #include <algorithm>
 #include <array>
 
-#include "common/base/text.h"
-#include "common/os/fd.h"
+#include "common/data/base/text.h"
+#include "common/io/os/fd.h"
 
 namespace rbac::ctl::sudoers {
 namespace {

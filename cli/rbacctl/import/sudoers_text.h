@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "common/base/result.h"
+#include "common/data/base/result.h"
 
 namespace rbac::ctl::sudoers {
 

@@ -5,10 +5,10 @@
 #include <fstream>
 #include <random>
 
-#include "common/base/sort_unique.h"
-#include "common/engine/login.h"
-#include "common/loader/loader.h"
-#include "common/os/fd.h"
+#include "common/data/base/sort_unique.h"
+#include "common/logic/engine/login.h"
+#include "common/io/loader/loader.h"
+#include "common/io/os/fd.h"
 #include "tests/bench/driver/driver.h"
 
 namespace rbac::bench {

@@ -19,8 +19,8 @@
 #include <cstdio>
 #include <iostream>
 
-#include "common/base/text.h"
-#include "common/os/fd.h"
+#include "common/data/base/text.h"
+#include "common/io/os/fd.h"
 #include "tests/bench/driver/driver.h"
 
 namespace rbac::bench {

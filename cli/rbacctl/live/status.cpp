@@ -1,0 +1,67 @@
+#include "cli/ask.h"
+#include "cli/rbacctl/shared/subcommands.h"
+#include "cli/rbacctl/live/terminal_finder.h"
+#include "cli/table.h"
+
+namespace rbac::ctl {
+namespace {
+
+std::string or_dash(const Json& text) {
+  return text.is_null() || text.get<std::string>().empty() ? "-" : text.get<std::string>();
+}
+
+void add_whereabouts(Json& sessions) {
+  TerminalFinder terminals;
+  for (Json& session : sessions) {
+    const pid_t opener = session.at("pid");
+    session["logind_session"] = logind_session_of(opener);
+    session["terminal"] = terminals.terminal_of(opener, session.at("tty"));
+  }
+}
+
+void say_fleet(const Json& fleet) {
+  const std::string obstacle = fleet.at("obstacle");
+  Json names = Json::array();
+  for (const Json& host : fleet.at("hosts")) names.push_back(host.at("name"));
+  if (!names.empty()) cli::say("Hosts in the fleet: " + cli::listed(names));
+  if (!obstacle.empty()) cli::say("No fleet role can be active here: " + obstacle);
+}
+
+ExitCode show_status(bool json) {
+  auto status = cli::ask({method::kStatus});
+  if (!status) return status.error();
+  add_whereabouts(status->at("sessions"));
+  if (json) {
+    cli::say_json(*status);
+    return ExitCode::kYes;
+  }
+  std::vector<cli::Row> rows{
+      {"SESSION", "USER", "SERVICE", "LOGIND", "TTY", "FROM", "ACTIVE", "WAITING"}};
+  for (const Json& session : status->at("sessions")) {
+    rows.push_back({session.at("id").dump(), session.at("user"), or_dash(session.at("service")),
+                    or_dash(session.at("logind_session")), or_dash(session.at("terminal")),
+                    or_dash(session.at("remote_host")),
+                    cli::listed_with_time(session.at("requests")),
+                    cli::listed(session.at("waiting"))});
+    if (session.contains("host")) rows.back().insert(rows.back().begin(), session["host"]);
+  }
+  if (status->contains("fleet")) rows.front().insert(rows.front().begin(), "HOST");
+  cli::print_table(rows);
+  if (status->contains("fleet")) say_fleet(status->at("fleet"));
+  cli::say_partner_calls(status->at("partner_wanted"));
+  if (status->at("search_cut_short")) {
+    cli::say("The search for teams was cut short, so a role may be waiting needlessly.");
+  }
+  return ExitCode::kYes;
+}
+
+}  // namespace
+
+void add_status(Command& root) {
+  static bool json = false;
+  root.subcommand("status", "List sessions and their roles: all for root, otherwise your own")
+      .flag("--json", json, "Print JSON")
+      .action([] { return show_status(json); });
+}
+
+}  // namespace rbac::ctl

@@ -1,0 +1,38 @@
+#pragma once
+
+// What the commands that review a policy have in common.
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "common/io/population/population.h"
+
+namespace rbac::ctl {
+
+using Names = std::vector<std::string>;
+
+// These roles and all their juniors, sorted.
+std::vector<RoleId> authorized_roles(const Policy& policy, std::span<const RoleId> assigned);
+
+// The roles' own permissions, sorted.
+Names own_permissions(const Policy& policy, std::span<const RoleId> roles);
+
+// Users and %groups, as the policy lists them.
+Names listed_members(const Role& role);
+
+// Adds a user "%NAME" for each unknown group, who stands for any member of it elsewhere.
+Population with_stand_ins(const Policy& policy, Population population);
+
+// "a, b, c and 7 more", of `total` names that begin with these.
+std::string some_of(std::span<const std::string> names, size_t total = 0);
+
+// What the constraint demands, such as "at most 1 active per user".
+std::string demand_of(const Constraint& constraint);
+
+// The values of `kind`, `per` and `held`.
+const char* keyword(Kind kind);
+const char* keyword(Per per);
+const char* keyword(Held held);
+
+}  // namespace rbac::ctl

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "common/io/cmdline/command_line.h"
+
+namespace rbac::ctl {
+
+// Subcommands that ask the running daemon.
+void add_status(Command& root);
+void add_access(Command& root);
+void add_why(Command& root);
+void add_watch(Command& root);
+void add_reload(Command& root);
+void add_revoke(Command& root);
+void add_polkit(Command& root);
+void add_doctor(Command& root);
+
+// Subcommands that need no daemon and no root.
+void add_check(Command& root);
+void add_simulate(Command& root);
+void add_show(Command& root);
+void add_graph(Command& root);
+void add_import(Command& root);
+
+}  // namespace rbac::ctl

@@ -1,0 +1,261 @@
+// rbacctl show: the review functions of the NIST model.
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "cli/rbacctl/shared/subcommands.h"
+#include "cli/rbacctl/shared/policy_summary.h"
+#include "cli/rbacctl/show/output.h"
+#include "common/data/base/sort_unique.h"
+#include "common/data/base/suggest.h"
+#include "common/io/loader/loader.h"
+
+namespace rbac::ctl {
+namespace {
+
+struct ShowOptions {
+  Names names;
+  std::string policy = kDefaultPolicyPath;
+  bool json = false;
+  bool only_names = false;
+};
+
+// The places of the wanted names in the sorted known ones; all, if none is wanted.
+Result<std::vector<uint32_t>> select(const char* noun, const Names& known, const Names& wanted) {
+  std::vector<uint32_t> ids;
+  for (const std::string& name : wanted.empty() ? known : wanted) {
+    const auto found = std::ranges::lower_bound(known, name);
+    if (found == known.end() || *found != name) {
+      return Error{fmt::format("there is no {} '{}'{}", noun, name, did_you_mean(name, known))};
+    }
+    ids.push_back(static_cast<uint32_t>(found - known.begin()));
+  }
+  sort_unique(ids);
+  return ids;
+}
+
+template <typename Definition>
+Names names_of(const std::vector<Definition>& definitions) {
+  Names names;
+  names.reserve(definitions.size());
+  for (const Definition& definition : definitions) names.push_back(definition.name);
+  return names;
+}
+
+Result<Population> everyone(const Policy& policy) {
+  auto population = find_population(policy);
+  if (population && !population->unknown_groups.empty()) {
+    complain("members are not shown of groups that are unknown on this machine: " +
+             some_of(population->unknown_groups));
+  }
+  return population;
+}
+
+Result<Population> these_users(const Policy& policy, Names users) {
+  sort_unique(users);
+  Population population{.users = std::move(users)};
+  const PolicyMembers members(policy);
+  const MemberLookup lookup(members);
+  for (const std::string& user : population.users) {
+    auto found = find_assigned_roles(lookup, user);
+    if (!found) return found.error();
+    population.assigned.push_back(std::move(found->assigned));
+  }
+  return population;
+}
+
+// The assignments and the hierarchy, read backwards.
+class RoleHolders {
+ public:
+  RoleHolders(const Policy& policy, const Population& population)
+      : population_(population), assigned_(policy.roles().size()), above_(policy.roles().size()) {
+    for (uint32_t user = 0; user < population.users.size(); ++user) {
+      for (const RoleId role : population.assigned[user]) assigned_[role].push_back(user);
+    }
+    for (RoleId role = 0; role < policy.roles().size(); ++role) {
+      for (const RoleId junior : policy.reach(role)) above_[junior].push_back(role);
+    }
+  }
+
+  // These roles and all their seniors, sorted.
+  std::vector<RoleId> with_seniors(std::span<const RoleId> roles) const {
+    return gather(above_, roles);
+  }
+
+  // Those assigned any of these roles, sorted.
+  Names users_of(std::span<const RoleId> roles) const {
+    Names names;
+    for (const uint32_t user : gather(assigned_, roles)) names.push_back(population_.users[user]);
+    return names;
+  }
+
+ private:
+  using ByRole = std::vector<std::vector<uint32_t>>;
+
+  static std::vector<uint32_t> gather(const ByRole& lists, std::span<const RoleId> roles) {
+    std::vector<uint32_t> all;
+    for (const RoleId role : roles) all.insert(all.end(), lists[role].begin(), lists[role].end());
+    sort_unique(all);
+    return all;
+  }
+
+  const Population& population_;
+  ByRole assigned_;
+  ByRole above_;
+};
+
+ExitCode show_users(const Policy& policy, const Names& wanted, Sheet& sheet) {
+  const auto population = wanted.empty() ? everyone(policy) : these_users(policy, wanted);
+  if (!population) return fail(ExitCode::kNotYet, population.error().message);
+  for (size_t i = 0; i < population->users.size(); ++i) {
+    const std::vector<RoleId> authorized = authorized_roles(policy, population->assigned[i]);
+    sheet.entry(population->users[i]);
+    sheet.list("assigned", policy.names(population->assigned[i]));
+    sheet.list("authorized", policy.names(authorized));
+    sheet.list("permissions", own_permissions(policy, authorized));
+  }
+  return ExitCode::kYes;
+}
+
+// Only those that are set, as the policy spells them.
+void show_terms(const Terms& terms, Sheet& sheet) {
+  if (terms.max_duration) sheet.text("max_duration", format_duration(*terms.max_duration));
+  if (terms.hours) sheet.list("hours", terms.hours->as_written());
+  if (terms.require_reason) sheet.flag("require_reason", true);
+  if (terms.reason_pattern) sheet.text("reason_pattern", terms.reason_pattern->source());
+  if (terms.max_holders) sheet.number("max_holders", *terms.max_holders);
+  if (terms.alert) sheet.flag("alert", true);
+  if (terms.on_loss == OnLoss::kKeep) return;
+  sheet.text("on_loss", "terminate");
+  sheet.text("grace", format_duration(terms.grace));
+}
+
+ExitCode show_roles(const Policy& policy, const Names& wanted, Sheet& sheet) {
+  const auto ids = select("role", names_of(policy.roles()), wanted);
+  if (!ids) return fail(ExitCode::kBadInput, ids.error().message);
+  const auto population = everyone(policy);
+  if (!population) return fail(ExitCode::kNotYet, population.error().message);
+  const RoleHolders holders(policy, *population);
+  for (const RoleId id : *ids) {
+    const Role& role = policy.role(id);
+    const auto others = [&](std::span<const RoleId> roles) {
+      Names names = policy.names(roles);
+      std::erase(names, role.name);
+      return names;
+    };
+    Names constraints;
+    for (const Contribution& part : policy.contributions(id)) {
+      constraints.push_back(policy.constraint(part.constraint).name);
+    }
+    const std::vector<RoleId> above = holders.with_seniors({&id, 1});
+    sheet.entry(role.name);
+    sheet.text("description", role.description);
+    sheet.text("defined_at", policy.describe(role.where));
+    sheet.list("members", listed_members(role));
+    sheet.list("assigned_users", holders.users_of({&id, 1}));
+    sheet.list("authorized_users", holders.users_of(above));
+    sheet.list("juniors", others(policy.reach(id)));
+    sheet.list("seniors", others(above));
+    sheet.list("own_permissions", own_permissions(policy, {&id, 1}));
+    sheet.list("permissions", own_permissions(policy, policy.reach(id)));
+    sheet.list("constraints", constraints);
+    sheet.flag("authenticate", role.authenticate);
+    sheet.flag("at_login", role.at_login);
+    show_terms(role.terms, sheet);
+  }
+  return ExitCode::kYes;
+}
+
+ExitCode show_constraints(const Policy& policy, const Names& wanted, Sheet& sheet) {
+  const auto ids = select("constraint", names_of(policy.constraints()), wanted);
+  if (!ids) return fail(ExitCode::kBadInput, ids.error().message);
+  for (const ConstraintId id : *ids) sheet.add(policy, policy.constraint(id));
+  return ExitCode::kYes;
+}
+
+ExitCode show_permissions(const Policy& policy, const Names& wanted, Sheet& sheet) {
+  const auto ids = select("permission", policy.permissions(), wanted);
+  if (!ids) return fail(ExitCode::kBadInput, ids.error().message);
+  const auto population = everyone(policy);
+  if (!population) return fail(ExitCode::kNotYet, population.error().message);
+  const RoleHolders holders(policy, *population);
+  std::vector<std::vector<RoleId>> owners(policy.permissions().size());
+  for (RoleId role = 0; role < policy.roles().size(); ++role) {
+    for (const PermissionId id : policy.role(role).permissions) owners[id].push_back(role);
+  }
+  for (const PermissionId id : *ids) {
+    const std::vector<RoleId> granting = holders.with_seniors(owners[id]);
+    std::map<std::string, Names> through;
+    for (const RoleId role : granting) {
+      for (const std::string& user : holders.users_of({&role, 1})) {
+        through[user].push_back(policy.role(role).name);
+      }
+    }
+    sheet.entry(policy.permissions()[id]);
+    sheet.list("assigned_roles", policy.names(owners[id]));
+    sheet.list("authorized_roles", policy.names(granting));
+    sheet.routes("users", through);
+  }
+  return ExitCode::kYes;
+}
+
+using Topic = ExitCode (*)(const Policy&, const Names&, Sheet&);
+
+// For completion, so NSS is not asked: the users are those that the policy itself names.
+Names defined_names(Topic topic, const Policy& policy) {
+  if (topic == show_roles) return names_of(policy.roles());
+  if (topic == show_constraints) return names_of(policy.constraints());
+  if (topic == show_permissions) return policy.permissions();
+  Names users;
+  for (const Role& role : policy.roles()) {
+    users.insert(users.end(), role.users.begin(), role.users.end());
+  }
+  sort_unique(users);
+  return users;
+}
+
+ExitCode show(Topic topic, const ShowOptions& options) {
+  if (options.only_names && (options.json || !options.names.empty())) {
+    return fail(ExitCode::kBadInput, "--names goes only with --policy");
+  }
+  const auto policy = load_policy(options.policy, Trust::kAnyOwner);
+  if (!policy) return fail(ExitCode::kBadInput, policy.error().message);
+  if (options.only_names) {
+    for (const std::string& name : defined_names(topic, **policy)) fmt::print("{}\n", name);
+    return ExitCode::kYes;
+  }
+  Sheet sheet(options.json);
+  const ExitCode shown = topic(**policy, options.names, sheet);
+  if (shown != ExitCode::kYes) return shown;
+  sheet.finish();
+  if (options.json) fmt::print("\n");
+  return ExitCode::kYes;
+}
+
+}  // namespace
+
+void add_show(Command& root) {
+  const auto options = std::make_shared<ShowOptions>();
+  const auto add_options = [&](Command& command) {
+    command.option("--policy", "FILE", options->policy, "The policy, if not " + options->policy)
+        .flag("--json", options->json, "Print JSON")
+        .flag("--names", options->only_names, "Print only the names in the policy, one a line");
+  };
+  Command parent =
+      root.subcommand("show", "Show a policy's users, roles, constraints or permissions");
+  add_options(parent);
+  const auto add = [&](const char* name, const char* help, Topic topic) {
+    Command command = parent.subcommand(name, help);
+    add_options(command);
+    command.arguments("NAME", options->names, "Only these").action([topic, options] {
+      return show(topic, *options);
+    });
+  };
+  add("users", "Each user's roles and permissions", show_users);
+  add("roles", "Who holds each role, and what it brings", show_roles);
+  add("constraints", "What each constraint demands", show_constraints);
+  add("permissions", "Who has each permission, and through which role", show_permissions);
+}
+
+}  // namespace rbac::ctl

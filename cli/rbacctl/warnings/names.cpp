@@ -1,0 +1,123 @@
+// Warnings of users and groups that NSS does not know.
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "cli/rbacctl/shared/policy_summary.h"
+#include "cli/rbacctl/warnings/warnings.h"
+#include "common/data/base/sort_unique.h"
+#include "common/data/base/suggest.h"
+
+namespace rbac::ctl {
+namespace {
+
+constexpr size_t kMostNamed = 10;
+// A lookup may scan all of /etc/passwd, or cross the network.
+constexpr size_t kMostLookups = 1000;
+
+void warn_of_groups(const Policy& policy, const Names& unknown, Names& warnings) {
+  for (size_t i = 0; i < std::min(unknown.size(), kMostNamed + 1); ++i) {
+    const Role& role = policy.role(policy.assigned_roles("", {&unknown[i], 1}).front());
+    const std::string text =
+        i == kMostNamed
+            ? fmt::format("more groups are unknown on this machine: {}",
+                          some_of(std::span(unknown).subspan(i)))
+            : fmt::format(
+                  "group '%{}' of role '{}' is unknown on this machine, so its members are not "
+                  "checked; correct the name, or check where the group exists. Where it is "
+                  "unknown, rbacd refuses the roles of any static constraint that it bears on",
+                  unknown[i], role.name);
+    warnings.push_back(policy.describe(role.where) + ": " + text);
+  }
+}
+
+void warn_of_failures(const Policy& policy, const Population& population, NameWarnings& warnings) {
+  std::set<std::string> told;
+  for (const auto& [role, failure] : population.failures) {
+    warnings.lookup_failed = true;
+    if (told.size() == kMostNamed || !told.insert(failure).second) continue;
+    warnings.lines.push_back(fmt::format("{}: the members of role '{}' are not all known: {}",
+                                         policy.describe(policy.role(role).where),
+                                         policy.role(role).name, failure));
+  }
+}
+
+void warn_of_aliases(const Policy& policy, const Population& population, Names& warnings) {
+  size_t named = 0;
+  for (const auto& [alias, user] : population.aliases) {
+    const auto place = std::ranges::lower_bound(population.users, user);
+    if (place == population.users.end() || named++ == kMostNamed) break;
+    std::vector<RoleId> roles = policy.assigned_roles(alias, {});
+    if (roles.empty()) roles = population.assigned[place - population.users.begin()];
+    warnings.push_back(fmt::format(
+        "{}: '{}' has the uid of '{}', so they are one user, who has the roles of both names",
+        policy.describe(policy.role(roles.front()).where), alias, user));
+  }
+}
+
+void warn_of_users(const MemberLookup& lookup, const Names& users, NameWarnings& out) {
+  if (users.empty()) return;
+  const Policy& policy = lookup.policy();
+  Names& warnings = out.lines;
+  // If this fails, the lookups below say so.
+  Names accounts;
+  (void)lookup.names().list_local_accounts(
+      [&](std::string_view name, gid_t) { accounts.emplace_back(name); });
+  sort_unique(accounts);
+
+  size_t lookups = 0;
+  size_t named = 0;
+  size_t left_over = 0;
+  Location first_left_over;
+  for (const std::string& user : users) {
+    if (std::ranges::binary_search(accounts, user)) continue;
+    if (left_over > 0 && !policy.names_groups()) {  // only the count is still wanted
+      ++left_over;
+      continue;
+    }
+    const std::vector<RoleId> roles = policy.assigned_roles(user, {});
+    if (roles.empty()) continue;  // only a group lists the name
+    const Role& role = policy.role(roles.front());
+    if (named == kMostNamed || lookups == kMostLookups) {
+      if (left_over++ == 0) first_left_over = role.where;
+      continue;
+    }
+    // A directory may know users whom it does not list.
+    ++lookups;
+    const auto found = lookup.find_user(user);
+    std::string problem = "is unknown on this machine";
+    std::string hint = "; correct the name, or check where the account exists";
+    if (!found) {
+      problem = "is not checked";
+      hint = ": " + found.error().message;
+      out.lookup_failed = true;
+    } else if (const std::optional<User>& known = *found; known) {
+      if (known->account.name == user) continue;
+      problem = "is another name of '" + known->account.name + "'";
+      hint = "; spell it so, as NSS does";
+    } else if (const std::string near = did_you_mean(user, accounts); !near.empty()) {
+      hint = near;
+    }
+    ++named;
+    warnings.push_back(fmt::format("{}: user '{}' of role '{}' {}{}", policy.describe(role.where),
+                                   user, role.name, problem, hint));
+  }
+  if (left_over == 0) return;
+  warnings.push_back(fmt::format(
+      "{}: {} more {} not in this machine's list of accounts, and may be unknown",
+      policy.describe(first_left_over), left_over, left_over == 1 ? "user is" : "users are"));
+}
+
+}  // namespace
+
+NameWarnings check_names(const MemberLookup& lookup, const Population& population) {
+  NameWarnings warnings;
+  warn_of_failures(lookup.policy(), population, warnings);
+  warn_of_groups(lookup.policy(), population.unknown_groups, warnings.lines);
+  warn_of_aliases(lookup.policy(), population, warnings.lines);
+  warn_of_users(lookup, population.users, warnings);
+  return warnings;
+}
+
+}  // namespace rbac::ctl

@@ -1,0 +1,45 @@
+#pragma once
+
+// A population as the warnings see it: users with the same roles are judged once.
+
+#include <map>
+
+#include "cli/rbacctl/shared/policy_summary.h"
+#include "cli/rbacctl/warnings/warnings.h"
+#include "cli/rbacctl/warnings/completion_search.h"
+#include "common/logic/engine/engine.h"
+
+namespace rbac::ctl {
+
+// Any number of users, of whom the first few are named.
+struct Crowd {
+  Names first;
+  size_t count = 0;
+
+  void add(const Crowd& others);
+  std::string in_words() const { return some_of(first, count); }
+};
+
+struct Cohort {
+  Crowd crowd;
+  Standing standing;
+  std::vector<RoleId> authorized;
+};
+
+struct People {
+  std::vector<Cohort> cohorts;
+  std::vector<RoleId> of_unknown_groups;  // sorted; anyone might be authorized for these
+  // By constraint: the roles that count towards it, and the cohorts authorized for any of those.
+  std::vector<std::vector<RoleId>> counted_roles;
+  std::vector<std::vector<size_t>> concerned;
+
+  People(const Policy& policy, const Population& population, const BrokenScds& broken_scds);
+
+  // Those of the sorted roles that count towards the constraint.
+  std::vector<RoleId> counted(ConstraintId id, std::span<const RoleId> roles) const;
+
+  // All who might activate a role that counts towards the constraint.
+  std::vector<Peers> candidates(ConstraintId id) const;
+};
+
+}  // namespace rbac::ctl

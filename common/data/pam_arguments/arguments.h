@@ -1,0 +1,24 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "common/data/base/result.h"
+
+namespace rbac::pam {
+
+enum class Phase { kSession, kAccount };
+
+struct Arguments {
+  std::vector<std::string> activate;
+  std::vector<std::string> require;
+  std::vector<std::string> permissions;
+  bool activation = false;
+
+  bool is_gate() const { return !require.empty() || !permissions.empty(); }
+};
+
+Result<Arguments> parse_arguments(Phase phase, std::span<const char* const> words);
+
+}  // namespace rbac::pam

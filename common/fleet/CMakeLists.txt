@@ -1,2 +1,0 @@
-add_library(rbac_fleet STATIC amend.cpp fingerprint.cpp roster.cpp view.cpp)
-target_link_libraries(rbac_fleet PUBLIC rbac_terms PRIVATE rbac_fmt nlohmann_json::nlohmann_json)

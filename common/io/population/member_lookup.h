@@ -1,0 +1,77 @@
+#pragma once
+
+// Who a user is, and which of a policy's roles they are assigned, as NSS says now.
+
+#include "common/io/population/policy_members.h"
+
+namespace rbac {
+
+// One uid is one user, however many names it has.
+struct User {
+  Account account;                 // under the name that NSS gives for the uid
+  std::vector<std::string> names;  // sorted: all that the policy may know them by
+  std::set<gid_t> primary_groups;
+
+  // For a name that no account has, which counts in a policy all the same.
+  static User without_account(const std::string& name) { return {{.name = name}, {name}}; }
+  bool has_account() const { return !account.source.empty(); }
+};
+
+// A group of the policy that a user was not found in, but cannot be ruled out of.
+struct GroupDoubt {
+  enum class Kind : uint8_t {
+    kFailed,           // a source that should know did not answer
+    kFailedElsewhere,  // only one that has neither the account nor the group did not
+    kUnknownGroup,     // all answered, but so may a directory that has lost its server
+  } kind = Kind::kFailed;
+  std::string group;
+  std::string failure;
+
+  std::string in_words() const;
+};
+
+struct UserRoles {
+  std::string user;
+  std::vector<std::string> groups;  // of the policy's, those that NSS confirms; sorted
+  std::vector<RoleId> assigned;     // by those and by name; sorted
+  std::vector<GroupDoubt> doubts;
+};
+
+// Asks about each group once, and lists the accounts once at most, so make one for each request or
+// round. Safe in threads; may block for as long as NSS does.
+class MemberLookup {
+ public:
+  explicit MemberLookup(const PolicyMembers& members) : members_(members) {}
+
+  const Policy& policy() const { return members_.policy(); }
+  const NameService& names() const;
+
+  // `other_names` are tried too, and count if they have the same uid.
+  Result<std::optional<User>> find_user(const AccountKey& key,
+                                        std::vector<std::string> other_names = {}) const;
+  // The same, where a name need not be an account's.
+  Result<User> resolve(const std::string& name) const;
+
+  UserRoles roles_by_name(const User& user) const;
+  UserRoles roles_of(const User& user) const;
+
+  const Group& group(const std::string& name) const;  // one of the policy's
+  const Result<PrimaryMembers>& primary_members() const;
+
+ private:
+  const std::map<std::string, Group>& groups() const;
+
+  const PolicyMembers& members_;
+  // Each at first use, since whoever makes a lookup may be unable to wait.
+  mutable std::once_flag has_names_;
+  mutable std::optional<NameService> names_;
+  mutable std::once_flag has_groups_;
+  mutable std::map<std::string, Group> groups_;
+  mutable std::once_flag has_primary_members_;
+  mutable Result<PrimaryMembers> primary_members_;
+};
+
+// Why nothing can be said of who is in the group, if that is so.
+std::optional<GroupDoubt> doubt_about(const std::string& name, const Group& group);
+
+}  // namespace rbac

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "common/io/protocol/message.h"
+#include "common/io/protocol/names.h"
+#include "common/io/protocol/stream.h"
+
+namespace rbac {
+
+// How long a gate waits for the daemon before it denies.
+inline constexpr std::chrono::milliseconds kGatePatience{900};
+
+// A connection to rbacd. An Error means that the daemon is out of reach, and that the connection
+// is of no more use; the daemon's own "no" is a Reply.
+class Client {
+ public:
+  static Result<Client> connect(Deadline deadline);
+
+  void give_up_on(int fd) { stream_.give_up_on(fd); }
+
+  Result<Reply> call(MethodCall call, Deadline deadline);
+  Result<Reply> next_reply(Deadline deadline);
+
+ private:
+  explicit Client(Stream stream) : stream_(std::move(stream)) {}
+
+  Stream stream_;
+};
+
+// Connects, and makes one call.
+Result<Reply> call_daemon(MethodCall call, Deadline deadline);
+
+// Whether the daemon was reached and said `allowed: true`.
+bool is_allowed(const Result<Reply>& reply);
+
+}  // namespace rbac

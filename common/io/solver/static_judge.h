@@ -1,0 +1,59 @@
+#pragma once
+
+#include "common/logic/engine/engine.h"
+#include "common/io/solver/static_constraint.h"
+
+namespace rbac {
+
+// What to make of a group that no NSS source knows.
+enum class UnknownGroups : uint8_t {
+  kDeny,      // it may be an outage, so the constraints that it bears on cannot be judged
+  kAreEmpty,  // for trying a policy on a machine that lacks its groups
+};
+
+// The static constraints of one policy, as the daemon enforces them. Thread-safe. Calls may block
+// on NSS and on the solver, but only for the constraints that they need.
+class StaticJudge {
+ public:
+  // What one request, or one round of all users, has learnt from NSS and worked out.
+  class Round {
+   public:
+    explicit Round(const StaticJudge& judge)
+        : lookup_(judge.members_), verdicts_(judge.cases_.size()) {}
+    const MemberLookup& lookup() const { return lookup_; }
+
+   private:
+    friend class StaticJudge;
+    MemberLookup lookup_;
+    std::vector<StaticCase::Verdicts> verdicts_;  // by constraint
+  };
+
+  explicit StaticJudge(std::shared_ptr<const Policy> policy,
+                       UnknownGroups unknown_groups = UnknownGroups::kDeny);
+  StaticJudge(std::shared_ptr<const Policy> policy, UnknownGroups unknown_groups,
+              assignment::Solver solver);
+
+  // Whether any group bears on who may have the role.
+  bool rests_on_groups(RoleId role) const { return rests_on_groups_[role]; }
+  // The static constraints that the role is or reaches a role of, whatever their `hierarchy` says.
+  std::vector<ConstraintId> constraints_on(RoleId role) const;
+
+  // With the constraints on `wanted` that bar this user, sorted, and the doubts about `wanted`. An
+  // undecided constraint bars all whom it has not cleared.
+  Standing standing_of(Round& round, const UserRoles& user, std::span<const RoleId> wanted);
+
+  // The user holds the role already, and so counts even if their group lists no members.
+  void expect(const std::string& user, RoleId role);
+
+  // One printable line for each static constraint that is violated or undecided now.
+  std::vector<std::string> survey(const Round& round);
+
+ private:
+  std::shared_ptr<const Policy> policy_;
+  PolicyMembers members_;
+  assignment::Solver solver_;
+  std::vector<std::unique_ptr<StaticCase>> cases_;  // by constraint; null for a dynamic one
+  std::vector<bool> rests_on_groups_;               // by role
+};
+
+}  // namespace rbac

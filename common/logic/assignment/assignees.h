@@ -1,0 +1,53 @@
+#pragma once
+
+// Who holds which of a static constraint's roles.
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "common/logic/engine/partition.h"
+#include "common/data/policy/policy.h"
+
+namespace rbac::assignment {
+
+using UserId = uint32_t;  // index into a list of users that is sorted by name
+
+struct Holder {
+  UserId user = 0;
+  RoleMask mask = 0;  // never empty
+};
+using Holders = std::vector<Holder>;  // sorted by user
+
+// Those of the constraint's roles that count for someone who is assigned these roles.
+RoleMask mask_of(const Policy& policy, ConstraintId id, std::span<const RoleId> assigned);
+
+MaskCounts count_classes(const Holders& holders);
+
+// For judging many constraints: each costs as much as it has holders, however many users there are.
+class HolderIndex {
+ public:
+  // `assigned` has each user's roles. The policy must outlive the index.
+  HolderIndex(const Policy& policy, std::span<const std::vector<RoleId>> assigned);
+
+  Holders holders(ConstraintId id);
+
+  // The paper's name for the constraint's kind, such as SCDHCOB-OP_I. It has the H only if
+  // inheritance bears on the constraint.
+  std::string model_name(ConstraintId id) const;
+
+ private:
+  struct Source {
+    RoleId role = 0;
+    RoleMask mask = 0;
+  };
+
+  bool hierarchy_bears(ConstraintId id) const;
+
+  const Policy& policy_;
+  std::vector<std::vector<Source>> sources_;  // by constraint
+  std::vector<std::vector<UserId>> members_;  // by role
+  std::vector<RoleMask> scratch_;             // by user; all zero between calls
+};
+
+}  // namespace rbac::assignment

@@ -1,0 +1,62 @@
+#pragma once
+
+// Small changes to one user's roles that end a violation.
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "common/logic/assignment/verdict.h"
+
+namespace rbac::assignment {
+
+struct Judgement {
+  Rule rule;
+  MaskCounts classes;
+  ClassVerdict verdict;
+};
+using Judgements = std::map<ConstraintId, Judgement>;  // of every static constraint
+
+struct Violator {
+  std::string name;
+  std::vector<RoleId> assigned;
+  std::vector<std::string> groups;  // sorted
+};
+
+struct Change {
+  std::vector<RoleId> give;        // add the user to these roles' members
+  std::vector<RoleId> take;        // remove the user from these roles' members
+  std::vector<std::string> leave;  // remove the user from these groups
+};
+
+struct Mends {
+  std::vector<Change> changes;          // each is enough by itself
+  std::vector<ConstraintId> obstacles;  // which ruled out changes that would have served
+};
+
+class Mender {
+ public:
+  // Both must outlive the mender.
+  Mender(const Policy& policy, const Judgements& judgements)
+      : policy_(policy), judgements_(judgements) {}
+
+  // At most one change that gives and one that takes. Each clears this user, makes no one else a
+  // violator, and harms no other constraint as far as that can be told without the solver.
+  Mends mend(ConstraintId id, const Violator& user);
+
+ private:
+  std::vector<RoleId> roles_after(const Violator& user, const Change& change) const;
+  std::optional<ClassVerdict> trial(ConstraintId id, MaskCounts classes, RoleMask from,
+                                    RoleMask to);
+  bool clears(ConstraintId id, RoleMask from, RoleMask to);
+  bool harms(ConstraintId id, RoleMask from, RoleMask to);
+  void try_edits(ConstraintId id, const Violator& user, const std::vector<Change>& edits,
+                 Mends& mends);
+
+  const Policy& policy_;
+  const Judgements& judgements_;
+  Budget trials_{5'000};  // for all constraints together, so that a report stays quick
+};
+
+}  // namespace rbac::assignment

@@ -1,0 +1,221 @@
+#include "common/logic/assignment/teams.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace rbac::assignment {
+namespace {
+
+using Members = std::vector<uint32_t>;  // of a team, as classes; no team has two of one class
+using Counts = std::vector<int64_t>;    // by class
+
+int64_t sum(const Counts& counts) {
+  return std::accumulate(counts.begin(), counts.end(), int64_t{0});
+}
+
+int64_t room_for(const Members& team, const Counts& users) {
+  int64_t room = INT64_MAX;
+  for (const uint32_t member : team) room = std::min(room, users[member]);
+  return room;
+}
+
+// Visits each shape of team that the users could form. The visitor may use users up.
+class ShapeWalk {
+ public:
+  using Visit = std::function<bool(const Members&)>;  // false stops the walk
+
+  ShapeWalk(const Rule& rule, const Shape& masks, const Counts& users, int64_t steps, Visit visit)
+      : rule_(rule),
+        masks_(masks),
+        users_(users),
+        budget_(steps),
+        visit_(std::move(visit)),
+        ahead_(masks.size() + 1) {
+    for (size_t i = masks.size(); i-- > 0;) {
+      ahead_[i] = ahead_[i + 1] | (users[i] > 0 ? masks[i] : 0);
+    }
+  }
+
+  // False if it was cut short.
+  bool run() { return extend(0, 0, 0); }
+
+ private:
+  bool extend(uint32_t first, RoleMask all, RoleMask shared) {
+    for (uint32_t next = first; next < masks_.size() && rule_.enough(all | ahead_[next]); ++next) {
+      if (!budget_.spend(team_.size() + 1)) return false;
+      const RoleMask mask = masks_[next];
+      if (users_[next] == 0 || (mask & ~all) == 0) continue;
+      const RoleMask now_shared = shared | (all & mask);
+      const auto spare = [&](RoleMask member) { return (member & ~now_shared) == 0; };
+      if (std::ranges::any_of(shape_, spare)) continue;
+
+      team_.push_back(next);
+      shape_.push_back(mask);
+      const bool go_on = rule_.enough(all | mask) ? !rule_.is_team(shape_) || visit_(team_)
+                                                  : extend(next + 1, all | mask, now_shared);
+      team_.pop_back();
+      shape_.pop_back();
+      if (!go_on) return false;
+      if (room_for(team_, users_) == 0) break;
+    }
+    return true;
+  }
+
+  const Rule& rule_;
+  const Shape& masks_;
+  const Counts& users_;
+  Budget budget_;
+  Visit visit_;
+  std::vector<RoleMask> ahead_;  // the roles of this class and all later ones
+  Members team_;
+  Shape shape_;
+};
+
+struct Division {
+  std::map<Members, int64_t> teams;
+  Counts left;
+  bool maximal = false;  // those left can form no team
+
+  void form(const Members& team, int64_t count) {
+    teams[team] += count;
+    for (const uint32_t member : team) left[member] -= count;
+  }
+};
+
+void fill_greedily(const Rule& rule, const Shape& masks, int64_t steps, Division& division) {
+  division.maximal = ShapeWalk(rule, masks, division.left, steps, [&](const Members& team) {
+                       division.form(team, room_for(team, division.left));
+                       return true;
+                     }).run();
+}
+
+// Users who are left over in every division: no shape takes them, or too few partners exist.
+int64_t count_hopeless(const PackingProblem& problem) {
+  Counts wanting = problem.users;
+  for (const Members& shape : problem.shapes) {
+    const int64_t room = room_for(shape, problem.users);
+    for (const uint32_t member : shape) wanting[member] -= std::min(wanting[member], room);
+  }
+  return sum(wanting);
+}
+
+// The best packing of every smaller population in turn, if there are few enough of those.
+std::optional<Packing> try_everything(const PackingProblem& problem, int64_t steps) {
+  const auto affordable = static_cast<size_t>(steps) / (problem.shapes.size() + 1);
+  std::vector<size_t> strides;  // a population is a number, with a digit for each class
+  size_t states = 1;
+  for (const int64_t users : problem.users) {
+    strides.push_back(states);
+    states *= static_cast<size_t>(users) + 1;
+    if (states > affordable) return std::nullopt;
+  }
+  strides.push_back(states);
+
+  struct Best {
+    size_t placed = 0;
+    size_t shape = 0;
+    size_t rest = 0;
+  };
+  std::vector<Best> best(states);
+  Counts users(problem.users.size());
+  for (size_t state = 0; state < states; ++state) {
+    for (size_t i = 0; i < users.size(); ++i) {
+      users[i] = static_cast<int64_t>(state % strides[i + 1] / strides[i]);
+    }
+    for (size_t shape = 0; shape < problem.shapes.size(); ++shape) {
+      if (room_for(problem.shapes[shape], users) == 0) continue;
+      size_t rest = state;
+      for (const uint32_t member : problem.shapes[shape]) rest -= strides[member];
+      const size_t placed = best[rest].placed + problem.shapes[shape].size();
+      if (placed > best[state].placed) best[state] = {placed, shape, rest};
+    }
+  }
+  Packing packing{Counts(problem.shapes.size()), static_cast<int64_t>(best.back().placed)};
+  for (Best step = best.back(); step.placed > 0; step = best[step.rest]) {
+    ++packing.teams[step.shape];
+  }
+  return packing;
+}
+
+std::optional<Division> verify(const PackingProblem& problem, const Packing& packing) {
+  if (packing.teams.size() != problem.shapes.size()) return std::nullopt;
+  Division division{.left = problem.users};
+  for (size_t i = 0; i < problem.shapes.size(); ++i) {
+    const int64_t count = packing.teams[i];
+    if (count < 0 || count > room_for(problem.shapes[i], division.left)) return std::nullopt;
+    if (count > 0) division.form(problem.shapes[i], count);
+  }
+  return division;
+}
+
+// Improves on a division that leaves someone over. Succeeds if it shows that all can be placed, or
+// that they cannot.
+Result<> improve(const Rule& rule, const Shape& masks, const Counts& users, const Solver& solver,
+                 const WorkLimits& limits, Division& best, bool& solver_failed) {
+  PackingProblem problem{.users = users};
+  const bool listed = ShapeWalk(rule, masks, users, limits.steps, [&](const Members& team) {
+                        problem.shapes.push_back(team);
+                        return problem.shapes.size() <= limits.shapes;
+                      }).run();
+  if (problem.shapes.size() > limits.shapes) {
+    return Error{"there are more than " + std::to_string(limits.shapes) + " shapes of team"};
+  }
+  if (!listed) {
+    return Error{"the search for teams passed " + std::to_string(limits.steps) + " steps"};
+  }
+  const int64_t hopeless = count_hopeless(problem);
+  if (sum(best.left) == hopeless) return {};
+  const auto give_up = [&](const Error& error) { return hopeless > 0 ? Result<>() : error; };
+
+  std::optional<Packing> packing = try_everything(problem, limits.small_steps);
+  if (!packing) {
+    Result<Packing> solved = solver ? solver(problem) : Error{"there is no solver"};
+    solver_failed = !solved;
+    if (!solved) return give_up(solved.error());
+    packing = std::move(*solved);
+  }
+  std::optional<Division> division = verify(problem, *packing);
+  if (division) {
+    fill_greedily(rule, masks, limits.steps, *division);
+    if (sum(division->left) < sum(best.left)) best = *division;
+  }
+  if (!division || sum(users) - sum(best.left) > packing->most_placed) {
+    solver_failed = true;
+    return give_up({"the solver's answer is wrong"});
+  }
+  if (sum(best.left) == 0 || packing->most_placed < sum(users)) return {};
+  return give_up({"the solver reached its work limit"});
+}
+
+}  // namespace
+
+void form_teams(const Rule& rule, const MaskCounts& needy, const Solver& solver,
+                const WorkLimits& limits, ClassVerdict& verdict) {
+  Shape masks;
+  Counts users;
+  for (const auto& [mask, count] : needy) {
+    masks.push_back(mask);
+    users.push_back(count);
+  }
+  Division best{.left = users};
+  fill_greedily(rule, masks, limits.steps, best);
+  Result<> decided;
+  if (sum(best.left) > 0) {
+    decided = improve(rule, masks, users, solver, limits, best, verdict.solver_failed);
+  }
+
+  for (const auto& [team, count] : best.teams) {
+    Shape shape;
+    for (const uint32_t member : team) shape.push_back(masks[member]);
+    verdict.teams[shape] = count;
+  }
+  // Once someone else is known to break the constraint, any division that cannot grow will do.
+  const bool violated = decided || (best.maximal && !verdict.violators.empty());
+  for (size_t i = 0; i < masks.size(); ++i) {
+    if (best.left[i] > 0)
+      (violated ? verdict.violators : verdict.unsettled)[masks[i]] = best.left[i];
+  }
+  if (!verdict.unsettled.empty()) verdict.reason = decided.error().message;
+}
+
+}  // namespace rbac::assignment

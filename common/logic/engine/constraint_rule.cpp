@@ -1,0 +1,65 @@
+#include "common/logic/engine/constraint_rule.h"
+
+#include <unordered_set>
+
+namespace rbac {
+namespace {
+
+struct HelperSearch {
+  const Rule& rule;
+  RoleMask holder;
+  std::span<const RoleMask> held;
+  Budget& budget;
+  std::vector<RoleMask>& helpers;
+  std::unordered_set<RoleMask> tried;
+
+  bool extend(RoleMask together) {
+    if (rule.complete(together | holder)) return true;
+    if (!budget.spend(held.size() + 8)) return false;
+    for (const RoleMask helper : held) {
+      const RoleMask next = together | helper;
+      if ((next | holder) == (together | holder) || rule.enough(next)) continue;
+      if (!tried.insert(next).second) continue;
+      helpers.push_back(helper);
+      if (extend(next)) return true;
+      helpers.pop_back();
+      if (budget.exhausted()) break;
+    }
+    return false;
+  }
+};
+
+}  // namespace
+
+Rule::Rule(const Constraint& constraint, Condition condition)
+    : size_(static_cast<uint32_t>(constraint.roles.size())),
+      at_most_(constraint.at_most),
+      at_least_(constraint.at_least),
+      condition_(std::move(condition)) {}
+
+Answer Rule::find_helpers(RoleMask holder, std::span<const RoleMask> held, Budget& budget,
+                          std::vector<RoleMask>& helpers) const {
+  helpers.clear();
+  RoleMask within_reach = holder;
+  for (const RoleMask mask : held) {
+    if (!enough(mask) && (holder & ~mask) != 0) within_reach |= mask;
+  }
+  if (!enough(within_reach)) return Answer::kNo;
+  if (HelperSearch{*this, holder, held, budget, helpers, {}}.extend(0)) return Answer::kYes;
+  return budget.exhausted() ? Answer::kUnknown : Answer::kNo;
+}
+
+bool Rule::is_team(std::span<const RoleMask> members) const {
+  RoleMask all = 0;
+  RoleMask shared = 0;
+  for (const RoleMask member : members) {
+    shared |= all & member;
+    all |= member;
+  }
+  for (const RoleMask member : members) {
+    if (enough(all & ~(member & ~shared))) return false;
+  }
+  return complete(all);
+}
+
+}  // namespace rbac

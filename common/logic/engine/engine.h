@@ -1,0 +1,181 @@
+#pragma once
+
+// Which requested roles are active. Pure: an event in, changes out; no I/O and no clock.
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <set>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "common/data/policy/policy.h"
+
+namespace rbac {
+
+using SessionId = uint64_t;
+using HostId = uint32_t;
+
+// Which part of the judging an engine does. See Policy::is_shared.
+enum class Scope : uint8_t {
+  kWhole,  // all of it, for all hosts
+  kHost,   // one host's part: fleet roles wait until they are cleared, and no shared dcd is judged
+  kFleet,  // the shared constraints, for requests that their own hosts have accepted
+};
+
+// One role, as requested by one session.
+struct Request {
+  SessionId session = 0;
+  RoleId role = 0;
+  auto operator<=>(const Request&) const = default;
+};
+
+// Why it cannot be told whether a user may have a role.
+struct Doubt {
+  RoleId role = 0;
+  std::string cause;
+  std::optional<ConstraintId> constraint;  // none: whether the user is authorized
+  bool lookup_failed = true;               // otherwise a group is unknown
+};
+
+// What the world outside the engine says of a user at the moment of a request.
+struct Standing {
+  std::vector<RoleId> assigned;
+  std::vector<ConstraintId> broken;     // static constraints that bar the user from their roles
+  std::vector<ConstraintId> undecided;  // those of them that bar only for want of a verdict
+  std::vector<Doubt> doubts;
+};
+
+struct Refusal {
+  enum class Cause : uint8_t {
+    kNotAuthorized,
+    kStatic,       // the roles are, or reach, roles of a constraint in Standing::broken
+    kUndecided,    // likewise, but it is in Standing::undecided
+    kUnconfirmed,  // one of Standing::doubts
+    kSeparation,   // dsd
+    kIncomplete,   // per-session `alone` dcd
+  } cause = Cause::kNotAuthorized;
+  std::optional<ConstraintId> constraint;
+  std::vector<RoleId> roles;         // those of the request that are at fault; never empty
+  std::vector<Request> conflicting;  // kSeparation: earlier requests that count too
+  std::vector<RoleId> missing;       // kIncomplete: `still_needed` of these would complete it
+  uint32_t still_needed = 0;
+  std::optional<Doubt> doubt;  // kUnconfirmed
+};
+
+enum class State : uint8_t { kAbsent, kWaiting, kActive };
+
+// The net effect of one event on one request; `before` and `after` differ.
+struct Change {
+  Request request;
+  State before = State::kAbsent;
+  State after = State::kAbsent;
+};
+
+struct Outcome {
+  std::optional<Refusal> refusal;  // when set, nothing changed
+  std::vector<Change> changes;
+};
+
+// Sorted, as requested, without juniors.
+struct SessionRoles {
+  std::vector<RoleId> active;
+  std::vector<RoleId> waiting;
+};
+
+// One reason why a role waits.
+struct Shortfall {
+  ConstraintId constraint = 0;
+  // Any `still_needed` of `missing` would complete the constraint. With none needed, it has
+  // enough on its own, but a partner is held back by another constraint.
+  std::vector<RoleId> missing;
+  uint32_t still_needed = 0;
+  std::vector<Request> waiting_with;  // a few waiting requests of others that were counted
+};
+
+// Those whose active roles let a request be active under one dcd.
+struct Partnership {
+  ConstraintId constraint = 0;
+  std::vector<Request> partners;
+};
+
+// The whole state, by name, so that it outlives the policy and the process.
+struct Snapshot {
+  struct Session {
+    SessionId id = 0;
+    std::string user;
+    HostId host = 0;
+  };
+  struct Entry {
+    SessionId session = 0;
+    std::string role;
+    bool active = false;
+  };
+  struct Team {
+    std::string constraint;
+    std::vector<SessionId> members;  // under `per = "user"`, one session stands for each user
+  };
+  std::vector<Session> sessions;
+  std::vector<Entry> requests;  // oldest first
+  std::vector<Team> teams;
+};
+
+// A request of a snapshot that the policy no longer admits.
+struct Casualty {
+  Snapshot::Entry entry;
+  std::optional<ConstraintId> constraint;  // the dsd that it breaks; none: the role is gone
+};
+
+class Engine {
+ public:
+  explicit Engine(std::shared_ptr<const Policy> policy, Scope scope = Scope::kWhole);
+  Engine(Engine&&) noexcept;
+  Engine& operator=(Engine&&) noexcept;
+  ~Engine();
+
+  const Policy& policy() const;
+
+  // Events. A session must be open before any other call names it.
+  void open(SessionId session, const std::string& user, HostId host = 0);
+  Outcome request(SessionId session, std::span<const RoleId> roles, const Standing& standing);
+  std::vector<Change> drop(std::span<const Request> requests);
+  std::vector<Change> close(SessionId session);
+  // Under Scope::kHost: the requests of fleet roles, made or yet to be, that may now be active.
+  std::vector<Change> clear(std::set<Request> cleared);
+
+  // What request() would refuse, without changing anything.
+  std::optional<Refusal> judge(SessionId session, std::span<const RoleId> roles,
+                               const Standing& standing) const;
+
+  State state(Request request) const;
+  bool is_withheld(Request request) const;  // it waits to be cleared
+  SessionRoles roles(SessionId session) const;
+  std::vector<RoleId> requested_elsewhere(SessionId session) const;  // by its user, on its host
+  bool holds(SessionId session, RoleId role) const;  // active itself, or through a senior
+  bool permits(SessionId session, PermissionId permission) const;
+  std::vector<Shortfall> shortfalls(Request waiting) const;
+  std::vector<Partnership> partnerships(Request active) const;
+
+  // Some role may be waiting needlessly, because a search met its work limit.
+  bool search_cut_short() const;
+
+  Snapshot snapshot() const;
+  // A session of each member of the teams formed since the last call. No Change need name them,
+  // for teams can be regrouped while all their roles stay active.
+  std::vector<SessionId> take_regrouped();
+  // Fills an empty engine in one step, under the three promises: the snapshot's active roles and
+  // teams stand as far as they are legal under this engine's policy. Of requests that now break a
+  // dsd together, the newer ones go. Whether users are still authorized is the caller's question.
+  std::vector<Casualty> restore(const Snapshot& snapshot);
+
+ private:
+  struct Impl;
+  std::unique_ptr<Impl> impl_;
+};
+
+// The part of Engine::judge that needs no session: authorization and static constraints.
+std::optional<Refusal> judge_standing(const Policy& policy, std::span<const RoleId> roles,
+                                      const Standing& standing);
+
+}  // namespace rbac

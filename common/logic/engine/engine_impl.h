@@ -1,0 +1,63 @@
+#pragma once
+
+// What stands behind Engine. Private to this folder.
+
+#include <map>
+#include <set>
+#include <unordered_map>
+
+#include "common/logic/engine/claim_index.h"
+#include "common/logic/engine/engine.h"
+
+namespace rbac {
+
+struct Engine::Impl {
+  struct User {
+    std::string name;
+    uint64_t serial = 0;
+    size_t sessions = 0;
+    std::set<std::pair<RoleId, SessionId>> requests;
+  };
+
+  struct Entry {
+    RoleId role = 0;
+    Age age = 0;
+    Claim* claim = nullptr;  // none if no dcd counts the role, or while it is withheld
+    bool withheld = false;
+
+    bool active() const { return !withheld && (claim == nullptr || claim->active); }
+    State state() const { return active() ? State::kActive : State::kWaiting; }
+  };
+
+  struct Session {
+    User* user = nullptr;
+    HostId host = 0;
+    std::vector<Entry> entries;  // sorted by role
+  };
+
+  Impl(std::shared_ptr<const Policy> shared, Scope part)
+      : policy(std::move(shared)), scope(part), board(*policy, part) {}
+
+  const Entry* find(Request request) const;
+  Entry add(Request request);
+  Entry place(Request request);
+
+  // The constraint of this kind, if any, that refuses the roles on top of what is requested.
+  std::optional<Refusal> judge(SessionId session, std::span<const RoleId> roles, Kind kind) const;
+  std::vector<Request> requested(SessionId session, Per per, ConstraintId constraint) const;
+
+  // Ends an event: settles the board and reports on requests older than `event`.
+  void finish(std::span<Claim* const> fresh, Age event, std::vector<Change>& changes);
+
+  std::shared_ptr<const Policy> policy;
+  Scope scope;
+  Board board;
+  std::set<Request> cleared;
+  std::unordered_map<std::string, User> users;
+  std::unordered_map<SessionId, Session> sessions;
+  std::set<LedgerId> cut_short;
+  Age next_age = 0;
+  uint64_t next_user = 0;
+};
+
+}  // namespace rbac

@@ -1,0 +1,29 @@
+#pragma once
+
+// Refusals and waits in words: the constraint, what is missing or in conflict, and what to type
+// next. A few lines, without a final newline.
+
+#include <string>
+#include <string_view>
+
+#include "common/logic/engine/engine.h"
+#include "common/data/policy/hints.h"
+
+namespace rbac {
+
+// `user` and `session` are those who made the request, and `asked` is all of its roles.
+std::string explain(const Policy& policy, const Refusal& refusal, std::string_view user,
+                    SessionId session, std::span<const RoleId> asked = {},
+                    const hint::Context& context = {});
+
+// Those who could end a wait.
+struct Readers {
+  std::string user;  // who waits
+  hint::Context own;
+  hint::Context partner;
+};
+
+std::string explain(const Policy& policy, RoleId waiting_role, const Shortfall& shortfall,
+                    const Readers& readers);
+
+}  // namespace rbac

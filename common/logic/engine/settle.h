@@ -1,0 +1,21 @@
+#pragma once
+
+// Keeps the three promises after requests have come and gone.
+
+#include <set>
+#include <span>
+
+#include "common/logic/engine/claim_index.h"
+
+namespace rbac {
+
+// The work limit of one event.
+inline constexpr int64_t kStepsPerEvent = 1'000'000;
+
+// First sends back to waiting what is no longer legal, then activates all that can be.
+// `fresh` are the claims that the event added. `cut_short` holds the ledgers whose last search
+// met the work limit, and is brought up to date.
+void settle(Board& board, std::span<Claim* const> fresh, Budget budget,
+            std::set<LedgerId>& cut_short);
+
+}  // namespace rbac

@@ -1,0 +1,90 @@
+// Why a request waits, and whom an active one depends on.
+
+#include <algorithm>
+
+#include "common/logic/engine/engine_impl.h"
+
+namespace rbac {
+namespace {
+
+// Gathers a would-be team around the holder, in which the holder still has a part to play.
+Shortfall shortfall_of(const Policy& policy, const Holder& holder) {
+  const Ledger& ledger = *holder.ledger;
+  const Rule& rule = ledger.rule();
+  Shortfall shortfall{.constraint = ledger.id()};
+  RoleMask others = 0;
+  const auto joins = [&](RoleMask mask) {
+    const RoleMask have = holder.requested | others;
+    if (rule.enough(have) || (mask & ~have) == 0 || rule.enough(others | mask)) return false;
+    if ((holder.requested & ~(others | mask)) == 0) return false;
+    others |= mask;
+    return true;
+  };
+
+  for (const auto& [mask, holders] : ledger.joint_holders()) joins(mask);
+  if (ledger.held() != Held::kAlone) {
+    Claims oldest;
+    for (const Kin* kin : ledger.waiting) oldest.insert(*kin->claims.begin());
+    for (const Claim* claim : oldest) {
+      for (const Seat& seat : claim->seats) {
+        if (seat.holder->ledger != &ledger || seat.holder->in_team) continue;
+        if (joins(seat.mask)) shortfall.waiting_with.push_back(claim->requests.begin()->second);
+      }
+    }
+  }
+  const RoleMask have = holder.requested | others;
+  if (!rule.enough(have)) {
+    shortfall.missing = policy.roles_in(ledger.id(), ~have);
+    shortfall.still_needed = rule.at_least() - count_roles(have);
+  }
+  return shortfall;
+}
+
+}  // namespace
+
+std::vector<Shortfall> Engine::shortfalls(Request waiting) const {
+  std::vector<Shortfall> out;
+  const Impl::Entry* entry = impl_->find(waiting);
+  if (entry == nullptr || entry->active() || entry->withheld) return out;
+  for (const auto& [holder, mask] : entry->claim->seats) {
+    if ((mask & ~holder->active) != 0) out.push_back(shortfall_of(policy(), *holder));
+  }
+  const auto has_enough = [](const Shortfall& shortfall) { return shortfall.still_needed == 0; };
+  if (!std::ranges::all_of(out, has_enough)) std::erase_if(out, has_enough);
+  return out;
+}
+
+std::vector<RoleId> Engine::requested_elsewhere(SessionId session) const {
+  std::vector<RoleId> roles;
+  const Impl::Session& own = impl_->sessions.at(session);
+  const auto& all = own.user->requests;
+  for (auto next = all.begin(); next != all.end();) {
+    const auto [role, other] = *next++;
+    if (other == session || impl_->sessions.at(other).host != own.host) continue;
+    roles.push_back(role);
+    next = all.lower_bound({role + 1, 0});
+  }
+  return roles;
+}
+
+std::vector<Partnership> Engine::partnerships(Request active) const {
+  std::vector<Partnership> out;
+  const Impl::Entry* entry = impl_->find(active);
+  if (entry == nullptr || entry->claim == nullptr || !entry->active()) return out;
+  for (const Seat& seat : entry->claim->seats) {
+    const Ledger& ledger = *seat.holder->ledger;
+    std::vector<const Holder*> holders = ledger.partners(*seat.holder);
+    if (holders.empty()) holders.push_back(seat.holder);
+    Partnership partnership{.constraint = ledger.id()};
+    for (const Holder* holder : holders) {
+      for (const Claim* claim : holder->claims) {
+        if (!claim->active || claim == entry->claim) continue;
+        partnership.partners.push_back(claim->requests.begin()->second);
+      }
+    }
+    if (!partnership.partners.empty()) out.push_back(std::move(partnership));
+  }
+  return out;
+}
+
+}  // namespace rbac

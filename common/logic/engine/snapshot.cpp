@@ -1,0 +1,96 @@
+// The engine's state by name, out and back in.
+
+#include <algorithm>
+
+#include "common/logic/engine/settle.h"
+#include "common/logic/engine/engine_impl.h"
+
+namespace rbac {
+namespace {
+
+constexpr int64_t kStepsPerRestoredRequest = 500;
+
+SessionId a_session_of(const Holder& holder) {
+  return holder.claims.front()->requests.begin()->second.session;
+}
+
+}  // namespace
+
+Snapshot Engine::snapshot() const {
+  Snapshot out;
+  std::map<Age, Snapshot::Entry> requests;
+  for (const auto& [id, session] : impl_->sessions) {
+    out.sessions.push_back({id, session.user->name, session.host});
+    for (const Impl::Entry& entry : session.entries) {
+      requests[entry.age] = {id, policy().role(entry.role).name, entry.active()};
+    }
+  }
+  std::ranges::sort(out.sessions, {}, &Snapshot::Session::id);
+  for (auto& [age, entry] : requests) out.requests.push_back(std::move(entry));
+
+  for (const auto& [id, ledger] : impl_->board.ledgers()) {
+    for (const auto& [shape, teams] : ledger.teams()) {
+      for (const Team& team : teams) {
+        out.teams.push_back({.constraint = policy().constraint(ledger.id()).name});
+        for (const Holder* member : team) out.teams.back().members.push_back(a_session_of(*member));
+      }
+    }
+  }
+  return out;
+}
+
+std::vector<SessionId> Engine::take_regrouped() {
+  std::vector<SessionId> sessions;
+  for (auto& [id, ledger] : impl_->board.ledgers()) {
+    for (const Holder* member : ledger.take_regrouped()) {
+      const auto claim = std::ranges::find_if(member->claims, &Claim::active);
+      sessions.push_back((*claim)->requests.begin()->second.session);
+    }
+  }
+  return sessions;
+}
+
+std::vector<Casualty> Engine::restore(const Snapshot& snapshot) {
+  for (const auto& [id, user, host] : snapshot.sessions) open(id, user, host);
+
+  std::vector<Casualty> casualties;
+  for (const Snapshot::Entry& entry : snapshot.requests) {
+    const std::optional<RoleId> role = policy().find_role(entry.role);
+    if (!role || !impl_->sessions.contains(entry.session)) {
+      casualties.push_back({entry, std::nullopt});
+    } else if (const auto refusal = impl_->judge(entry.session, {&*role, 1}, Kind::kDsd)) {
+      casualties.push_back({entry, refusal->constraint});
+    } else if (impl_->find({entry.session, *role}) == nullptr) {
+      Claim* claim = impl_->add({entry.session, *role}).claim;
+      if (claim == nullptr || !entry.active) continue;
+      Board::set_active(*claim, true);
+      claim->reported = true;
+    }
+  }
+
+  const std::vector<Constraint>& constraints = policy().constraints();
+  for (const auto& [name, members] : snapshot.teams) {
+    const auto named = std::ranges::lower_bound(constraints, name, {}, &Constraint::name);
+    if (named == constraints.end() || named->name != name) continue;
+    const auto first = members.empty() ? impl_->sessions.end() : impl_->sessions.find(members[0]);
+    if (first == impl_->sessions.end()) continue;
+    Ledger* ledger = impl_->board.ledger(static_cast<ConstraintId>(named - constraints.begin()),
+                                         first->second.host);
+    if (ledger == nullptr) continue;
+    Team team;
+    for (const SessionId id : members) {
+      const auto session = impl_->sessions.find(id);
+      if (session == impl_->sessions.end()) continue;
+      Holder* holder = ledger->find(named->per == Per::kUser ? session->second.user->serial : id);
+      if (holder != nullptr) team.push_back(holder);
+    }
+    ledger->adopt(std::move(team));
+  }
+
+  const Budget budget(kStepsPerEvent + kStepsPerRestoredRequest * std::ssize(snapshot.requests));
+  settle(impl_->board, {}, budget, impl_->cut_short);
+  impl_->board.take_flipped();
+  return casualties;
+}
+
+}  // namespace rbac

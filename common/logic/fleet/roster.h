@@ -1,0 +1,50 @@
+#pragma once
+
+// What all hosts agree on: every request of a fleet role, and which of them are active.
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "common/data/base/result.h"
+#include "common/logic/engine/engine.h"
+
+namespace rbac::fleet {
+
+inline constexpr int kRosterVersion = 1;
+
+// Which request, of all in the fleet.
+struct Name {
+  std::string host;
+  uint64_t joined = 0;  // tells one membership of the host from its next
+  SessionId session = 0;
+  std::string user;
+  std::string role;
+  auto operator<=>(const Name&) const = default;
+};
+
+struct Entry {
+  Name name;
+  std::string reason;
+  bool held_back = false;  // by a dcd that its host judges alone
+  bool active = false;     // as far as the shared constraints go
+  bool operator==(const Entry&) const = default;
+
+  State state() const { return active && !held_back ? State::kActive : State::kWaiting; }
+};
+
+struct Roster {
+  struct Team {
+    std::string constraint;
+    std::vector<size_t> members;  // an entry of each
+  };
+
+  std::vector<Entry> entries;  // oldest first
+  std::vector<Team> teams;
+  bool settled = true;  // false: entries were taken out without the engine
+};
+
+std::string format_roster(const Roster& roster);
+Result<Roster> parse_roster(std::string_view text);
+
+}  // namespace rbac::fleet

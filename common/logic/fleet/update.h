@@ -1,0 +1,36 @@
+#pragma once
+
+// One host's next step on the roster. Pure: the caller makes it stick, with a transaction.
+
+#include <map>
+
+#include "common/logic/fleet/view.h"
+
+namespace rbac::fleet {
+
+// etcd takes 1.5 MiB in one transaction.
+inline constexpr size_t kLargestRoster = size_t{1} << 20;
+inline constexpr size_t kRequestsPerUser = 256;
+
+// Requests of one session, to be admitted or refused together.
+using Batch = std::vector<Entry>;
+
+struct Situation {
+  std::string host;
+  std::map<std::string, uint64_t> members;  // the hosts that are alive, and when each joined
+  std::vector<Batch> wanted;                // all that this host has or asks for, oldest first
+};
+
+struct Amendment {
+  Roster roster;
+  std::map<Name, Objection> refused;
+};
+
+// Takes out what dead hosts left and what this one no longer wants, admits what it newly wants, and
+// settles the rest. Nothing if the roster is right as it stands.
+std::optional<Amendment> amend(const View& view, const Situation& situation);
+
+// For a host that cannot judge the roster: takes its entries out, and leaves nothing active.
+std::optional<Amendment> withdraw(const Roster& roster, const std::string& host);
+
+}  // namespace rbac::fleet

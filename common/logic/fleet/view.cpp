@@ -1,0 +1,108 @@
+#include "common/logic/fleet/view.h"
+
+#include "common/data/base/sort_unique.h"
+#include "common/data/base/text.h"
+#include "common/logic/engine/explain.h"
+
+namespace rbac::fleet {
+
+Seating::Seating(std::shared_ptr<const Policy> policy, const Roster& roster)
+    : engine_(std::move(policy), Scope::kFleet) {
+  Snapshot snapshot;
+  for (const Entry& entry : roster.entries) {
+    snapshot.requests.push_back({number(entry.name), entry.name.role, entry.active});
+  }
+  for (const auto& [constraint, members] : roster.teams) {
+    auto& sessions = snapshot.teams.emplace_back(Snapshot::Team{constraint}).members;
+    for (const size_t member : members) sessions.push_back(snapshot.requests[member].session);
+  }
+  snapshot.sessions = sessions_;
+  engine_.restore(snapshot);
+}
+
+SessionId Seating::number(Name name) {
+  name.role.clear();
+  const auto [entry, is_new] = numbers_.try_emplace(name, sessions_.size());
+  if (is_new) {
+    const HostId host = hosts_.try_emplace(name.host, hosts_.size()).first->second;
+    sessions_.push_back({entry->second, name.user, host});
+    names_.push_back(std::move(name));
+  }
+  return entry->second;
+}
+
+SessionId Seating::session_of(const Name& name) {
+  const Snapshot::Session& session = sessions_[number(name)];
+  engine_.open(session.id, session.user, session.host);
+  return session.id;
+}
+
+std::optional<Request> Seating::request_of(const Name& name) {
+  const auto role = engine_.policy().find_role(name.role);
+  return role ? std::optional(Request{session_of(name), *role}) : std::nullopt;
+}
+
+Name Seating::name_of(Request request) const {
+  Name name = names_[request.session];
+  name.role = engine_.policy().role(request.role).name;
+  return name;
+}
+
+std::optional<Objection> Seating::judge(const Name& asker, std::span<const RoleId> roles) {
+  const SessionId session = session_of(asker);
+  const auto refusal = engine_.judge(session, roles, {});
+  if (!refusal) return std::nullopt;
+  std::vector<std::string> hosts;
+  for (const Request other : refusal->conflicting) {
+    if (other.session != session) hosts.push_back(names_[other.session].host);
+  }
+  sort_unique(hosts);
+  return Objection{explain(engine_.policy(), *refusal, asker.user, session) +
+                       (hosts.empty() ? "" : "\nThat is on " + prose_list(hosts)),
+                   refusal->constraint};
+}
+
+View::View(std::shared_ptr<const Policy> policy, Roster roster)
+    : policy_(std::move(policy)), roster_(std::move(roster)) {
+  for (size_t i = 0; i < roster_.entries.size(); ++i) index_.emplace(roster_.entries[i].name, i);
+}
+
+Seating& View::seating() const {
+  return seating_ ? *seating_ : seating_.emplace(policy_, roster_);
+}
+
+const Entry* View::find(const Name& name) const {
+  const auto found = index_.find(name);
+  return found == index_.end() ? nullptr : &roster_.entries[found->second];
+}
+
+bool View::is_active(const Name& name) const {
+  const Entry* entry = find(name);
+  return entry != nullptr && entry->active;
+}
+
+std::vector<View::Partner> View::partners(const Name& active) const {
+  std::vector<Partner> partners;
+  const auto request = is_active(active) ? seating().request_of(active) : std::nullopt;
+  if (!request) return partners;
+  for (const auto& [constraint, requests] : seating().engine().partnerships(*request)) {
+    for (const Request other : requests) {
+      if (other.session == request->session) continue;
+      partners.push_back({seating().name_of(other), policy_->constraint(constraint).name});
+    }
+  }
+  return partners;
+}
+
+std::vector<Shortfall> View::shortfalls(const Name& waiting) const {
+  const auto request = find(waiting) != nullptr ? seating().request_of(waiting) : std::nullopt;
+  auto all = request ? seating().engine().shortfalls(*request) : std::vector<Shortfall>();
+  for (Shortfall& shortfall : all) shortfall.waiting_with.clear();
+  return all;
+}
+
+std::optional<Objection> View::judge(const Name& asker, std::span<const RoleId> roles) const {
+  return seating().judge(asker, roles);
+}
+
+}  // namespace rbac::fleet

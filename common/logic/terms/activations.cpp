@@ -1,0 +1,329 @@
+#include "common/logic/terms/activations.h"
+
+#include <algorithm>
+
+#include "common/data/base/sort_unique.h"
+#include "common/data/base/text.h"
+#include "common/logic/engine/explain.h"
+#include "common/data/policy/hints.h"
+#include "common/logic/terms/hint_context.h"
+
+namespace rbac {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr Uptime kWarningLead = 5min;
+
+// The wall clock may stay within hours past the end that it promised, as when daylight saving
+// ends. We hear of that on time; if we are this late, we slept through a closing.
+constexpr Uptime kOverslept = 1min;
+
+std::optional<Uptime> warning_time(const Lease& lease) {
+  const auto ends = lease.ends();
+  if (!ends || lease.waiting_since) return std::nullopt;
+  const bool by_duration = ends == lease.expires();
+  return *ends - (by_duration ? std::min(kWarningLead, Uptime(*lease.limit) / 2) : kWarningLead);
+}
+
+// Removes the askers whose reasons the policy refuses. Objects if that leaves no one.
+std::optional<Objection> keep_valid_reasons(const Policy& policy, RoleId role, Lease& lease,
+                                            Uptime now) {
+  std::optional<Objection> last;
+  lease.askers.remove_if([&](const Asker& asker) {
+    const auto objection = object_to_reason(policy, role, asker.reason, {&role, 1});
+    if (objection) last = objection;
+    return objection.has_value();
+  });
+  return lease.askers.all_expired(now) ? last : std::nullopt;
+}
+
+}  // namespace
+
+void cap_terms(const Policy& policy, RoleId role, Lease& lease, Uptime now) {
+  for (Asker& asker : lease.askers) asker.limit = time_limit(policy, role, asker.limit);
+  lease.follow_askers(now);
+}
+
+std::vector<Request> Activations::requests_of(SessionId session) const {
+  std::vector<Request> requests;
+  for (auto at = leases_.lower_bound({session, 0});
+       at != leases_.end() && at->first.session == session; ++at) {
+    requests.push_back(at->first);
+  }
+  return requests;
+}
+
+std::optional<Objection> Activations::object_to_holders(SessionId session, RoleId role) const {
+  const auto& [id, user, host] = sessions_.at(session);
+  for (const RoleId reached : policy().reach(role)) {
+    const auto& most = policy().role(reached).terms.max_holders;
+    const auto holders = most ? holders_.find({host, reached}) : holders_.end();
+    if (holders == holders_.end() || holders->second.contains(user) ||
+        holders->second.size() < *most) {
+      continue;
+    }
+    std::vector<std::string> names;
+    std::vector<RoleId> requested;  // a holder may have it through a senior, and must drop that
+    for (const auto& [name, requests] : holders->second) {
+      if (names.size() == 5) break;
+      names.push_back(name);
+      for (const auto& [bringer, count] : requests) requested.push_back(bringer);
+    }
+    sort_unique(requested);
+    return Objection{policy().role(role).name + " is refused: " + policy().role(reached).name +
+                     " has max_holders = " + std::to_string(*most) + ", and is taken\nAsk " +
+                     prose_list(names, "or") +
+                     " to run: " + hint::drop_all_that_bring(policy(), reached, requested)};
+  }
+  return std::nullopt;
+}
+
+std::optional<Objection> Activations::object_to_site(RoleId role) const {
+  const auto shared = site_ == Site::kLoneHost ? policy().shared_constraint_of(role) : std::nullopt;
+  if (!shared) return std::nullopt;
+  return Objection{policy().role(role).name + " is refused: constraint " +
+                       policy().constraint(*shared).name +
+                       " is judged across a fleet, and this host is in none\nAsk an administrator "
+                       "to add [fleet] to /etc/rbacd/rbacd.toml",
+                   shared};
+}
+
+std::optional<Objection> Activations::judge_availability(SessionId session, RoleId role,
+                                                         Moment now) const {
+  if (auto objection = object_to_hour(policy(), role, now.local)) return objection;
+  if (auto objection = object_to_site(role)) return objection;
+  return object_to_holders(session, role);
+}
+
+// One who gives no reason has that of the asker whom it acts under. An unrelated command's reason
+// is borrowed only where the role cannot do without.
+std::string Activations::reason_of(Request request, const Wish& wish, Moment now) const {
+  const auto held = leases_.find(request);
+  if (!wish.reason.empty() || held == leases_.end()) return wish.reason;
+  const Lease& lease = held->second;
+  if (const Asker* asker = lease.askers.covering(wish.ancestry, now.uptime)) return asker->reason;
+  return object_to_reason(policy(), request.role, "", {&request.role, 1}) ? lease.reason : "";
+}
+
+std::optional<Objection> Activations::judge(SessionId session, std::span<const RoleId> roles,
+                                            const Standing& standing, const Wish& wish,
+                                            Moment now) const {
+  const auto context = [&] {
+    hint::Context known = context_in(*this, session, now, standing);
+    known.reason = wish.reason;
+    known.duration = wish.duration;
+    known.opens_session = wish.is_command;
+    return known;
+  };
+  if (const auto refusal = engine_.judge(session, roles, standing)) {
+    return Objection{
+        explain(policy(), *refusal, sessions_.at(session).user, session, roles, context()),
+        refusal->constraint};
+  }
+  for (const RoleId role : roles) {
+    if (auto objection = judge_availability(session, role, now)) return objection;
+    const std::string reason = reason_of({session, role}, wish, now);
+    if (object_to_reason(policy(), role, reason, {}))
+      return object_to_reason(policy(), role, reason, roles, context());
+  }
+  return std::nullopt;
+}
+
+void Activations::open(SessionId session, const std::string& user, HostId host) {
+  sessions_[session] = {session, user, host};
+  engine_.open(session, user, host);
+}
+
+Result<std::vector<Change>, Objection> Activations::request(SessionId session,
+                                                            std::span<const RoleId> roles,
+                                                            const Standing& standing,
+                                                            const Wish& wish, Moment now) {
+  if (auto objection = judge(session, roles, standing, wish, now)) return *objection;
+  std::vector<Change> changes = engine_.request(session, roles, standing).changes;
+  for (const RoleId role : roles) {
+    Asker asker{.is_command = wish.is_command,
+                .reason = reason_of({session, role}, wish, now),
+                .limit = time_limit(policy(), role, wish.duration)};
+    if (!wish.ancestry.empty()) asker.id = wish.ancestry.front();
+    const auto [entry, added] = leases_.try_emplace({session, role});
+    Lease& lease = entry->second;
+    if (added) {
+      count_holder(entry->first, 1);
+      lease.age = next_age_++;
+    }
+    lease.askers.add(std::move(asker), now.uptime);
+    lease.waiting_since.reset();  // the new asker is owed a whole wait_timeout
+    lease.hours_end.reset();
+    update(entry->first, now);
+  }
+  follow(changes, now);
+  return changes;
+}
+
+void Activations::replace_askers(Request request, Askers askers, Moment now) {
+  leases_.at(request).askers = std::move(askers);
+  update(request, now);
+}
+
+void Activations::forget_processes(Request request, const std::function<bool(AskerId)>& has_ended,
+                                   Moment now) {
+  leases_.at(request).askers.forget_processes(has_ended, now.uptime);
+}
+
+std::vector<Change> Activations::drop(std::span<const Request> requests, Moment now) {
+  std::vector<Change> changes = engine_.drop(requests);
+  follow(changes, now);
+  return changes;
+}
+
+std::vector<Change> Activations::close(SessionId session, Moment now) {
+  std::vector<Change> changes = engine_.close(session);
+  follow(changes, now);
+  sessions_.erase(session);
+  return changes;
+}
+
+std::vector<Change> Activations::clear(std::set<Request> cleared, Moment now) {
+  std::vector<Change> changes = engine_.clear(std::move(cleared));
+  follow(changes, now);
+  return changes;
+}
+
+void Activations::count_holder(Request request, int change) {
+  const auto& [id, user, host] = sessions_.at(request.session);
+  for (const RoleId reached : policy().reach(request.role)) {
+    if (!policy().role(reached).terms.max_holders) continue;
+    auto& holders = holders_[{host, reached}];
+    auto& requests = holders[user];
+    if ((requests[request.role] += change) == 0) requests.erase(request.role);
+    if (requests.empty()) holders.erase(user);
+  }
+}
+
+void Activations::follow(std::span<const Change> changes, Moment now) {
+  for (const Change& change : changes) {
+    change.after == State::kAbsent ? forget(change.request) : update(change.request, now);
+  }
+}
+
+// Brings a lease in line with the engine and the clock, and schedules its next step.
+void Activations::update(Request request, Moment now) {
+  Lease& lease = leases_.at(request);
+  if (engine_.state(request) == State::kActive) {
+    for (Asker& asker : lease.askers) asker.started = asker.started.value_or(now.uptime);
+    lease.waiting_since.reset();
+    waiting_.erase(lease.age);
+  } else {
+    lease.waiting_since = lease.waiting_since.value_or(now.uptime);
+    waiting_[lease.age] = request;
+  }
+  lease.follow_askers(now.uptime);
+
+  const auto left = hours_left(policy(), request.role, now.local);
+  const bool overslept = lease.hours_end && now.uptime >= *lease.hours_end + kOverslept;
+  if (!left) {
+    lease.hours_end.reset();
+  } else if (!overslept) {
+    lease.hours_end = now.uptime + *left;
+  }
+  if (left) within_hours_.insert(request);
+
+  std::optional<Uptime> due = lease.warned ? std::nullopt : warning_time(lease);
+  if (!due) due = lease.ends();
+  if (lease.waiting_since) {
+    due = std::min(due.value_or(Uptime::max()),
+                   *lease.waiting_since + policy().settings().wait_timeout);
+  }
+  unschedule(request);
+  if (!due) return;
+  scheduled_[request] = *due;
+  timeline_.emplace(*due, request);
+}
+
+void Activations::unschedule(Request request) {
+  if (const auto entry = scheduled_.extract(request)) timeline_.erase({entry.mapped(), request});
+}
+
+void Activations::forget(Request request) {
+  count_holder(request, -1);
+  unschedule(request);
+  within_hours_.erase(request);
+  waiting_.erase(leases_.at(request).age);
+  leases_.erase(request);
+}
+
+std::optional<Uptime> Activations::next_due() const {
+  return timeline_.empty() ? std::nullopt : std::optional(timeline_.begin()->first);
+}
+
+Due Activations::take_due(Moment now) {
+  if (const int64_t minute = now.local / 1min; std::exchange(last_minute_, minute) != minute) {
+    for (const Request request : within_hours_) update(request, now);
+  }
+  Due due;
+  while (!timeline_.empty() && timeline_.begin()->first <= now.uptime) {
+    const Request request = timeline_.begin()->second;
+    update(request, now);  // the wall clock has the last word on hours
+    if (scheduled_.at(request) > now.uptime) continue;
+    Lease& lease = leases_.at(request);
+    if (lease.ends().value_or(Uptime::max()) <= now.uptime) {
+      due.expired.push_back(request);
+      unschedule(request);
+    } else if (lease.waiting_since) {
+      due.lapsed.push_back(request);
+      unschedule(request);
+    } else {
+      due.ending_soon.push_back(request);
+      lease.askers.last_to_end().warned = true;
+      update(request, now);
+    }
+  }
+  return due;
+}
+
+SavedActivations Activations::save() const {
+  SavedActivations saved{engine_.snapshot()};
+  saved.leases.reserve(saved.snapshot.requests.size());
+  for (const Snapshot::Entry& entry : saved.snapshot.requests) {
+    saved.leases.push_back(leases_.at({entry.session, *policy().find_role(entry.role)}));
+  }
+  return saved;
+}
+
+std::vector<Rejected> Activations::restore(SavedActivations saved, Moment now) {
+  for (const Snapshot::Session& session : saved.snapshot.sessions) sessions_[session.id] = session;
+  std::vector<Rejected> rejected;
+  std::vector<Snapshot::Entry> admitted;
+  for (size_t i = 0; i < saved.leases.size(); ++i) {
+    Snapshot::Entry& entry = saved.snapshot.requests[i];
+    Lease& lease = saved.leases[i];
+    const auto role = policy().find_role(entry.role);
+    auto objection =
+        role ? object_to_holders(entry.session, *role) : Objection{"the policy has no such role"};
+    if (!objection) objection = object_to_site(*role);
+    if (!objection) objection = keep_valid_reasons(policy(), *role, lease, now.uptime);
+    if (objection) {
+      rejected.push_back({entry, objection->message, objection->constraint});
+      continue;
+    }
+    cap_terms(policy(), *role, lease, now.uptime);
+    // The hours may be other than those that the end was reckoned by.
+    if (lease.hours_end > now.uptime) lease.hours_end.reset();
+    next_age_ = std::max(next_age_, lease.age + 1);
+    if (leases_.try_emplace({entry.session, *role}, std::move(lease)).second) {
+      count_holder({entry.session, *role}, 1);
+      admitted.push_back(std::move(entry));
+    }
+  }
+  saved.snapshot.requests = std::move(admitted);
+  for (const auto& [entry, constraint] : engine_.restore(saved.snapshot)) {
+    forget({entry.session, *policy().find_role(entry.role)});
+    rejected.push_back(
+        {entry, "it breaks constraint " + policy().constraint(*constraint).name, constraint});
+  }
+  for (const auto& [request, lease] : leases_) update(request, now);
+  return rejected;
+}
+
+}  // namespace rbac

@@ -1,0 +1,106 @@
+#pragma once
+
+// The engine, with each request held to its roles' terms. Pure as well: time comes as an argument.
+
+#include <functional>
+#include <map>
+#include <set>
+#include <unordered_map>
+
+#include "common/logic/engine/engine.h"
+#include "common/logic/terms/objections.h"
+
+namespace rbac {
+
+// What the passing of time asks of the caller: to drop these requests, and to warn of those.
+struct Due {
+  std::vector<Request> expired;  // by duration or by hours
+  std::vector<Request> lapsed;   // waited too long
+  std::vector<Request> ending_soon;
+};
+
+// All the state, by name. `leases` runs parallel to `snapshot.requests`.
+struct SavedActivations {
+  Snapshot snapshot;
+  std::vector<Lease> leases;
+};
+
+// A saved request that the policy does not admit.
+struct Rejected {
+  Snapshot::Entry entry;
+  std::string why;
+  std::optional<ConstraintId> constraint;
+};
+
+// Holds each asker's term to the role's max_duration.
+void cap_terms(const Policy& policy, RoleId role, Lease& lease, Uptime now);
+
+// Where the sessions are.
+enum class Site : uint8_t { kEveryHost, kLoneHost, kFleetHost };
+
+class Activations {
+ public:
+  explicit Activations(std::shared_ptr<const Policy> policy, Site site = Site::kEveryHost)
+      : engine_(std::move(policy), site == Site::kEveryHost ? Scope::kWhole : Scope::kHost),
+        site_(site) {}
+
+  Site site() const { return site_; }
+
+  const Engine& engine() const { return engine_; }
+  const Policy& policy() const { return engine_.policy(); }
+  const Lease& lease(Request request) const { return leases_.at(request); }
+  const std::map<uint64_t, Request>& waiting() const { return waiting_; }  // by age
+  std::vector<Request> requests_of(SessionId session) const;
+
+  std::optional<Objection> judge(SessionId session, std::span<const RoleId> roles,
+                                 const Standing& standing, const Wish& wish, Moment now) const;
+  // The part of that which `hours`, `max_holders` and the lack of a fleet decide.
+  std::optional<Objection> judge_availability(SessionId session, RoleId role, Moment now) const;
+
+  void open(SessionId session, const std::string& user, HostId host = 0);
+  // Requesting a role again adds an asker, and shortens no term.
+  Result<std::vector<Change>, Objection> request(SessionId session, std::span<const RoleId> roles,
+                                                 const Standing& standing, const Wish& wish,
+                                                 Moment now);
+  // At least one must be left.
+  void replace_askers(Request request, Askers askers, Moment now);
+  void forget_processes(Request request, const std::function<bool(AskerId)>& has_ended, Moment now);
+  std::vector<Change> drop(std::span<const Request> requests, Moment now);
+  std::vector<Change> close(SessionId session, Moment now);
+  std::vector<Change> clear(std::set<Request> cleared, Moment now);
+
+  // Cheap when nothing is due. Call it by next_due(), and whenever the wall clock may have jumped.
+  Due take_due(Moment now);
+  std::optional<Uptime> next_due() const;
+  bool follows_wall_clock() const { return !within_hours_.empty(); }
+
+  SavedActivations save() const;
+  std::vector<SessionId> take_regrouped() { return engine_.take_regrouped(); }
+  // Fills an empty instance. What fell due meanwhile is left to take_due().
+  std::vector<Rejected> restore(SavedActivations saved, Moment now);
+
+ private:
+  std::optional<Objection> object_to_holders(SessionId session, RoleId role) const;
+  std::optional<Objection> object_to_site(RoleId role) const;
+  std::string reason_of(Request request, const Wish& wish, Moment now) const;
+  void count_holder(Request request, int change);
+  void follow(std::span<const Change> changes, Moment now);
+  void update(Request request, Moment now);
+  void unschedule(Request request);
+  void forget(Request request);
+
+  Engine engine_;
+  Site site_;
+  std::unordered_map<SessionId, Snapshot::Session> sessions_;
+  std::map<Request, Lease> leases_;
+  uint64_t next_age_ = 0;
+  std::map<uint64_t, Request> waiting_;
+  // Of roles with max_holders: for each user, how often each role that brings it is requested.
+  std::map<std::pair<HostId, RoleId>, std::map<std::string, std::map<RoleId, int>>> holders_;
+  std::set<std::pair<Uptime, Request>> timeline_;
+  std::map<Request, Uptime> scheduled_;
+  std::set<Request> within_hours_;
+  int64_t last_minute_ = -1;
+};
+
+}  // namespace rbac

@@ -1,0 +1,17 @@
+#pragma once
+
+// What the requests that stand mean for the commands that can be suggested.
+
+#include "common/logic/engine/explain.h"
+#include "common/logic/terms/activations.h"
+
+namespace rbac {
+
+// For a command to be typed in this session. It refers to `activations`.
+hint::Context context_in(const Activations& activations, SessionId session, Moment now,
+                         const std::optional<Standing>& standing = std::nullopt);
+
+Readers readers_of(const Activations& activations, Request waiting, const std::string& user,
+                   Moment now, const std::optional<Standing>& standing = std::nullopt);
+
+}  // namespace rbac

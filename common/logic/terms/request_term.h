@@ -1,0 +1,54 @@
+#pragma once
+
+#include <chrono>
+#include <optional>
+#include <string>
+
+#include "common/data/policy/hours.h"
+#include "common/logic/terms/askers.h"
+
+namespace rbac {
+
+struct Moment {
+  Uptime uptime{};
+  TimeOfWeek local{};
+};
+
+// What a user adds to a request.
+struct Wish {
+  std::optional<Seconds> duration;
+  std::string reason;
+  std::vector<AskerId> ancestry;  // the process that asks, if one does, and then its ancestors
+  bool is_command = false;
+};
+
+// The terms of one request as they stand: the reason of its newest asker, and the term of the one
+// that ends last.
+struct Lease {
+  uint64_t age = 0;  // lower is older
+  std::string reason;
+  std::optional<Seconds> limit;
+  std::optional<Uptime> started;
+  std::optional<Uptime> waiting_since;
+  std::optional<Uptime> hours_end;  // as the wall clock last promised
+  bool warned = false;
+  Askers askers;  // at least one
+
+  void follow_askers(Uptime now) {
+    reason = askers.newest(now).reason;
+    const Asker& last = askers.last_to_end();
+    limit = last.limit;
+    started = last.started;
+    warned = last.warned;
+  }
+
+  std::optional<Uptime> expires() const {
+    return limit && started ? std::optional(*started + *limit) : std::nullopt;
+  }
+  // The earlier of that and the end of its hours.
+  std::optional<Uptime> ends() const {
+    return !hours_end || (expires() && *expires() < *hours_end) ? expires() : hours_end;
+  }
+};
+
+}  // namespace rbac

@@ -1,2 +1,0 @@
-add_library(rbac_terms STATIC activations.cpp login.cpp objections.cpp readers.cpp)
-target_link_libraries(rbac_terms PUBLIC rbac_engine)

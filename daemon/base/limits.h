@@ -1,0 +1,72 @@
+#pragma once
+
+// Caps on all that a user controls.
+
+#include <chrono>
+#include <cstddef>
+
+#include "daemon/base/rate_limit.h"
+
+namespace rbac::daemon::limits {
+
+inline constexpr size_t kConnectionsPerUser = 64;
+// For all users together, and as many again for root. Past it, the oldest idle one is closed.
+inline constexpr size_t kConnections = 2048;
+// Short, as all users share it and each waits for those ahead. Past it, a blocking connect waits.
+inline constexpr int kBacklog = 128;
+inline constexpr std::chrono::seconds kOwnSocketsStay{10};  // after the shared one was last crowded
+inline constexpr size_t kUnreadBytes = size_t{256} << 10;
+inline constexpr size_t kWatchersPerUser = 8;
+
+// Calls that start work or write to the log. Those over the rate wait their turn, for a while.
+inline constexpr Rate kCostlyCalls{200, Uptime(20)};
+inline constexpr Uptime kLongestDelay{500};
+
+struct ByteRate {
+  size_t burst = 0;
+  size_t per_second = 1;
+};
+
+// Each user's share of the log, measured in JSON. Past the first, what would add to it is slowed
+// and then refused. Past the second, denials are only counted.
+inline constexpr ByteRate kLogBytes{size_t{8} << 20, 2048};
+inline constexpr ByteRate kDenialBytes{size_t{128} << 10, 128};
+inline constexpr int kRepeatsWritten = 5;  // of one denial, before the rest are counted
+inline constexpr std::chrono::seconds kCountDenialsFor{10};
+
+// What a user's own words add to one entry.
+inline constexpr size_t kLoggedWordBytes = 256;
+inline constexpr size_t kLoggedListBytes = 512;
+inline constexpr size_t kBriefCommandBytes = 1024;
+inline constexpr size_t kFullCommandBytes = size_t{32} << 10;
+inline constexpr size_t kDenialMessageBytes = 2048;
+
+inline constexpr size_t kKeptEventBytes = size_t{4} << 20;  // for watchers that are behind
+
+// What a step takes beyond kShortStep is overtime. Once the burst is spent, a user's next search
+// waits until they have rested for kRestPerOvertime times as long.
+inline constexpr std::chrono::milliseconds kShortStep{1};
+inline constexpr std::chrono::milliseconds kOvertimeBurst{250};
+inline constexpr int kRestPerOvertime = 400;
+inline constexpr std::chrono::seconds kLongestRest{3};  // within the commands' patience
+
+inline constexpr int kValuesPerCall = 1536;  // room for a reason that is all commas
+inline constexpr size_t kNamesPerCall = 64;
+inline constexpr size_t kStringBytes = 1024;
+inline constexpr int kAncestors = 128;
+
+inline constexpr size_t kLanes = 256;
+inline constexpr size_t kJobsPerLane = 128;
+
+inline constexpr size_t kWorkersPerUser = 4;
+inline constexpr size_t kWorkers = 256;
+inline constexpr std::chrono::minutes kWorkerLifetime{5};
+
+inline constexpr size_t kCommandSessionsPerUser = 64;
+inline constexpr size_t kWaitingPerUser = 64;
+
+inline constexpr Rate kOwnNotices{20, std::chrono::seconds(6)};       // for each reader
+inline constexpr Rate kNoticesToOthers{3, std::chrono::seconds(30)};  // for each sender
+inline constexpr size_t kPartnersCalled = 50;
+
+}  // namespace rbac::daemon::limits

@@ -1,0 +1,20 @@
+#pragma once
+
+#include "common/logic/terms/request_term.h"
+#include "daemon/commands/process_tree.h"
+#include "daemon/sessions/session.h"
+
+namespace rbac::daemon {
+
+// The privileged commands that must end if a session loses a role.
+struct Charge {
+  SessionId session = 0;
+  std::string user;
+  std::string role;
+  Seconds grace{};
+  Commands commands;
+  std::optional<Uptime> due;  // set while the role is lost
+  bool terminated = false;    // SIGTERM is sent: SIGKILL follows whatever becomes of the role
+};
+
+}  // namespace rbac::daemon

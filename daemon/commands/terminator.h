@@ -1,0 +1,47 @@
+#pragma once
+
+#include <functional>
+#include <map>
+
+#include "daemon/commands/command_group.h"
+#include "daemon/notices/notices.h"
+
+namespace rbac::daemon {
+
+// Carries out on_loss = "terminate".
+class Terminator {
+ public:
+  using Charges = std::map<uint64_t, Charge>;
+
+  Terminator(EventLoop& loop, Background& background, Tracker& tracker, Audit& audit,
+             Notices& notices);
+
+  // This privileged process has been through a gate.
+  void note(const Session& session, const Process& process);
+
+  const Charges& charges() const { return charges_; }
+  void inherit(Charges charges);
+  // Told the number of each charge that changes or goes.
+  void on_change(std::function<void(uint64_t)> listener) { changed_ = std::move(listener); }
+
+ private:
+  void on_event(const Event& event);
+  void judge(uint64_t number, const Event& event);
+  void act_on_due();
+  void after_signal(uint64_t number, int signal, const std::set<ProcessId>& hit);
+  void remove(uint64_t number);
+  void set_timer();
+
+  Background& background_;
+  const Tracker& tracker_;
+  Audit& audit_;
+  Notices& notices_;
+  Charges charges_;
+  uint64_t last_number_ = 0;
+  std::map<NamedRequest, uint64_t> open_;  // those that a regained role would still spare
+  std::set<uint64_t> signalling_;
+  std::function<void(uint64_t)> changed_;
+  Source timer_;
+};
+
+}  // namespace rbac::daemon

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <deque>
+
+#include "daemon/audit/audit.h"
+#include "daemon/recheck/role_check.h"
+#include "daemon/roles/live_roles.h"
+
+namespace rbac::daemon {
+
+// Judges live sessions again: at start, under a new policy, and as accounts and groups change.
+class Reviewer {
+ public:
+  using Done = std::function<void(Result<>)>;
+
+  Reviewer(EventLoop& loop, Background& background, Directory& directory, Tracker& tracker,
+           Audit& audit, std::string policy_path);
+
+  void start(Inheritance inheritance, const std::function<void()>& ready);
+  void reload(std::string by, Done done);
+
+ private:
+  RoleReview live_requests() const;
+  void look_up(const RulesPtr& rules, Directory::RoundPtr round, RoleReview review,
+               std::function<void(RoleReview)> done);
+  Review judging_anew(const Rules& rules, const RoleDigests& confirmed, const RoleReview& review);
+  void load_next();
+  void look_up_then_switch(const RulesPtr& rules, RoleReview so_far, int rounds_left);
+  void finish_reload(const Result<>& result);
+  void announce_rules();
+  void survey(const RulesPtr& rules, const Directory::RoundPtr& round);
+  void sweep_in(Uptime pause);
+  void sweep();
+  void finish_sweep(const RoleReview& review);
+  void note_failure(const std::string& failure);
+  void end_roles_of_former_names(const Account& account);
+  void on_etc_changed();
+
+  Background& background_;
+  Directory& directory_;
+  Tracker& tracker_;
+  Audit& audit_;
+  std::string policy_path_;
+  std::deque<std::pair<std::string, Done>> reloads_;  // the first is under way
+  bool sweeping_ = false;
+  bool trim_due_ = false;
+  bool sweep_due_ = false;
+  bool is_failing_ = false;           // some live role could not be confirmed
+  std::set<std::string> violations_;  // as last logged
+  Source next_sweep_;
+  Fd etc_changes_;
+  Source on_etc_change_;
+};
+
+}  // namespace rbac::daemon

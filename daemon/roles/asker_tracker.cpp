@@ -1,0 +1,124 @@
+// The tracker's part in sharing a role among those who asked for it in one session.
+
+#include <algorithm>
+
+#include "daemon/base/clock.h"
+#include "daemon/roles/live_roles.h"
+
+namespace rbac::daemon {
+namespace {
+
+// Beyond the first of each request. Each can cost a descriptor, and is saved with its session.
+constexpr size_t kFurtherAskersPerUser = 256;
+
+size_t further_askers(const Activations& activations, const std::set<SessionId>& sessions) {
+  size_t count = 0;
+  for (const SessionId id : sessions) {
+    for (const Request request : activations.requests_of(id)) {
+      const auto named = std::ranges::count_if(activations.lease(request).askers,
+                                               [](const Asker& one) { return one.id.has_value(); });
+      if (named > 1) count += static_cast<size_t>(named) - 1;
+    }
+  }
+  return count;
+}
+
+}  // namespace
+
+std::vector<AskerId> askers_above(const Process& process) {
+  std::vector<AskerId> ids;
+  for (const ProcessId id : ancestry_of(process)) ids.push_back(as_asker(id));
+  return ids;
+}
+
+std::string Tracker::reason_for(Request request, const Process* process) const {
+  const Lease& lease = activations_.lease(request);
+  if (std::ranges::all_of(lease.askers,
+                          [&](const Asker& asker) { return asker.reason == lease.reason; })) {
+    return lease.reason;
+  }
+  const Asker* asker = lease.askers.covering(
+      process != nullptr ? askers_above(*process) : std::vector<AskerId>(), uptime());
+  return (asker != nullptr ? *asker : lease.askers.newest(uptime())).reason;
+}
+
+std::optional<Objection> Tracker::make_room_for_asker(SessionId id, std::span<const RoleId> roles) {
+  const auto forget_ended = [&](Request request) {
+    activations_.forget_processes(
+        request, [](AskerId asker) { return !Process::find(as_process(asker)); }, now());
+  };
+  size_t more = 0;
+  for (const RoleId role : roles) {
+    if (engine().state({id, role}) == State::kAbsent) continue;
+    forget_ended({id, role});
+    ++more;
+  }
+  const std::set<SessionId>& own = sessions_.of_user(sessions_.find(id)->uid);
+  const auto fits = [&] {
+    return further_askers(activations_, own) + more <= kFurtherAskersPerUser;
+  };
+  if (more == 0 || fits()) return std::nullopt;
+  for (const SessionId session : own)
+    std::ranges::for_each(activations_.requests_of(session), forget_ended);
+  if (fits()) return std::nullopt;
+  return Objection{"too many of your commands and waits share roles; let some end first"};
+}
+
+bool Tracker::is_wait_of(std::span<const Request> requests, AskerId process) const {
+  const auto awaits = [&](Request request) {
+    return std::ranges::any_of(activations_.lease(request).askers, [&](const Asker& asker) {
+      return asker.id == process && !asker.started;
+    });
+  };
+  return std::ranges::any_of(requests, awaits) &&
+         std::ranges::all_of(requests, [&](Request request) {
+           return awaits(request) || activations_.lease(request).askers.begin()->id == process;
+         });
+}
+
+std::vector<Request> Tracker::withdraw(std::span<const Request> requests, AskerId process) {
+  std::map<Request, AskerId> leavers;
+  for (const Request request : requests) {
+    const bool asked = std::ranges::any_of(activations_.lease(request).askers,
+                                           [&](const Asker& asker) { return asker.id == process; });
+    if (asked || engine().state(request) == State::kWaiting)
+      leavers[request] = asked ? process : kUnknownAsker;
+  }
+  return remove_askers(requests,
+                       [&](Request request, const Asker& asker) {
+                         return leavers.contains(request) && asker.id == leavers[request];
+                       },
+                       {Cause::kDrop, "it was dropped"});
+}
+
+void Tracker::end_command(SessionId id, AskerId command) {
+  remove_askers(
+      activations_.requests_of(id),
+      [&](Request, const Asker& asker) { return asker.is_command && asker.id == command; },
+      {Cause::kCommandEnded, "its command ended"});
+  commands_.prune(id, activations_);  // a reload may have taken it from its roles already
+}
+
+std::vector<Request> Tracker::remove_askers(
+    std::span<const Request> requests, const std::function<bool(Request, const Asker&)>& leaves,
+    const Ending& ending) {
+  const Moment moment = now();
+  std::vector<Request> ended;
+  Event event{.kind = Event::Kind::kAskerLeft};
+  for (const Request request : requests) {
+    Askers rest = activations_.lease(request).askers;
+    if (rest.remove_if([&](const Asker& asker) { return leaves(request, asker); }) == 0) continue;
+    if (rest.all_expired(moment.uptime)) {
+      ended.push_back(request);
+      continue;
+    }
+    activations_.replace_askers(request, std::move(rest), moment);
+    event.session = sessions_.find(request.session);
+    event.roles.push_back(request.role);
+  }
+  if (event.session != nullptr) publish(std::move(event));
+  drop(ended, ending);
+  return ended;
+}
+
+}  // namespace rbac::daemon

@@ -1,0 +1,82 @@
+#pragma once
+
+// What has just happened, by name, so that it reads the same across a change of policy.
+
+#include <string>
+#include <vector>
+
+#include "common/logic/fleet/roster.h"
+#include "common/logic/terms/request_term.h"
+#include "daemon/sessions/session.h"
+
+namespace rbac::daemon {
+
+// Why a request is gone.
+enum class Cause : uint8_t {
+  kDrop,
+  kLogout,
+  kCommandEnded,
+  kExpiry,
+  kLapse,
+  kRevocation,
+  kPolicy,
+  kFleet
+};
+
+struct Ending {
+  Cause cause = Cause::kDrop;
+  std::string why;  // follows "operator ended: "
+  std::string constraint;
+};
+
+struct Partner {
+  std::string user;
+  SessionId session = 0;
+  std::string role;
+  std::string constraint;
+  std::string host;  // in a fleet
+  auto operator<=>(const Partner&) const = default;
+};
+
+struct RoleChange {
+  const Session* session = nullptr;
+  std::string role;
+  State before = State::kAbsent;
+  State after = State::kAbsent;
+  Lease lease;
+  bool regained = false;          // active again, after a suspension
+  Ending ending;                  // if it is now absent
+  std::vector<Partner> partners;  // those it has if it is now active, else those it had
+};
+
+// A change in the roster, on whichever host.
+struct FleetChange {
+  fleet::Entry entry;
+  State before = State::kAbsent;
+  State after = State::kAbsent;
+};
+
+struct Event {
+  enum class Kind : uint8_t {
+    kOpen,
+    kClose,
+    kRequest,
+    kAskerLeft,
+    kEndingSoon,
+    kRoles,
+    kNewPolicy,
+    kFleet
+  };
+
+  Kind kind = Kind::kRoles;
+  const Session* session = nullptr;   // kOpen, kClose, kRequest, kAskerLeft, kEndingSoon
+  std::vector<RoleId> roles;          // kRequest, kEndingSoon; kAskerLeft: those that stay
+  const Session* disowned = nullptr;  // kOpen: the login that lost its claim to an audit id
+  std::vector<RoleChange> changes;
+  std::vector<SessionId> regrouped;   // in a new team, whether or not their roles changed
+  std::vector<FleetChange> in_fleet;  // kFleet
+  bool new_obstacle = false;          // kFleet
+  std::string reason;                 // kRequest: the one that this asker gave, if any
+};
+
+}  // namespace rbac::daemon

@@ -1,0 +1,236 @@
+#include "daemon/roles/live_roles.h"
+
+#include <algorithm>
+#include <ctime>
+
+#include "common/data/base/sort_unique.h"
+#include "daemon/base/clock.h"
+
+namespace rbac::daemon {
+namespace {
+
+// How soon a step of the wall clock, or a new time zone, closes a role's hours with no call made.
+constexpr std::chrono::seconds kWallClockPoll{1};
+constexpr size_t kMostPartners = 64;
+
+}  // namespace
+
+Tracker::Tracker(EventLoop& loop, std::shared_ptr<const Policy> policy, std::string host)
+    : loop_(loop),
+      host_(std::move(host)),
+      policy_(std::move(policy)),
+      activations_(policy_, host_.empty() ? Site::kLoneHost : Site::kFleetHost),
+      commands_(loop, [this](SessionId id, AskerId command) { end_command(id, command); }),
+      timer_(loop.timer([this] {
+        tzset();
+        catch_up();
+        set_timer();
+      })) {}
+
+std::vector<Partner> Tracker::partners_of(Request active) const {
+  std::vector<Partner> partners;
+  if (word_.agreed && engine().state(active) == State::kActive)
+    partners = partners_in_fleet(fleet_name(active));
+  for (const auto& [constraint, requests] : engine().partnerships(active)) {
+    for (const Request& request : requests) {
+      if (request.session == active.session) continue;
+      partners.push_back({sessions_.find(request.session)->user, request.session,
+                          policy().role(request.role).name, policy().constraint(constraint).name,
+                          host_});
+    }
+  }
+  return partners;
+}
+
+Result<> Tracker::watch_opener(const Session& session) {
+  auto watch = ExitWatch::start(loop_, session.opener, [this, id = session.id] { close(id); });
+  if (!watch) return watch.error();
+  openers_.emplace(session.id, std::move(*watch));
+  return {};
+}
+
+Result<const Session*> Tracker::open(Session session) {
+  session.id = ++last_session_;
+  if (const auto watched = watch_opener(session); !watched) return watched.error();
+  const Session* disowned =
+      session.is_login ? sessions_.disown_audit_id(session.audit_id) : nullptr;
+  if (disowned != nullptr) session.owns_audit_id = false;
+  activations_.open(session.id, session.user);
+  const Session* opened = &sessions_.add(std::move(session));
+  publish({.kind = Event::Kind::kOpen, .session = opened, .disowned = disowned});
+  return opened;
+}
+
+void Tracker::close(SessionId id) {
+  const Session* session = sessions_.find(id);
+  const Overtime::Meter meter(overtime_, session->uid);
+  std::map<Request, Ending> requests;
+  for (const Request request : activations_.requests_of(id)) {
+    requests[request] = session->is_login ? Ending{Cause::kLogout, "the login ended"}
+                                          : Ending{Cause::kCommandEnded, "its command ended"};
+  }
+  publish(
+      {.kind = Event::Kind::kClose,
+       .session = session,
+       .changes = remove(requests, [&](Moment moment) { return activations_.close(id, moment); })});
+  commands_.prune(id, activations_);
+  sessions_.remove(id);
+  openers_.erase(id);
+}
+
+Result<std::vector<RoleId>, Objection> Tracker::request(SessionId id, std::span<const RoleId> roles,
+                                                        const Standing& standing,
+                                                        const Wish& wish) {
+  std::vector<RoleId> added;
+  if (roles.empty()) return added;
+  catch_up();
+  const Overtime::Meter meter(overtime_, sessions_.find(id)->uid);
+  if (auto objection = make_room_for_asker(id, roles)) return *objection;
+  if (wish.is_command) {
+    const auto watched = commands_.watch(id, wish.ancestry.front());
+    if (!watched) return Objection{watched.error().message};
+  }
+  const Moment moment = now();
+  const auto changes = activations_.request(id, roles, standing, wish, moment);
+  if (!changes) {
+    commands_.prune(id, activations_);
+    return changes.error();
+  }
+
+  Event event{Event::Kind::kRequest, sessions_.find(id), {roles.begin(), roles.end()}};
+  event.reason = wish.reason;
+  for (const Change& change : *changes) {
+    event.changes.push_back(describe(change, moment));
+    if (change.before == State::kAbsent) added.push_back(change.request.role);
+  }
+  publish(std::move(event));
+  return added;
+}
+
+void Tracker::drop(const std::map<Request, Ending>& requests) {
+  if (requests.empty()) return;
+  // Work that is for several users at once is charged to none of them.
+  const uid_t uid = sessions_.find(requests.begin()->first.session)->uid;
+  const bool one_user = std::ranges::all_of(
+      requests, [&](const auto& entry) { return sessions_.find(entry.first.session)->uid == uid; });
+  const Overtime::Meter meter(overtime_, one_user ? uid : 0);
+  std::vector<Request> keys;
+  keys.reserve(requests.size());
+  for (const auto& [request, ending] : requests) keys.push_back(request);
+  publish({.changes =
+               remove(requests, [&](Moment moment) { return activations_.drop(keys, moment); })});
+}
+
+void Tracker::drop(std::span<const Request> requests, const Ending& ending) {
+  std::map<Request, Ending> endings;
+  for (const Request request : requests) {
+    if (engine().state(request) != State::kAbsent) endings[request] = ending;
+  }
+  drop(endings);
+}
+
+// Runs a step that removes these requests. Their leases and teams are noted first, while they last.
+template <typename Step>
+std::vector<RoleChange> Tracker::remove(const std::map<Request, Ending>& requests, Step step) {
+  std::map<Request, RoleChange> gone;
+  std::multimap<ConstraintId, Partner> leavers;
+  std::map<SessionId, std::vector<Partner>> former_partners;
+  for (const auto& [request, ending] : requests) {
+    const RoleChange& change = gone[request] = {.session = sessions_.find(request.session),
+                                                .role = policy().role(request.role).name,
+                                                .before = engine().state(request),
+                                                .lease = activations_.lease(request),
+                                                .ending = ending,
+                                                .partners = partners_of(request)};
+    if (change.before != State::kActive) continue;
+    for (const auto& [id, mask] : policy().contributions(request.role)) {
+      const Constraint& constraint = policy().constraint(id);
+      if (constraint.kind != Kind::kDcd || policy().is_shared(id)) continue;
+      const Partner leaver{change.session->user, request.session, change.role, constraint.name,
+                           host_};
+      leavers.emplace(id, leaver);
+      std::vector<Partner> team{leaver};
+      std::ranges::copy_if(change.partners, std::back_inserter(team),
+                           [&](const Partner& p) { return p.constraint == constraint.name; });
+      for (const Partner& member : team) {
+        std::ranges::copy_if(team, std::back_inserter(former_partners[member.session]),
+                             [&](const Partner& other) { return other.session != member.session; });
+      }
+    }
+  }
+
+  const Moment moment = now();
+  std::vector<RoleChange> changes;
+  std::vector<RoleChange> consequences;
+  for (const Change& change : step(moment)) {
+    if (change.after == State::kAbsent) {
+      changes.push_back(std::move(gone.at(change.request)));
+      continue;
+    }
+    RoleChange& other = consequences.emplace_back(describe(change, moment));
+    if (change.after == State::kActive) continue;
+    other.partners = former_partners[change.request.session];
+    // Under `jointly`, those who leaned on a leaver need not have been its partners in turn.
+    for (const auto& [id, mask] : policy().contributions(change.request.role)) {
+      if (policy().constraint(id).held != Held::kJointly) continue;
+      for (auto [at, end] = leavers.equal_range(id);
+           at != end && other.partners.size() < kMostPartners; ++at) {
+        if (at->second.session != change.request.session) other.partners.push_back(at->second);
+      }
+    }
+    sort_unique(other.partners);
+  }
+  std::ranges::move(consequences, std::back_inserter(changes));
+  return changes;
+}
+
+RoleChange Tracker::describe(const Change& change, Moment moment) const {
+  const Lease& lease = activations_.lease(change.request);
+  return {.session = sessions_.find(change.request.session),
+          .role = policy().role(change.request.role).name,
+          .before = change.before,
+          .after = change.after,
+          .lease = lease,
+          .regained = change.after == State::kActive && lease.started < moment.uptime,
+          .partners = partners_of(change.request)};
+}
+
+void Tracker::catch_up() {
+  if (fleet_) fleet_->catch_up();
+  const Due due = activations_.take_due(now());
+  for (const Request request : due.ending_soon) {
+    publish({Event::Kind::kEndingSoon, sessions_.find(request.session), {request.role}});
+  }
+  std::map<Request, Ending> endings;
+  for (const Request request : due.expired) {
+    const Lease& lease = activations_.lease(request);
+    const bool by_duration = lease.ends() == lease.expires();
+    endings[request] = {Cause::kExpiry, by_duration
+                                            ? "it expired after " + format_duration(*lease.limit)
+                                            : "it expired with its hours"};
+  }
+  for (const Request request : due.lapsed) {
+    endings[request] = {Cause::kLapse, "it lapsed after waiting " +
+                                           format_duration(policy().settings().wait_timeout)};
+  }
+  drop(endings);
+}
+
+void Tracker::publish(Event event) {
+  event.regrouped = activations_.take_regrouped();
+  for (const RoleChange& change : event.changes) {
+    if (change.after == State::kAbsent) commands_.prune(change.session->id, activations_);
+  }
+  if (event.kind == Event::Kind::kAskerLeft) commands_.prune(event.session->id, activations_);
+  for (const Listener& listener : listeners_) listener(event);
+  set_timer();
+}
+
+void Tracker::set_timer() {
+  const auto due = activations_.next_due();
+  if (!due) return timer_.disarm();
+  const Uptime left = *due - uptime();
+  timer_.fire_in(activations_.follows_wall_clock() ? std::min<Uptime>(left, kWallClockPoll) : left);
+}
+
+}  // namespace rbac::daemon

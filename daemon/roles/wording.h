@@ -1,0 +1,32 @@
+#pragma once
+
+// The state of requests, in words and as JSON, for replies, notices and the audit trail.
+
+#include <nlohmann/json_fwd.hpp>
+
+#include "daemon/roles/live_roles.h"
+
+namespace rbac::daemon {
+
+// Why each waiting one of these roles waits, and what to type.
+std::string why_waiting(const Tracker& tracker, SessionId session, std::span<const RoleId> roles);
+
+// The command that requests the role in this session; none if it would be refused.
+std::optional<std::string> how_to_activate(const Tracker& tracker, SessionId session, RoleId role,
+                                           const Standing& standing, const std::string& reason = "",
+                                           std::optional<Seconds> duration = std::nullopt);
+
+// "operator is active for 30m, with bob (witness)"
+std::string how_active(const Tracker& tracker, Request request);
+
+// The same for a request on another host, in either state.
+std::string how_it_stands(const Tracker& tracker, const fleet::Entry& entry);
+
+// "bob (witness) and carol (witness on bastion)"
+std::string partner_list(std::span<const Partner> partners);
+
+// A Progress, as in the interface. A role that is not requested is in neither list.
+nlohmann::json progress_of(const Tracker& tracker, SessionId session,
+                           std::span<const std::string> roles);
+
+}  // namespace rbac::daemon

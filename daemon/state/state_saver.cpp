@@ -1,0 +1,150 @@
+#include "daemon/state/state_saver.h"
+
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstdio>
+
+namespace rbac::daemon {
+namespace {
+
+constexpr const char* kStatePath = "/run/rbacd/state";
+constexpr const char* kDraftPath = "/run/rbacd/state.draft";
+constexpr size_t kLargestFile = size_t{1} << 30;
+constexpr size_t kSmallestRewrite = size_t{1} << 20;
+constexpr size_t kGrowthBeforeRewrite = 4;
+constexpr size_t kSessionsPerSlice = 64;
+constexpr std::chrono::milliseconds kPauseBetweenSlices{1};
+constexpr std::chrono::seconds kRetry{1};
+
+std::string read_boot_id() {
+  const auto text = read_file("/proc/sys/kernel/random/boot_id", 64);
+  return text && text->size() > 1 ? text->substr(0, text->find('\n')) : "unknown";
+}
+
+}  // namespace
+
+Keeper::Keeper(EventLoop& loop, Tracker& tracker, Terminator& terminator)
+    : tracker_(tracker),
+      terminator_(terminator),
+      boot_id_(read_boot_id()),
+      rewrite_soon_(loop.timer([this] { rewrite(); })) {
+  tracker.listen([this](const Event& event) { on_event(event); });
+  terminator.on_change([this](uint64_t number) { on_charge_changed(number); });
+}
+
+SavedState Keeper::recover() const {
+  if (access(kStatePath, F_OK) != 0 && errno == ENOENT) return {};
+  const auto text = read_file(kStatePath, kLargestFile);
+  SavedState state =
+      text ? read_state(*text, boot_id_) : SavedState{.damage = text.error().message};
+  if (!state.damage.empty()) {
+    log(Priority::kError, "failure",
+        std::string("cannot trust the state file ") + kStatePath + ": " + state.damage +
+            ". No role is restored; users must activate theirs again");
+  } else if (state.from_another_boot) {
+    log(Priority::kNotice, "recovery",
+        std::string("ignoring the state file ") + kStatePath + ": it is from another boot");
+  }
+  return state;
+}
+
+void Keeper::on_event(const Event& event) {
+  Json changes = Json::object();
+  const auto save = [&](const Session* session) {
+    if (session == nullptr || changes.contains(session_key(session->id))) return;
+    const bool closed = event.kind == Event::Kind::kClose && session == event.session;
+    changes[session_key(session->id)] = closed ? Json() : session_record(tracker_, *session);
+  };
+  save(event.session);
+  save(event.disowned);
+  for (const RoleChange& change : event.changes) {
+    save(change.session);
+    if (change.after != State::kAbsent) continue;
+    // A user's team outlives this request if another session has the role, and must not name it.
+    for (const Partner& partner : change.partners) save(tracker_.sessions().find(partner.session));
+  }
+  for (const SessionId id : event.regrouped) save(tracker_.sessions().find(id));
+  if (event.kind == Event::Kind::kOpen) changes[kLastSessionKey] = tracker_.last_session();
+  append(changes);
+  if (event.kind != Event::Kind::kNewPolicy) return;
+  draft_ = {};  // any lease or team may have changed
+  rewrite();
+}
+
+void Keeper::on_charge_changed(uint64_t number) {
+  const auto charge = terminator_.charges().find(number);
+  append({{charge_key(number),
+           charge == terminator_.charges().end() ? Json() : charge_record(charge->second)}});
+}
+
+Result<> Keeper::add_lines(File& file, std::string_view lines) const {
+  if (auto written = write_all(file.descriptor.get(), lines); !written) return written;
+  file.length += lines.size();
+  const std::string header = journal_header(boot_id_, file.length);
+  if (pwrite(file.descriptor.get(), header.data(), header.size(), 0) != std::ssize(header)) {
+    return os_error("cannot write");
+  }
+  return {};
+}
+
+void Keeper::append(const Json& changes) {
+  for (File* file : {&file_, &draft_}) {
+    if (!file->descriptor || changes.empty()) continue;
+    const auto added = add_lines(*file, journal_line(changes, file->checksum));
+    if (!added) return give_up(added.error());
+  }
+  // Not within the event: a closing session is still listed.
+  if (file_.length > rewrite_at_ && !draft_.descriptor) rewrite_soon_.fire_in({});
+}
+
+// Fills the draft a slice at a time, while events go to both files, so that calls need not wait.
+void Keeper::rewrite() {
+  std::string lines;
+  if (!draft_.descriptor) {
+    const std::string header = journal_header(boot_id_, 0);
+    auto created = replace_file(kDraftPath, header, 0600);
+    if (!created) return give_up(created.error());
+    draft_ = {std::move(*created), header.size()};
+    next_to_copy_ = 0;
+    lines = journal_line({{kLastSessionKey, tracker_.last_session()}}, draft_.checksum);
+    for (const auto& [number, charge] : terminator_.charges()) {
+      lines += journal_line({{charge_key(number), charge_record(charge)}}, draft_.checksum);
+    }
+  }
+  const auto& sessions = tracker_.sessions().all();
+  auto next = sessions.lower_bound(next_to_copy_);
+  // With no file that is up to date, an event in between would be saved nowhere.
+  size_t room = file_.descriptor ? kSessionsPerSlice : SIZE_MAX;
+  for (; next != sessions.end() && room > 0; ++next, --room) {
+    lines += journal_line({{session_key(next->first), session_record(tracker_, next->second)}},
+                          draft_.checksum);
+  }
+  if (const auto added = add_lines(draft_, lines); !added) return give_up(added.error());
+  if (next != sessions.end()) {
+    next_to_copy_ = next->first;
+    return rewrite_soon_.fire_in(kPauseBetweenSlices);
+  }
+  if (std::rename(kDraftPath, kStatePath) != 0) return give_up(os_error(kStatePath));
+  file_ = std::exchange(draft_, {});
+  rewrite_at_ = std::max(kSmallestRewrite, kGrowthBeforeRewrite * file_.length);
+  rewrite_soon_.disarm();
+  if (std::exchange(failing_, false))
+    log(Priority::kNotice, "recovery", "the state is being saved again");
+}
+
+// A file that is behind would bring dropped roles back, so it is better to have none.
+void Keeper::give_up(const Error& error) {
+  if (unlink(kStatePath) != 0 && file_.descriptor)
+    std::ignore = ftruncate(file_.descriptor.get(), 0);
+  unlink(kDraftPath);
+  file_ = {};
+  draft_ = {};
+  // The first try comes at once: the old file's space may be all that a new one needs.
+  rewrite_soon_.fire_in(failing_ ? kRetry : std::chrono::seconds(0));
+  if (std::exchange(failing_, true)) return;
+  log(Priority::kError, "failure",
+      "cannot save the state (" + error.message + "); until it can, a restart ends all sessions");
+}
+
+}  // namespace rbac::daemon

@@ -1,0 +1,41 @@
+#pragma once
+
+#include "daemon/commands/terminator.h"
+#include "daemon/state/records.h"
+
+namespace rbac::daemon {
+
+// Keeps the state file up to date: each event is in it before anyone has a reply.
+class Keeper {
+ public:
+  Keeper(EventLoop& loop, Tracker& tracker, Terminator& terminator);
+
+  // What the last daemon left. Nothing is written until the tracker has inherited it.
+  SavedState recover() const;
+
+ private:
+  struct File {
+    Fd descriptor;
+    size_t length = 0;
+    uint64_t checksum = 0;
+  };
+
+  void on_event(const Event& event);
+  void on_charge_changed(uint64_t number);
+  Result<> add_lines(File& file, std::string_view lines) const;
+  void append(const Json& changes);
+  void rewrite();
+  void give_up(const Error& error);
+
+  const Tracker& tracker_;
+  const Terminator& terminator_;
+  std::string boot_id_;
+  File file_;   // none while saving fails
+  File draft_;  // its successor, during a rewrite
+  SessionId next_to_copy_ = 0;
+  size_t rewrite_at_ = 0;
+  bool failing_ = false;
+  Source rewrite_soon_;
+};
+
+}  // namespace rbac::daemon

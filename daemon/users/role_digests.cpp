@@ -1,0 +1,85 @@
+#include "daemon/users/role_digests.h"
+
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include <charconv>
+
+#include "common/data/base/checksum.h"
+#include "common/data/base/text.h"
+#include "common/io/os/fd.h"
+
+namespace rbac::daemon {
+namespace {
+
+constexpr const char* kDigestsPath = "/run/rbacd/role-digests";
+
+uint64_t digest_names(std::span<const std::string> names, uint64_t digest) {
+  for (const std::string& name : names) digest = checksum_of(name, digest);
+  return checksum_of("", digest);
+}
+
+uint64_t digest_constraint(const Policy& policy, const Constraint& constraint) {
+  uint64_t digest = digest_names(
+      policy.names(constraint.roles),
+      checksum_of(fmt::format("{} {} {} {}", static_cast<int>(constraint.kind), constraint.at_most,
+                              constraint.at_least, static_cast<int>(constraint.held))));
+  if (!constraint.items) return digest;
+  const ItemCondition& items = *constraint.items;
+  for (const auto& demand : {items.objects, items.operations, items.permissions}) {
+    const std::string shape = fmt::format("{} {} {}", static_cast<int>(items.over),
+                                          constraint.hierarchy, demand ? demand->count + 1 : 0);
+    digest = digest_names(demand.value_or(ItemDemand{}).names, checksum_of(shape, digest));
+  }
+  for (const RoleId role : constraint.roles) {
+    for (const RoleId reached : policy.reach(role)) {
+      for (const PermissionId id : policy.role(reached).permissions)
+        digest = checksum_of(policy.permissions()[id], digest);
+      digest = checksum_of(policy.role(reached).name, digest);
+    }
+  }
+  return digest;
+}
+
+}  // namespace
+
+RoleDigests digest_roles(const Policy& policy, const StaticJudge& judge) {
+  RoleDigests digests;
+  std::vector<uint64_t> of_constraints;
+  for (const Role& role : policy.roles()) digests.push_back(checksum_of(role.name));
+  for (const Constraint& constraint : policy.constraints())
+    of_constraints.push_back(digest_constraint(policy, constraint));
+  for (RoleId id = 0; id < digests.size(); ++id) {
+    const Role& role = policy.role(id);
+    const std::string members =
+        std::to_string(digest_names(role.groups, digest_names(role.users, 0)));
+    for (const RoleId junior : policy.reach(id))
+      digests[junior] = checksum_of(members, digests[junior]);
+    for (const auto& [constraint, mask] : policy.contributions(id))
+      of_constraints[constraint] = checksum_of(members, of_constraints[constraint] + mask);
+  }
+  for (RoleId id = 0; id < digests.size(); ++id) {
+    for (const ConstraintId constraint : judge.constraints_on(id))
+      digests[id] = checksum_of(std::to_string(of_constraints[constraint]), digests[id]);
+  }
+  return digests;
+}
+
+RoleDigests read_saved_digests() {
+  const auto text = read_file(kDigestsPath, size_t{64} << 20);
+  RoleDigests digests;
+  for (const std::string& line : split(text ? *text : "", '\n')) {
+    uint64_t digest = 0;
+    if (std::from_chars(line.data(), line.data() + line.size(), digest, 16).ec == std::errc())
+      digests.push_back(digest);
+  }
+  return digests;
+}
+
+void save_digests(const RoleDigests& digests) {
+  // Without the file roles end when in doubt, while an old one would keep the wrong ones.
+  if (!replace_file(kDigestsPath, fmt::format("{:016x}\n", fmt::join(digests, "\n")), 0600))
+    unlink(kDigestsPath);
+}
+
+}  // namespace rbac::daemon
