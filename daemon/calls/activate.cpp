@@ -8,6 +8,7 @@
 #include "daemon/base/limits.h"
 #include "daemon/recheck/role_check.h"
 #include "daemon/roles/wording.h"
+#include "daemon/roles/fleet_roles.h"
 
 namespace rbac::daemon {
 namespace {
@@ -71,7 +72,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
     }
     if (sessions.opened_by(process_) != nullptr) return refuse({"this process has a session"});
     const auto session =
-        service_.tracker.open({.user = member_.account.name,
+        service_.lifetimes.open({.user = member_.account.name,
                                .uid = uid_,
                                .opener = process_,
                                .is_login = false,
@@ -86,11 +87,11 @@ class Activation : public std::enable_shared_from_this<Activation> {
   void run_stack() {
     const auto roles = judge();
     if (!roles) return refuse(roles.error());
-    if (const auto full = service_.tracker.make_room_for_asker(session_, *roles))
+    if (const auto full = service_.askers.make_room_for_asker(session_, *roles))
       return refuse(*full);
     authenticates_ = needs_password(*roles);
     if (const auto foreseen =
-            authenticates_ ? service_.tracker.foresee_fleet(session_, *roles) : std::nullopt)
+            authenticates_ ? foresee_fleet(service_.tracker, session_, *roles) : std::nullopt)
       return refuse(*foreseen);
     const auto self = shared_from_this();
     const auto started = service_.authenticator.start(
@@ -123,7 +124,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
       return refuse({"a password has just become necessary; try again"});
     }
     if (!std::exchange(proposed_, true) && propose(*roles)) return;
-    const auto added = service_.tracker.request(session_, *roles, member_.standing, wish_);
+    const auto added = service_.askers.request(session_, *roles, member_.standing, wish_);
     if (!added) return refuse(added.error());
     Json progress = progress_of(service_.tracker, session_, names_);
     progress["added"] = service_.policy().names(*added);

@@ -2,6 +2,8 @@
 
 #include "daemon/calls/methods.h"
 
+#include "daemon/roles/fleet_roles.h"
+
 namespace rbac::daemon {
 namespace {
 
@@ -57,7 +59,7 @@ Json revoke_here(Service& service, const Selection& selection, const std::string
 void revoke_elsewhere(Service& service, const ConnectionPtr& client, const Selection& selection,
                       const std::string& by, Json revoked) {
   const Policy& policy = service.policy();
-  for (const fleet::Entry* entry : service.tracker.requests_elsewhere()) {
+  for (const fleet::Entry* entry : requests_elsewhere(service.tracker)) {
     const fleet::Name& name = entry->name;
     if (selection.covers_session(name.host, name.user, name.session) &&
         selection.covers_role(policy, *policy.find_role(name.role))) {

@@ -134,7 +134,7 @@ void grant_once_logged(Service& service, Question question, const Passage& passa
 }
 
 void answer_gate(Service& service, Question question) {
-  service.tracker.catch_up();
+  service.deadlines.catch_up();
   const Peer& peer = question.subject ? *question.subject : question.call.client->peer();
   Passage passage{.service = question.service,
                   .demand = question.demand,

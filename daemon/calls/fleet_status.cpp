@@ -2,11 +2,13 @@
 
 #include "daemon/calls/methods.h"
 
+#include "daemon/roles/fleet_roles.h"
+
 namespace rbac::daemon {
 
 Json describe_sessions_elsewhere(const Service& service, const std::optional<std::string>& user) {
   std::map<std::pair<std::string, SessionId>, Json> sessions;
-  for (const fleet::Entry* entry : service.tracker.requests_elsewhere()) {
+  for (const fleet::Entry* entry : requests_elsewhere(service.tracker)) {
     const fleet::Name& name = entry->name;
     if (user && *user != name.user) continue;
     Json& session = sessions[{name.host, name.session}];

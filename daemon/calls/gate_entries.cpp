@@ -41,7 +41,7 @@ std::vector<Request> grounds_of(const Service& service, const Passage& passage, 
 
 std::string describe_ground(const Service& service, const Passage& passage, Request request) {
   return to_text({service.policy().role(request.role).name,
-                  service.tracker.reason_for(request, passage.process),
+                  service.askers.reason_for(request, passage.process),
                   partner_list(service.tracker.partners_of(request))});
 }
 
@@ -96,7 +96,7 @@ void log_grant(Service& service, const Passage& passage) {
   std::vector<std::string> reasons;
   for (const Request request : grounds_of(service, passage, run != nullptr)) {
     add_once(entry.roles, service.policy().role(request.role).name);
-    const std::string reason = service.tracker.reason_for(request, passage.process);
+    const std::string reason = service.askers.reason_for(request, passage.process);
     if (!reason.empty()) add_once(reasons, reason);
     if (is_break_glass(service.policy(), request.role)) entry.priority = Priority::kAlert;
     std::ranges::copy(service.tracker.partners_of(request), std::back_inserter(entry.partners));

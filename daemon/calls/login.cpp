@@ -19,7 +19,7 @@ using Messages = std::vector<std::string>;
 const Session* known_session(Service& service, ProcessId opener, uid_t uid) {
   const Session* known = service.sessions().opened_by(opener);
   if (known == nullptr || (known->is_login && known->uid == uid)) return known;
-  service.tracker.close(known->id);
+  service.lifetimes.close(known->id);
   return nullptr;
 }
 
@@ -49,7 +49,7 @@ Result<Messages, Objection> request_login_roles(Service& service, const Session&
   std::erase_if(plan->roles, [&](RoleId role) {
     return service.engine().state({session.id, role}) != State::kAbsent;
   });
-  const auto added = service.tracker.request(session.id, plan->roles, standing);
+  const auto added = service.askers.request(session.id, plan->roles, standing);
   if (!added) return added.error();
 
   const auto is_active = [&](RoleId role) {
@@ -107,7 +107,7 @@ void finish_opening(Service& service, const ConnectionPtr& client, Session draft
     draft.uid = member->account.uid;
     draft.audit_id = opener.audit_session();
     draft.owns_audit_id = has_fresh_audit_id(opener, draft.uid);
-    const auto opened = service.tracker.open(draft);
+    const auto opened = service.lifetimes.open(draft);
     if (!opened) return refuse({opened.error().message});
     session = *opened;
   }
@@ -153,7 +153,7 @@ void close_session(Service& service, const Call& call) {
   if (const auto opener = call.client->peer().process->lineage()) {
     service.opening.erase(opener->id);
     const Session* session = service.sessions().opened_by(opener->id);
-    if (session != nullptr && session->is_login) service.tracker.close(session->id);
+    if (session != nullptr && session->is_login) service.lifetimes.close(session->id);
   }
   call.client->reply();
 }

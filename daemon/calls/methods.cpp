@@ -158,7 +158,7 @@ void run(Service& service, const Method& method, const Call& call) try {
       throw BadParameter{parameter.key()};
     }
   }
-  service.tracker.catch_up();
+  service.deadlines.catch_up();
   const Overtime::Meter meter(service.tracker.overtime(), call.client->peer().account);
   method.run(service, call);
 } catch (const BadParameter& bad) {

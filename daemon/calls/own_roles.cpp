@@ -52,7 +52,7 @@ std::optional<AskerId> withdrawer(const Service& service, const Call& call,
   const AskerId process = lineage ? as_asker(lineage->id) : kUnknownAsker;
   const bool withdraws = call.has("withdraw") ? call.flag("withdraw")
                                               : !call.names("roles").empty() &&
-                                                    service.tracker.is_wait_of(requests, process);
+                                                    service.askers.is_wait_of(requests, process);
   return withdraws ? std::optional(process) : std::nullopt;
 }
 
@@ -93,7 +93,7 @@ void drop(Service& service, const Call& call) {
     }
   }
   if (const auto process = withdrawer(service, call, requests)) {
-    requests = service.tracker.withdraw(requests, *process);
+    requests = service.askers.withdraw(requests, *process);
   } else {
     service.tracker.drop(requests, {Cause::kDrop, "it was dropped"});
   }

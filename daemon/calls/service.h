@@ -13,7 +13,7 @@
 #include "daemon/commands/terminator.h"
 #include "daemon/notices/notices.h"
 #include "daemon/recheck/rechecker.h"
-#include "daemon/roles/live_roles.h"
+#include "daemon/roles/policy_changes.h"
 #include "daemon/state/state_saver.h"
 
 namespace rbac::daemon {
@@ -25,7 +25,11 @@ struct Service {
           const Config& config)
       : loop(event_loop),
         background(loop),
-        tracker(loop, rules->policy, config.fleet ? config.fleet->host : ""),
+        tracker(rules->policy, config.fleet ? config.fleet->host : ""),
+ deadlines(loop, tracker),
+ lifetimes(loop, tracker),
+ askers(loop, tracker, deadlines),
+ policy_changes(tracker, deadlines, lifetimes, askers),
         directory(loop, background, rules),
         audit(loop, tracker),
         sudo_runs(loop, audit),
@@ -33,7 +37,7 @@ struct Service {
         notices(loop, background, tracker, directory, waiters, audit),
         terminator(loop, background, tracker, audit, notices),
         keeper(loop, tracker, terminator),
-        reviewer(loop, background, directory, tracker, audit, policy_path),
+        reviewer(loop, background, directory, tracker, policy_changes, audit, policy_path),
         authenticator(loop),
         password_cache(tracker) {
     tracker.last_known = [this](const std::string& user) -> std::optional<Standing> {
@@ -41,7 +45,7 @@ struct Service {
       if (directory.rules()->policy != tracker.shared_policy()) return std::nullopt;
       return directory.last_known(user);
     };
-    if (config.fleet) fleet.emplace(loop, tracker, *config.fleet);
+    if (config.fleet) fleet.emplace(loop, tracker, deadlines, policy_changes, *config.fleet);
   }
 
   const Policy& policy() const { return tracker.policy(); }
@@ -52,6 +56,10 @@ struct Service {
   EventLoop& loop;
   Background background;
   Tracker tracker;
+  Deadlines deadlines;
+  SessionLifetimes lifetimes;
+  AskerTracker askers;
+  PolicyChanges policy_changes;
   Directory directory;
   Audit audit;
   SudoRuns sudo_runs;

@@ -3,6 +3,7 @@
 #include "common/data/base/text.h"
 #include "daemon/calls/methods.h"
 #include "daemon/roles/wording.h"
+#include "daemon/roles/fleet_roles.h"
 
 namespace rbac::daemon {
 namespace {
@@ -55,7 +56,7 @@ Explanation explain_role(const Service& service, SessionId session, RoleId role,
                                   .value_or(Objection{})
                                   .message};
   }
-  if (const auto objection = service.tracker.foresee_fleet(session, {&role, 1}))
+  if (const auto objection = foresee_fleet(service.tracker, session, {&role, 1}))
     return {"refused", past + objection->message};
   const auto command = how_to_activate(service.tracker, session, role, standing);
   return {"available", past + (command ? "To activate it: " + *command : "It can be activated")};
@@ -88,7 +89,7 @@ Explanation explain_everywhere(const Service& service, RoleId role) {
       lines.push_back(whose(service.tracker.fleet_name(request)) + one.message);
     }
   }
-  for (const fleet::Entry* entry : service.tracker.requests_elsewhere()) {
+  for (const fleet::Entry* entry : requests_elsewhere(service.tracker)) {
     if (!service.policy().reaches(*service.policy().find_role(entry->name.role), role)) continue;
     if (std::string_view(state) != "active")
       state = entry->state() == State::kActive ? "active" : "waiting";

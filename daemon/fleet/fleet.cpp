@@ -4,6 +4,7 @@
 
 #include "common/data/base/text.h"
 #include "daemon/base/clock.h"
+#include "daemon/roles/fleet_roles.h"
 
 namespace rbac::daemon {
 namespace {
@@ -17,22 +18,20 @@ constexpr int kOrderVersion = 1;
 
 }  // namespace
 
-Fleet::Fleet(EventLoop& loop, Tracker& tracker, const FleetConfig& config)
+Fleet::Fleet(EventLoop& loop, Tracker& tracker, Deadlines& deadlines, PolicyChanges& policy_changes, const FleetConfig& config)
     : tracker_(tracker),
       host_(config.host),
       etcd_(loop, config),
       membership_(loop, etcd_, config, [this] { review(); }),
       timer_(loop.timer([this] { review(); })) {
   tracker.listen([this](const Event& event) { on_event(event); });
-  tracker.attach({.catch_up =
-                      [this] {
-                        if (stale_ || uptime() >= due_) review();
-                      },
-                  .still_vouches =
-                      [this](const Policy& policy) {
-                        return uptime() < membership_.valid_until() &&
-                               fleet::fingerprint_of(policy) == membership_.fingerprint();
-                      }});
+  deadlines.on_catch_up([this] {
+    if (stale_ || uptime() >= due_) review();
+  });
+  policy_changes.keeps_fleet_roles = [this](const Policy& policy) {
+    return uptime() < membership_.valid_until() &&
+           fleet::fingerprint_of(policy) == membership_.fingerprint();
+  };
 }
 
 // Within an event the tracker must not change, so this only takes notes.
@@ -149,7 +148,7 @@ std::string Fleet::find_obstacle(Uptime now) const {
 
 void Fleet::stand_back(const std::string& obstacle, bool in_touch) {
   unsaved_since_.reset();
-  tracker_.follow_fleet({.joined = membership_.joined(), .obstacle = obstacle});
+  follow_fleet(tracker_, {.joined = membership_.joined(), .obstacle = obstacle});
   if (in_touch) {
     if (auto amendment = fleet::withdraw(agreed_->roster(), host_)) write(std::move(*amendment));
   } else {
@@ -213,7 +212,7 @@ void Fleet::take_part(Uptime now) {
     }
   }
   if (amendment) write(std::move(*amendment));
-  tracker_.follow_fleet(std::move(word));
+  follow_fleet(tracker_, std::move(word));
 
   const auto listed =
       std::ranges::find_if(proposals_, [&](const Proposal& one) { return is_listed(one); });
@@ -253,7 +252,7 @@ void Fleet::turn_down(Uptime now) {
     if (obstacle.empty() && now >= proposal.deadline)
       obstacle = write_error_.empty() ? "etcd has not answered" : write_error_;
     return obstacle.empty() ? std::nullopt
-                            : std::optional(tracker_.refusal_for(proposal.roles.front(), obstacle));
+                            : std::optional(refusal_for(tracker_.policy(), proposal.roles.front(), obstacle));
   };
   proposals_.remove_if([&](const Proposal& proposal) {
     const auto objection = objection_to(proposal);

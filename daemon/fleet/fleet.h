@@ -4,7 +4,7 @@
 
 #include "common/logic/fleet/update.h"
 #include "daemon/fleet/membership.h"
-#include "daemon/roles/live_roles.h"
+#include "daemon/roles/policy_changes.h"
 
 namespace rbac::daemon {
 
@@ -15,7 +15,7 @@ class Fleet {
  public:
   using Answer = std::function<void(std::optional<Objection>)>;
 
-  Fleet(EventLoop& loop, Tracker& tracker, const FleetConfig& config);
+  Fleet(EventLoop& loop, Tracker& tracker, Deadlines& deadlines, PolicyChanges& policy_changes, const FleetConfig& config);
 
   const Membership& membership() const { return membership_; }
 

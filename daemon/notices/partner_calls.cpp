@@ -5,6 +5,7 @@
 #include "common/io/protocol/message.h"
 #include "common/logic/terms/hint_context.h"
 #include "daemon/base/clock.h"
+#include "daemon/roles/fleet_roles.h"
 
 namespace rbac::daemon {
 namespace {
@@ -30,7 +31,7 @@ bool is_taken(const Tracker& tracker, const Session& helper, ConstraintId id, Ro
     }
   }
   if (constraint.per == Per::kSession || constraint.across == Across::kHost) return false;
-  return std::ranges::any_of(tracker.requests_elsewhere(), [&](const fleet::Entry* entry) {
+  return std::ranges::any_of(requests_elsewhere(tracker), [&](const fleet::Entry* entry) {
     return entry->name.user == helper.user &&
            counts_towards(tracker.policy(), *tracker.policy().find_role(entry->name.role), id);
   });
@@ -80,7 +81,7 @@ std::optional<PartnerCall> find_call(const Tracker& tracker, const Wait& wait,
       const auto roles = hint::complete(policy, {&role, 1}, context);
       if (!roles || tracker.engine().judge(helper.id, *roles, standing) ||
           is_taken(tracker, helper, shortfall.constraint, role) ||
-          tracker.foresee_fleet(helper.id, *roles)) {
+          foresee_fleet(tracker, helper.id, *roles)) {
         continue;
       }
       return PartnerCall{
@@ -113,7 +114,7 @@ std::vector<PartnerCall> calls_for(const Tracker& tracker, const Session& helper
   for (const auto& [age, waiting] : tracker.activations().waiting()) {
     if (!consider(tracker.fleet_name(waiting))) return calls;
   }
-  for (const fleet::Entry* entry : tracker.requests_elsewhere()) {
+  for (const fleet::Entry* entry : requests_elsewhere(tracker)) {
     if (!entry->active && !consider(entry->name)) break;
   }
   return calls;

@@ -51,10 +51,11 @@ void discard(Background& background, Values... values) {
 }  // namespace
 
 Reviewer::Reviewer(EventLoop& loop, Background& background, Directory& directory, Tracker& tracker,
-                   Audit& audit, std::string policy_path)
+                   PolicyChanges& policy_changes, Audit& audit, std::string policy_path)
     : background_(background),
       directory_(directory),
       tracker_(tracker),
+      policy_changes_(policy_changes),
       audit_(audit),
       policy_path_(std::move(policy_path)),
       next_sweep_(loop.timer([this] { sweep(); })),
@@ -88,7 +89,7 @@ void Reviewer::start(Inheritance inheritance, const std::function<void()>& ready
             if (rename_to_first_names(inheritance, done.found))
               return start(std::move(inheritance), ready);
             const Rules& rules = *directory_.rules();
-            tracker_.inherit(rules.policy, std::move(inheritance),
+            policy_changes_.inherit(rules.policy, std::move(inheritance),
                              judging_anew(rules, read_saved_digests(), done));
             announce_rules();
             ready();
@@ -162,7 +163,7 @@ void Reviewer::look_up_then_switch(const RulesPtr& rules, RoleReview so_far, int
     RulesPtr old_rules = directory_.rules();
     directory_.set_rules(rules);
     so_far.uids.swap(more.uids);
-    Activations old_activations = tracker_.change_policy(
+    Activations old_activations = policy_changes_.change_policy(
         rules->policy, judging_anew(*rules, old_rules->role_digests, so_far));
     discard(background_, std::move(old_rules), std::move(old_activations), std::move(so_far));
     announce_rules();

@@ -4,7 +4,7 @@
 
 #include "daemon/audit/audit.h"
 #include "daemon/recheck/role_check.h"
-#include "daemon/roles/live_roles.h"
+#include "daemon/roles/policy_changes.h"
 
 namespace rbac::daemon {
 
@@ -14,7 +14,7 @@ class Reviewer {
   using Done = std::function<void(Result<>)>;
 
   Reviewer(EventLoop& loop, Background& background, Directory& directory, Tracker& tracker,
-           Audit& audit, std::string policy_path);
+           PolicyChanges& policy_changes, Audit& audit, std::string policy_path);
 
   void start(Inheritance inheritance, const std::function<void()>& ready);
   void reload(std::string by, Done done);
@@ -39,6 +39,7 @@ class Reviewer {
   Background& background_;
   Directory& directory_;
   Tracker& tracker_;
+  PolicyChanges& policy_changes_;
   Audit& audit_;
   std::string policy_path_;
   std::deque<std::pair<std::string, Done>> reloads_;  // the first is under way

@@ -1,9 +1,8 @@
-// The tracker's part in sharing a role among those who asked for it in one session.
+#include "daemon/roles/asker_tracker.h"
 
 #include <algorithm>
 
 #include "daemon/base/clock.h"
-#include "daemon/roles/live_roles.h"
 
 namespace rbac::daemon {
 namespace {
@@ -31,8 +30,39 @@ std::vector<AskerId> askers_above(const Process& process) {
   return ids;
 }
 
-std::string Tracker::reason_for(Request request, const Process* process) const {
-  const Lease& lease = activations_.lease(request);
+AskerTracker::AskerTracker(EventLoop& loop, Tracker& tracker, Deadlines& deadlines)
+    : tracker_(tracker),
+      deadlines_(deadlines),
+      commands_(loop, [this](SessionId id, AskerId command) { end_command(id, command); }) {
+  tracker.listen([this](const Event& event) { on_event(event); });
+}
+
+void AskerTracker::on_event(const Event& event) {
+  const Activations& activations = tracker_.activations();
+  for (const RoleChange& change : event.changes) {
+    if (change.after == State::kAbsent) commands_.prune(change.session->id, activations);
+  }
+  if (event.kind == Event::Kind::kAskerLeft || event.kind == Event::Kind::kClose)
+    commands_.prune(event.session->id, activations);
+}
+
+Result<std::vector<RoleId>, Objection> AskerTracker::request(SessionId id,
+    std::span<const RoleId> roles, const Standing& standing, const Wish& wish) {
+  if (roles.empty()) return std::vector<RoleId>();
+  deadlines_.catch_up();
+  const Overtime::Meter meter(tracker_.overtime(), tracker_.sessions().find(id)->uid);
+  if (auto objection = make_room_for_asker(id, roles)) return *objection;
+  if (wish.is_command) {
+    const auto watched = commands_.watch(id, wish.ancestry.front());
+    if (!watched) return Objection{watched.error().message};
+  }
+  auto added = tracker_.request(id, roles, standing, wish);
+  if (!added) commands_.prune(id, tracker_.activations());
+  return added;
+}
+
+std::string AskerTracker::reason_for(Request request, const Process* process) const {
+  const Lease& lease = tracker_.activations().lease(request);
   if (std::ranges::all_of(lease.askers,
                           [&](const Asker& asker) { return asker.reason == lease.reason; })) {
     return lease.reason;
@@ -42,46 +72,46 @@ std::string Tracker::reason_for(Request request, const Process* process) const {
   return (asker != nullptr ? *asker : lease.askers.newest(uptime())).reason;
 }
 
-std::optional<Objection> Tracker::make_room_for_asker(SessionId id, std::span<const RoleId> roles) {
+std::optional<Objection> AskerTracker::make_room_for_asker(SessionId id, std::span<const RoleId> roles) {
   const auto forget_ended = [&](Request request) {
-    activations_.forget_processes(
+    tracker_.activations_to_change().forget_processes(
         request, [](AskerId asker) { return !Process::find(as_process(asker)); }, now());
   };
   size_t more = 0;
   for (const RoleId role : roles) {
-    if (engine().state({id, role}) == State::kAbsent) continue;
+    if (tracker_.engine().state({id, role}) == State::kAbsent) continue;
     forget_ended({id, role});
     ++more;
   }
-  const std::set<SessionId>& own = sessions_.of_user(sessions_.find(id)->uid);
+  const std::set<SessionId>& own = tracker_.sessions().of_user(tracker_.sessions().find(id)->uid);
   const auto fits = [&] {
-    return further_askers(activations_, own) + more <= kFurtherAskersPerUser;
+    return further_askers(tracker_.activations(), own) + more <= kFurtherAskersPerUser;
   };
   if (more == 0 || fits()) return std::nullopt;
   for (const SessionId session : own)
-    std::ranges::for_each(activations_.requests_of(session), forget_ended);
+    std::ranges::for_each(tracker_.activations().requests_of(session), forget_ended);
   if (fits()) return std::nullopt;
   return Objection{"too many of your commands and waits share roles; let some end first"};
 }
 
-bool Tracker::is_wait_of(std::span<const Request> requests, AskerId process) const {
+bool AskerTracker::is_wait_of(std::span<const Request> requests, AskerId process) const {
   const auto awaits = [&](Request request) {
-    return std::ranges::any_of(activations_.lease(request).askers, [&](const Asker& asker) {
+    return std::ranges::any_of(tracker_.activations().lease(request).askers, [&](const Asker& asker) {
       return asker.id == process && !asker.started;
     });
   };
   return std::ranges::any_of(requests, awaits) &&
          std::ranges::all_of(requests, [&](Request request) {
-           return awaits(request) || activations_.lease(request).askers.begin()->id == process;
+           return awaits(request) || tracker_.activations().lease(request).askers.begin()->id == process;
          });
 }
 
-std::vector<Request> Tracker::withdraw(std::span<const Request> requests, AskerId process) {
+std::vector<Request> AskerTracker::withdraw(std::span<const Request> requests, AskerId process) {
   std::map<Request, AskerId> leavers;
   for (const Request request : requests) {
-    const bool asked = std::ranges::any_of(activations_.lease(request).askers,
+    const bool asked = std::ranges::any_of(tracker_.activations().lease(request).askers,
                                            [&](const Asker& asker) { return asker.id == process; });
-    if (asked || engine().state(request) == State::kWaiting)
+    if (asked || tracker_.engine().state(request) == State::kWaiting)
       leavers[request] = asked ? process : kUnknownAsker;
   }
   return remove_askers(requests,
@@ -91,33 +121,33 @@ std::vector<Request> Tracker::withdraw(std::span<const Request> requests, AskerI
                        {Cause::kDrop, "it was dropped"});
 }
 
-void Tracker::end_command(SessionId id, AskerId command) {
+void AskerTracker::end_command(SessionId id, AskerId command) {
   remove_askers(
-      activations_.requests_of(id),
+      tracker_.activations().requests_of(id),
       [&](Request, const Asker& asker) { return asker.is_command && asker.id == command; },
       {Cause::kCommandEnded, "its command ended"});
-  commands_.prune(id, activations_);  // a reload may have taken it from its roles already
+  commands_.prune(id, tracker_.activations());  // a reload may have taken it from its roles already
 }
 
-std::vector<Request> Tracker::remove_askers(
+std::vector<Request> AskerTracker::remove_askers(
     std::span<const Request> requests, const std::function<bool(Request, const Asker&)>& leaves,
     const Ending& ending) {
   const Moment moment = now();
   std::vector<Request> ended;
   Event event{.kind = Event::Kind::kAskerLeft};
   for (const Request request : requests) {
-    Askers rest = activations_.lease(request).askers;
+    Askers rest = tracker_.activations().lease(request).askers;
     if (rest.remove_if([&](const Asker& asker) { return leaves(request, asker); }) == 0) continue;
     if (rest.all_expired(moment.uptime)) {
       ended.push_back(request);
       continue;
     }
-    activations_.replace_askers(request, std::move(rest), moment);
-    event.session = sessions_.find(request.session);
+    tracker_.activations_to_change().replace_askers(request, std::move(rest), moment);
+    event.session = tracker_.sessions().find(request.session);
     event.roles.push_back(request.role);
   }
-  if (event.session != nullptr) publish(std::move(event));
-  drop(ended, ending);
+  if (event.session != nullptr) tracker_.publish(std::move(event));
+  tracker_.drop(ended, ending);
   return ended;
 }
 

@@ -1,7 +1,6 @@
-// The tracker's part in a fleet: it follows what the fleet says of this host's requests.
+#include "daemon/roles/fleet_roles.h"
 
 #include "daemon/base/clock.h"
-#include "daemon/roles/live_roles.h"
 
 namespace rbac::daemon {
 namespace {
@@ -31,68 +30,48 @@ std::string_view gist_of(std::string_view obstacle) {
 
 }  // namespace
 
-fleet::Name Tracker::fleet_name(Request request) const {
-  return {host_, word_.joined, request.session, sessions_.find(request.session)->user,
-          policy().role(request.role).name};
-}
-
-void Tracker::follow_fleet(FleetWord word) {
+void follow_fleet(Tracker& tracker, FleetWord word) {
   std::map<Request, std::vector<Partner>> former_partners;
-  for (const Request request : word_.cleared) {
-    if (!word.cleared.contains(request) && engine().state(request) == State::kActive)
-      former_partners[request] = partners_of(request);
+  for (const Request request : tracker.fleet_word().cleared) {
+    if (!word.cleared.contains(request) && tracker.engine().state(request) == State::kActive)
+      former_partners[request] = tracker.partners_of(request);
   }
   Event event{.kind = Event::Kind::kFleet,
-              .new_obstacle = gist_of(word.obstacle) != gist_of(word_.obstacle)};
-  if (word.agreed && word.agreed != word_.agreed)
-    event.in_fleet = changes_between(word_.agreed.get(), *word.agreed);
-  word_ = std::move(word);
+              .new_obstacle = gist_of(word.obstacle) != gist_of(tracker.fleet_word().obstacle)};
+  if (word.agreed && word.agreed != tracker.fleet_word().agreed)
+    event.in_fleet = changes_between(tracker.fleet_word().agreed.get(), *word.agreed);
+  tracker.set_fleet_word(std::move(word));
   const Moment moment = now();
-  for (const Change& change : activations_.clear(word_.cleared, moment)) {
-    RoleChange& described = event.changes.emplace_back(describe(change, moment));
+  for (const Change& change : tracker.activations_to_change().clear(tracker.fleet_word().cleared, moment)) {
+    RoleChange& described = event.changes.emplace_back(tracker.describe(change, moment));
     if (change.after == State::kWaiting) described.partners = former_partners[change.request];
   }
-  if (event.new_obstacle || !event.changes.empty() || !event.in_fleet.empty()) publish(event);
+  if (event.new_obstacle || !event.changes.empty() || !event.in_fleet.empty()) tracker.publish(event);
 }
 
-std::vector<Partner> Tracker::partners_in_fleet(const fleet::Name& active) const {
-  std::vector<Partner> partners;
-  if (!word_.agreed) return partners;
-  for (const auto& [name, constraint] : word_.agreed->partners(active)) {
-    partners.push_back({name.user, name.session, name.role, constraint, name.host});
-  }
-  return partners;
-}
-
-std::vector<Shortfall> Tracker::shortfalls(Request waiting) const {
-  if (!engine().is_withheld(waiting)) return engine().shortfalls(waiting);
-  return word_.expected ? word_.expected->shortfalls(fleet_name(waiting))
-                        : std::vector<Shortfall>();
-}
-
-std::vector<const fleet::Entry*> Tracker::requests_elsewhere() const {
+std::vector<const fleet::Entry*> requests_elsewhere(const Tracker& tracker) {
   std::vector<const fleet::Entry*> entries;
-  if (!word_.agreed) return entries;
-  for (const fleet::Entry& entry : word_.agreed->roster().entries) {
-    if (entry.name.host != host_ && policy().find_role(entry.name.role)) entries.push_back(&entry);
+  if (!tracker.fleet_word().agreed) return entries;
+  for (const fleet::Entry& entry : tracker.fleet_word().agreed->roster().entries) {
+    if (entry.name.host != tracker.host() && tracker.policy().find_role(entry.name.role)) entries.push_back(&entry);
   }
   return entries;
 }
 
-Objection Tracker::refusal_for(RoleId fleet_role, const std::string& obstacle) const {
-  const auto shared = policy().shared_constraint_of(fleet_role);
-  return {policy().role(fleet_role).name + " is refused: constraint " +
-              policy().constraint(*shared).name + " is judged across the fleet, and " + obstacle +
+Objection refusal_for(const Policy& policy, RoleId fleet_role, const std::string& obstacle) {
+  const auto shared = policy.shared_constraint_of(fleet_role);
+  return {policy.role(fleet_role).name + " is refused: constraint " +
+              policy.constraint(*shared).name + " is judged across the fleet, and " + obstacle +
               "\nTry again later, or ask an administrator to run: rbacctl status",
           shared};
 }
 
-std::optional<Objection> Tracker::foresee_fleet(SessionId session,
-                                                std::span<const RoleId> roles) const {
+std::optional<Objection> foresee_fleet(const Tracker& tracker, SessionId session,
+                                                std::span<const RoleId> roles) {
   for (const RoleId role : roles) {
-    if (!policy().shared_constraint_of(role)) continue;
-    if (!word_.obstacle.empty()) return refusal_for(role, word_.obstacle);
-    return word_.expected ? word_.expected->judge(fleet_name({session, role}), roles)
+    if (!tracker.policy().shared_constraint_of(role)) continue;
+    if (!tracker.fleet_word().obstacle.empty()) return refusal_for(tracker.policy(), role, tracker.fleet_word().obstacle);
+    return tracker.fleet_word().expected ? tracker.fleet_word().expected->judge(tracker.fleet_name({session, role}), roles)
                           : std::nullopt;
   }
   return std::nullopt;

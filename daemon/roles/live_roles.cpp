@@ -1,7 +1,6 @@
 #include "daemon/roles/live_roles.h"
 
 #include <algorithm>
-#include <ctime>
 
 #include "common/data/base/sort_unique.h"
 #include "daemon/base/clock.h"
@@ -9,23 +8,19 @@
 namespace rbac::daemon {
 namespace {
 
-// How soon a step of the wall clock, or a new time zone, closes a role's hours with no call made.
-constexpr std::chrono::seconds kWallClockPoll{1};
 constexpr size_t kMostPartners = 64;
 
 }  // namespace
 
-Tracker::Tracker(EventLoop& loop, std::shared_ptr<const Policy> policy, std::string host)
-    : loop_(loop),
-      host_(std::move(host)),
+Tracker::Tracker(std::shared_ptr<const Policy> policy, std::string host)
+    : host_(std::move(host)),
       policy_(std::move(policy)),
-      activations_(policy_, host_.empty() ? Site::kLoneHost : Site::kFleetHost),
-      commands_(loop, [this](SessionId id, AskerId command) { end_command(id, command); }),
-      timer_(loop.timer([this] {
-        tzset();
-        catch_up();
-        set_timer();
-      })) {}
+      activations_(policy_, host_.empty() ? Site::kLoneHost : Site::kFleetHost) {}
+
+fleet::Name Tracker::fleet_name(Request request) const {
+  return {host_, word_.joined, request.session, sessions_.find(request.session)->user,
+          policy().role(request.role).name};
+}
 
 std::vector<Partner> Tracker::partners_of(Request active) const {
   std::vector<Partner> partners;
@@ -42,23 +37,30 @@ std::vector<Partner> Tracker::partners_of(Request active) const {
   return partners;
 }
 
-Result<> Tracker::watch_opener(const Session& session) {
-  auto watch = ExitWatch::start(loop_, session.opener, [this, id = session.id] { close(id); });
-  if (!watch) return watch.error();
-  openers_.emplace(session.id, std::move(*watch));
-  return {};
+std::vector<Partner> Tracker::partners_in_fleet(const fleet::Name& active) const {
+  std::vector<Partner> partners;
+  if (!word_.agreed) return partners;
+  for (const auto& [name, constraint] : word_.agreed->partners(active)) {
+    partners.push_back({name.user, name.session, name.role, constraint, name.host});
+  }
+  return partners;
 }
 
-Result<const Session*> Tracker::open(Session session) {
-  session.id = ++last_session_;
-  if (const auto watched = watch_opener(session); !watched) return watched.error();
+std::vector<Shortfall> Tracker::shortfalls(Request waiting) const {
+  if (!engine().is_withheld(waiting)) return engine().shortfalls(waiting);
+  return word_.expected ? word_.expected->shortfalls(fleet_name(waiting))
+                        : std::vector<Shortfall>();
+}
+
+const Session& Tracker::open(Session session) {
+  last_session_ = session.id;
   const Session* disowned =
       session.is_login ? sessions_.disown_audit_id(session.audit_id) : nullptr;
   if (disowned != nullptr) session.owns_audit_id = false;
   activations_.open(session.id, session.user);
   const Session* opened = &sessions_.add(std::move(session));
   publish({.kind = Event::Kind::kOpen, .session = opened, .disowned = disowned});
-  return opened;
+  return *opened;
 }
 
 void Tracker::close(SessionId id) {
@@ -73,30 +75,18 @@ void Tracker::close(SessionId id) {
       {.kind = Event::Kind::kClose,
        .session = session,
        .changes = remove(requests, [&](Moment moment) { return activations_.close(id, moment); })});
-  commands_.prune(id, activations_);
   sessions_.remove(id);
-  openers_.erase(id);
 }
 
 Result<std::vector<RoleId>, Objection> Tracker::request(SessionId id, std::span<const RoleId> roles,
                                                         const Standing& standing,
                                                         const Wish& wish) {
-  std::vector<RoleId> added;
-  if (roles.empty()) return added;
-  catch_up();
   const Overtime::Meter meter(overtime_, sessions_.find(id)->uid);
-  if (auto objection = make_room_for_asker(id, roles)) return *objection;
-  if (wish.is_command) {
-    const auto watched = commands_.watch(id, wish.ancestry.front());
-    if (!watched) return Objection{watched.error().message};
-  }
   const Moment moment = now();
   const auto changes = activations_.request(id, roles, standing, wish, moment);
-  if (!changes) {
-    commands_.prune(id, activations_);
-    return changes.error();
-  }
+  if (!changes) return changes.error();
 
+  std::vector<RoleId> added;
   Event event{Event::Kind::kRequest, sessions_.find(id), {roles.begin(), roles.end()}};
   event.reason = wish.reason;
   for (const Change& change : *changes) {
@@ -195,42 +185,19 @@ RoleChange Tracker::describe(const Change& change, Moment moment) const {
           .partners = partners_of(change.request)};
 }
 
-void Tracker::catch_up() {
-  if (fleet_) fleet_->catch_up();
-  const Due due = activations_.take_due(now());
-  for (const Request request : due.ending_soon) {
-    publish({Event::Kind::kEndingSoon, sessions_.find(request.session), {request.role}});
-  }
-  std::map<Request, Ending> endings;
-  for (const Request request : due.expired) {
-    const Lease& lease = activations_.lease(request);
-    const bool by_duration = lease.ends() == lease.expires();
-    endings[request] = {Cause::kExpiry, by_duration
-                                            ? "it expired after " + format_duration(*lease.limit)
-                                            : "it expired with its hours"};
-  }
-  for (const Request request : due.lapsed) {
-    endings[request] = {Cause::kLapse, "it lapsed after waiting " +
-                                           format_duration(policy().settings().wait_timeout)};
-  }
-  drop(endings);
+void Tracker::add_saved_sessions(std::vector<Session> sessions, SessionId last_session) {
+  last_session_ = last_session;
+  for (Session& session : sessions) sessions_.add(std::move(session));
+}
+
+Activations Tracker::replace(std::shared_ptr<const Policy> policy, Activations activations) {
+  policy_ = std::move(policy);
+  return std::exchange(activations_, std::move(activations));
 }
 
 void Tracker::publish(Event event) {
   event.regrouped = activations_.take_regrouped();
-  for (const RoleChange& change : event.changes) {
-    if (change.after == State::kAbsent) commands_.prune(change.session->id, activations_);
-  }
-  if (event.kind == Event::Kind::kAskerLeft) commands_.prune(event.session->id, activations_);
   for (const Listener& listener : listeners_) listener(event);
-  set_timer();
-}
-
-void Tracker::set_timer() {
-  const auto due = activations_.next_due();
-  if (!due) return timer_.disarm();
-  const Uptime left = *due - uptime();
-  timer_.fire_in(activations_.follows_wall_clock() ? std::min<Uptime>(left, kWallClockPoll) : left);
 }
 
 }  // namespace rbac::daemon

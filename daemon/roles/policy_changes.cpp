@@ -1,9 +1,8 @@
-// The tracker's two steps that judge everything again: a new policy, and a restart.
+#include "daemon/roles/policy_changes.h"
 
 #include <algorithm>
 
 #include "daemon/base/clock.h"
-#include "daemon/roles/live_roles.h"
 
 namespace rbac::daemon {
 namespace {
@@ -29,21 +28,20 @@ std::optional<Ending> overdue(const Policy& policy, RoleId role, Lease lease, Mo
 
 }  // namespace
 
-Activations Tracker::change_policy(std::shared_ptr<const Policy> policy, const Review& review) {
-  catch_up();
-  Activations replaced = rebuild(std::move(policy), activations_.save(), {}, review);
-  catch_up();
+Activations PolicyChanges::change_policy(std::shared_ptr<const Policy> policy, const Review& review) {
+  deadlines_.catch_up();
+  Activations replaced = rebuild(std::move(policy), tracker_.activations().save(), {}, review);
+  deadlines_.catch_up();
   return replaced;
 }
 
-void Tracker::inherit(std::shared_ptr<const Policy> policy, Inheritance inheritance,
+void PolicyChanges::inherit(std::shared_ptr<const Policy> policy, Inheritance inheritance,
                       const Review& review) {
-  last_session_ = inheritance.last_session;
   std::set<SessionId> ended;
-  for (Session& session : inheritance.sessions) {
-    if (!watch_opener(session)) ended.insert(session.id);
-    sessions_.add(std::move(session));
+  for (const Session& session : inheritance.sessions) {
+    if (!lifetimes_.watch_opener(session)) ended.insert(session.id);
   }
+  tracker_.add_saved_sessions(std::move(inheritance.sessions), inheritance.last_session);
   // All that ended meanwhile goes in the one step, so that none of it is ever anyone's partner.
   std::map<NamedRequest, Ending> endings;
   SavedActivations& saved = inheritance.activations;
@@ -51,7 +49,7 @@ void Tracker::inherit(std::shared_ptr<const Policy> policy, Inheritance inherita
     const Snapshot::Entry& entry = saved.snapshot.requests[i];
     Askers rest = saved.leases[i].askers;
     const size_t gone = rest.remove_if([&](const Asker& asker) {
-      return asker.is_command && !(asker.id && commands_.watch(entry.session, *asker.id));
+      return asker.is_command && !(asker.id && askers_.watch_command(entry.session, *asker.id));
     });
     if (gone != 0 && rest.all_expired(uptime())) {
       endings[{entry.session, entry.role}] = {Cause::kCommandEnded,
@@ -65,11 +63,11 @@ void Tracker::inherit(std::shared_ptr<const Policy> policy, Inheritance inherita
     endings[{entry.session, entry.role}] = {Cause::kLogout, "the login ended while rbacd was down"};
   }
   rebuild(std::move(policy), saved, std::move(endings), review);
-  for (const SessionId id : ended) close(id);
-  catch_up();
+  for (const SessionId id : ended) lifetimes_.close(id);
+  deadlines_.catch_up();
 }
 
-Activations Tracker::rebuild(std::shared_ptr<const Policy> next_policy,
+Activations PolicyChanges::rebuild(std::shared_ptr<const Policy> next_policy,
                              const SavedActivations& saved, std::map<NamedRequest, Ending> endings,
                              const Review& review) {
   const std::vector<Snapshot::Entry>& entries = saved.snapshot.requests;
@@ -80,7 +78,7 @@ Activations Tracker::rebuild(std::shared_ptr<const Policy> next_policy,
   for (size_t i = 0; i < entries.size(); ++i) {
     const NamedRequest request{entries[i].session, entries[i].role};
     if (const auto role = next_policy->find_role(request.second)) {
-      auto ending = review(sessions_.find(request.first)->user, *role);
+      auto ending = review(tracker_.sessions().find(request.first)->user, *role);
       if (!ending) ending = overdue(*next_policy, *role, saved.leases[i], moment);
       if (ending) endings.try_emplace(request, std::move(*ending));
     }
@@ -89,9 +87,9 @@ Activations Tracker::rebuild(std::shared_ptr<const Policy> next_policy,
     kept.leases.push_back(saved.leases[i]);
   }
 
-  Activations next(next_policy, activations_.site());
-  FleetWord word{.joined = word_.joined, .obstacle = word_.obstacle};
-  if (fleet_ && fleet_->still_vouches(*next_policy)) {
+  Activations next(next_policy, tracker_.activations().site());
+  FleetWord word{.joined = tracker_.fleet_word().joined, .obstacle = tracker_.fleet_word().obstacle};
+  if (keeps_fleet_roles && keeps_fleet_roles(*next_policy)) {
     for (const Snapshot::Entry& entry : kept.snapshot.requests) {
       const auto role = next_policy->find_role(entry.role);
       if (entry.active && role && next_policy->shared_constraint_of(*role))
@@ -115,25 +113,24 @@ Activations Tracker::rebuild(std::shared_ptr<const Policy> next_policy,
       change.ending = ending->second;
     }
     if (change.after == change.before) continue;
-    change.session = sessions_.find(entry.session);
+    change.session = tracker_.sessions().find(entry.session);
     change.role = entry.role;
     change.lease = saved.leases[i];
     // After a restart the present engine is empty, and knows no partners.
-    if (const auto role = policy().find_role(entry.role))
-      change.partners = partners_of({entry.session, *role});
+    if (const auto role = tracker_.policy().find_role(entry.role))
+      change.partners = tracker_.partners_of({entry.session, *role});
     event.changes.push_back(std::move(change));
   }
 
-  Activations replaced = std::exchange(activations_, std::move(next));
-  policy_ = std::move(next_policy);
-  word_ = std::move(word);
+  Activations replaced = tracker_.replace(std::move(next_policy), std::move(next));
+  tracker_.set_fleet_word(std::move(word));
   for (RoleChange& change : event.changes) {
     if (change.after != State::kActive) continue;
-    change = describe(
-        {{change.session->id, *policy().find_role(change.role)}, change.before, change.after},
+    change = tracker_.describe(
+        {{change.session->id, *tracker_.policy().find_role(change.role)}, change.before, change.after},
         moment);
   }
-  publish(std::move(event));
+  tracker_.publish(std::move(event));
   return replaced;
 }
 

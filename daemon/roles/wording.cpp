@@ -8,6 +8,7 @@
 #include "common/io/protocol/message.h"
 #include "common/logic/terms/hint_context.h"
 #include "daemon/base/clock.h"
+#include "daemon/roles/fleet_roles.h"
 
 namespace rbac::daemon {
 
@@ -40,7 +41,7 @@ std::optional<std::string> how_to_activate(const Tracker& tracker, SessionId ses
   context.duration = duration;
   const auto roles = hint::complete(tracker.policy(), {&role, 1}, context);
   if (!roles || tracker.engine().judge(session, *roles, standing) ||
-      tracker.foresee_fleet(session, *roles)) {
+      foresee_fleet(tracker, session, *roles)) {
     return std::nullopt;
   }
   return hint::activate(tracker.policy(), *roles, context);

@@ -4,7 +4,7 @@
 // charge, and the last session id.
 
 #include "daemon/commands/command_group.h"
-#include "daemon/roles/live_roles.h"
+#include "daemon/roles/policy_changes.h"
 #include "daemon/state/file_format.h"
 
 namespace rbac::daemon {

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "daemon/roles/command_watches.h"
+#include "daemon/roles/deadlines.h"
+
+namespace rbac::daemon {
+
+// The process and then its ancestors.
+std::vector<AskerId> askers_above(const Process& process);
+
+// Shares a role among the commands, waits and plain requests that asked for it in one session. The
+// role lasts until the last of them has ended.
+class AskerTracker {
+ public:
+  AskerTracker(EventLoop& loop, Tracker& tracker, Deadlines& deadlines);
+
+  // Returns the roles that it added.
+  Result<std::vector<RoleId>, Objection> request(SessionId id, std::span<const RoleId> roles,
+                                                 const Standing& standing, const Wish& wish = {});
+  // Objects if the user would have too many askers with one more for these roles.
+  std::optional<Objection> make_room_for_asker(SessionId id, std::span<const RoleId> roles);
+  // Takes back what the process asked for in one session. Returns the requests that ended by it.
+  std::vector<Request> withdraw(std::span<const Request> requests, AskerId process);
+  // For a command from before a restart. Fails if it has ended.
+  Result<> watch_command(SessionId id, AskerId command) { return commands_.watch(id, command); }
+
+  // The reason under which this process uses the request.
+  std::string reason_for(Request request, const Process* process) const;
+  // Whether the process still waits for some of these requests, and was the first to make the rest.
+  bool is_wait_of(std::span<const Request> requests, AskerId process) const;
+
+ private:
+  void on_event(const Event& event);
+  void end_command(SessionId id, AskerId command);
+  std::vector<Request> remove_askers(std::span<const Request> requests,
+                                     const std::function<bool(Request, const Asker&)>& leaves,
+                                     const Ending& ending);
+
+  Tracker& tracker_;
+  Deadlines& deadlines_;
+  CommandWatches commands_;
+};
+
+}  // namespace rbac::daemon

@@ -1,0 +1,54 @@
+#include "daemon/roles/deadlines.h"
+
+#include <algorithm>
+#include <ctime>
+
+#include "daemon/base/clock.h"
+
+namespace rbac::daemon {
+namespace {
+
+// How soon a step of the wall clock, or a new time zone, closes a role's hours with no call made.
+constexpr std::chrono::seconds kWallClockPoll{1};
+
+}  // namespace
+
+Deadlines::Deadlines(EventLoop& loop, Tracker& tracker)
+    : tracker_(tracker), timer_(loop.timer([this] {
+        tzset();
+        catch_up();
+        set_timer();
+      })) {
+  tracker.listen([this](const Event& /*event*/) { set_timer(); });
+}
+
+void Deadlines::catch_up() {
+  for (const auto& other : others_) other();
+  const Due due = tracker_.activations_to_change().take_due(now());
+  for (const Request request : due.ending_soon) {
+    tracker_.publish({Event::Kind::kEndingSoon, tracker_.sessions().find(request.session), {request.role}});
+  }
+  std::map<Request, Ending> endings;
+  for (const Request request : due.expired) {
+    const Lease& lease = tracker_.activations().lease(request);
+    const bool by_duration = lease.ends() == lease.expires();
+    endings[request] = {Cause::kExpiry, by_duration
+                                            ? "it expired after " + format_duration(*lease.limit)
+                                            : "it expired with its hours"};
+  }
+  for (const Request request : due.lapsed) {
+    endings[request] = {Cause::kLapse, "it lapsed after waiting " +
+                                           format_duration(tracker_.policy().settings().wait_timeout)};
+  }
+  tracker_.drop(endings);
+}
+
+void Deadlines::set_timer() {
+  const Activations& activations = tracker_.activations();
+  const auto due = activations.next_due();
+  if (!due) return timer_.disarm();
+  const Uptime left = *due - uptime();
+  timer_.fire_in(activations.follows_wall_clock() ? std::min<Uptime>(left, kWallClockPoll) : left);
+}
+
+}  // namespace rbac::daemon

@@ -1,0 +1,23 @@
+#include "daemon/roles/session_lifetimes.h"
+
+namespace rbac::daemon {
+
+Result<const Session*> SessionLifetimes::open(Session session) {
+  session.id = tracker_.last_session() + 1;
+  if (const auto watched = watch_opener(session); !watched) return watched.error();
+  return &tracker_.open(std::move(session));
+}
+
+void SessionLifetimes::close(SessionId id) {
+  tracker_.close(id);
+  openers_.erase(id);
+}
+
+Result<> SessionLifetimes::watch_opener(const Session& session) {
+  auto watch = ExitWatch::start(loop_, session.opener, [this, id = session.id] { close(id); });
+  if (!watch) return watch.error();
+  openers_.emplace(session.id, std::move(*watch));
+  return {};
+}
+
+}  // namespace rbac::daemon
