@@ -24,7 +24,7 @@ pkg_check_modules(seccomp REQUIRED IMPORTED_TARGET libseccomp)
 include(cmake/runtime.cmake)
 
 add_subdirectory(common)
-rbac_add_guest_libraries()
+rbac_add_module_libraries()
 add_subdirectory(daemon)
 add_subdirectory(pam_module)
 add_subdirectory(sudo_plugin)

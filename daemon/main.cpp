@@ -14,9 +14,9 @@
 #include "common/io/loader/loader.h"
 #include "daemon/base/log.h"
 #include "daemon/calls/methods.h"
+#include "daemon/calls/user_sockets.h"
 #include "daemon/io/listener.h"
 #include "daemon/io/server.h"
-#include "daemon/calls/user_sockets.h"
 #include "daemon/startup/privilege.h"
 
 namespace rbac::daemon {
@@ -47,9 +47,9 @@ ExitCode serve(const std::string& policy_path, const std::string& config_path) {
   EventLoop loop;
   std::optional<Service> service;
   std::optional<Server> server;
-  std::optional<OwnSockets> own_sockets;
+  std::optional<UserSockets> user_sockets;
   bool reload_when_ready = false;
-  const auto reload = [&] { service->reviewer.reload("SIGHUP", [](const Result<>&) {}); };
+  const auto reload = [&] { service->rechecker.reload("SIGHUP", [](const Result<>&) {}); };
   const Source on_term = loop.on_signal(SIGTERM, [&] { loop.exit(0); });
   const Source on_interrupt = loop.on_signal(SIGINT, [&] { loop.exit(0); });
   const Source on_hang_up =
@@ -57,25 +57,25 @@ ExitCode serve(const std::string& policy_path, const std::string& config_path) {
 
   const auto config = load_config(config_path);
   if (!config) return give_up(ExitCode::kBadInput, config.error());
-  auto rules = load_rules(policy_path);
-  if (!rules) return give_up(ExitCode::kBadInput, rules.error());
+  auto loaded = load_for_daemon(policy_path);
+  if (!loaded) return give_up(ExitCode::kBadInput, loaded.error());
   const auto lock = claim_runtime_folder();
   if (!lock) return give_up(ExitCode::kNo, lock.error());
   auto listener = open_listener();
   if (!listener) return give_up(ExitCode::kNo, listener.error());
 
-  service.emplace(loop, std::exchange(*rules, nullptr), policy_path, *config);
+  service.emplace(loop, std::exchange(*loaded, nullptr), policy_path, *config);
   if (service->fleet)
     service->fleet->on_order([&](const Json& order) { obey_revocation(*service, order); });
-  SavedState saved = service->keeper.recover();
-  service->terminator.inherit(std::move(saved.charges));
+  SavedState saved = service->state_saver.recover();
+  service->terminator.restore(std::move(saved.command_groups));
   // Clients queue on the socket until what the last daemon left has been judged again.
-  service->reviewer.start(std::move(saved.inheritance), [&] {
+  service->rechecker.start(std::move(saved.saved_sessions), [&] {
     server.emplace(loop, [&](const ConnectionPtr& client, MethodCall call) {
       dispatch(*service, {client, std::move(call)});
     });
-    own_sockets.emplace(loop, *server, service->tracker, service->directory);
-    server->listen_on(std::move(*listener), [&] { own_sockets->note_crowd(); });
+    user_sockets.emplace(loop, *server, service->live_roles, service->directory);
+    server->listen_on(std::move(*listener), [&] { user_sockets->note_crowd(); });
     log(Priority::kInfo, "start", "ready, with the policy " + policy_path);
     sd_notify(0, "READY=1");
     if (reload_when_ready) reload();

@@ -9,8 +9,8 @@
 #include "cli/ask.h"
 #include "cli/rbac_activate/prompt.h"
 #include "common/data/base/text.h"
-#include "common/io/os/wipe.h"
 #include "common/data/policy/hints.h"
+#include "common/io/os/wipe.h"
 
 namespace rbac::activate {
 namespace {
@@ -28,7 +28,8 @@ bool is_unknown_to_daemon(const Result<Reply>& reply, const char* parameter) {
          reply->parameters.value("parameter", "") == parameter;
 }
 
-Result<Json> answer_to(const Json& prompt, const Wish& wish, const Interrupts& interrupts) {
+Result<Json> answer_to(const Json& prompt, const Activation& activation,
+                       const Interrupts& interrupts) {
   const std::string style = prompt.at("style");
   const std::string text = prompt.at("text");
   if (style != "secret" && style != "visible") {
@@ -38,7 +39,8 @@ Result<Json> answer_to(const Json& prompt, const Wish& wish, const Interrupts& i
   }
   const bool secret = style == "secret";
   const auto answer = put_question(
-      {secret ? wish.prompt.value_or(text) : text, secret, wish.password_on_stdin}, interrupts);
+      {secret ? activation.prompt.value_or(text) : text, secret, activation.password_on_stdin},
+      interrupts);
   if (!answer) return answer.error();
   // A password need not be UTF-8, which a JSON string must be.
   if (printable(*answer) == *answer) return Json{{"text", *answer}};
@@ -46,22 +48,22 @@ Result<Json> answer_to(const Json& prompt, const Wish& wish, const Interrupts& i
 }
 
 // Sends the request and carries the PAM conversation to its end. Returns the Progress.
-cli::Answer request(const Wish& wish, const Interrupts& interrupts) {
+cli::Answer request(const Activation& activation, const Interrupts& interrupts) {
   auto client = Client::connect(within(cli::kPatience));
   if (!client) return fail(ExitCode::kUnreachable, client.error().message);
   client->give_up_on(interrupts.fd());
   // From here on a hung daemon looks like a slow PAM module, so find out first.
   auto reply = client->call({method::kGetInfo}, within(cli::kPatience));
   MethodCall call{method::kActivate,
-                  {{"roles", wish.roles},
-                   {"never_prompt", wish.never_prompt},
-                   {"for_process", wish.for_this_process}}};
-  if (wish.duration) call.parameters["duration"] = wish.duration->count();
-  if (!wish.reason.empty()) call.parameters["reason"] = wish.reason;
-  if (wish.ignore_cached_password) call.parameters["ignore_cached_password"] = true;
+                  {{"roles", activation.roles},
+                   {"never_prompt", activation.never_prompt},
+                   {"for_process", activation.for_this_process}}};
+  if (activation.duration) call.parameters["duration"] = activation.duration->count();
+  if (!activation.reason.empty()) call.parameters["reason"] = activation.reason;
+  if (activation.ignore_cached_password) call.parameters["ignore_cached_password"] = true;
   while (reply && reply->error.empty() && !reply->parameters.contains("progress")) {
     if (reply->parameters.contains("prompt")) {
-      auto answer = answer_to(reply->parameters["prompt"], wish, interrupts);
+      auto answer = answer_to(reply->parameters["prompt"], activation, interrupts);
       if (!answer)
         return interrupts.came() ? ExitCode::kNo : fail(ExitCode::kNo, answer.error().message);
       call = {method::kAnswer, std::move(*answer)};
@@ -79,12 +81,13 @@ cli::Answer request(const Wish& wish, const Interrupts& interrupts) {
 }
 
 // Follows the request, through a restart of the daemon too, until none of its roles waits.
-cli::Answer await(const Wish& wish, Json progress, const Interrupts& interrupts) {
+cli::Answer await(const Activation& activation, Json progress, const Interrupts& interrupts) {
   Result<Reply> reply = Error{};
   for (int tries = 0; tries < kReconnectTries; ++tries) {
     auto client = Client::connect(within(cli::kPatience));
     if (client) client->give_up_on(interrupts.fd());
-    reply = client ? client->call({method::kAwait, {{"roles", wish.roles}}, /*more=*/true}, kNever)
+    reply = client ? client->call({method::kAwait, {{"roles", activation.roles}}, /*more=*/true},
+                                  kNever)
                    : client.error();
     for (; reply && reply->error.empty(); reply = client->next_reply(kNever)) {
       tries = 0;
@@ -101,8 +104,8 @@ cli::Answer await(const Wish& wish, Json progress, const Interrupts& interrupts)
 }
 
 // Takes back this process's request, and no other.
-void withdraw(const Wish& wish, const Json& first_progress) {
-  auto reply = call_daemon({method::kDrop, {{"roles", wish.roles}, {"withdraw", true}}},
+void withdraw(const Activation& activation, const Json& first_progress) {
+  auto reply = call_daemon({method::kDrop, {{"roles", activation.roles}, {"withdraw", true}}},
                            within(cli::kPatience));
   if (is_unknown_to_daemon(reply, "withdraw")) {
     // The nearest thing: what the request added and what of it waited, but no role held before.
@@ -113,9 +116,9 @@ void withdraw(const Wish& wish, const Json& first_progress) {
   if (cli::unwrap(std::move(reply))) complain("request withdrawn");
 }
 
-ExitCode report(const Wish& wish, const Json& progress) {
+ExitCode report(const Activation& activation, const Json& progress) {
   const Names active = progress.at("active");
-  Names gone = wish.roles;
+  Names gone = activation.roles;
   std::erase_if(gone, [&](const auto& role) { return std::ranges::count(active, role) != 0; });
   if (!gone.empty()) {
     return fail(ExitCode::kNo,
@@ -124,30 +127,30 @@ ExitCode report(const Wish& wish, const Json& progress) {
   }
   // With a command, standard output is the command's.
   const std::string news = progress.at("message");
-  wish.for_this_process ? complain(news) : cli::say(news);
+  activation.for_this_process ? complain(news) : cli::say(news);
   return ExitCode::kYes;
 }
 
 }  // namespace
 
-ExitCode activate(const Wish& wish) {
+ExitCode activate(const Activation& activation) {
   prctl(PR_SET_DUMPABLE, 0);  // no core file or debugger gets the password
   const Interrupts interrupts;
-  const auto first = request(wish, interrupts);
+  const auto first = request(activation, interrupts);
   wipe_stack();
   if (!first) return first.error();
-  if (first->at("waiting").empty()) return report(wish, *first);
+  if (first->at("waiting").empty()) return report(activation, *first);
 
   complain(first->at("message"));
-  if (wish.no_wait) {
-    if (wish.for_this_process) return fail(ExitCode::kNotYet, "the command was not run");
+  if (activation.no_wait) {
+    if (activation.for_this_process) return fail(ExitCode::kNotYet, "the command was not run");
     return fail(ExitCode::kNotYet, "the request stands. To withdraw it: " +
                                        hint::drop(first->at("waiting").get<Names>()));
   }
   complain("waiting; Ctrl-C withdraws the request");
-  const auto last = await(wish, *first, interrupts);
-  if (last) return report(wish, *last);
-  if (interrupts.came()) withdraw(wish, *first);
+  const auto last = await(activation, *first, interrupts);
+  if (last) return report(activation, *last);
+  if (interrupts.came()) withdraw(activation, *first);
   return last.error();
 }
 

@@ -9,7 +9,7 @@
 
 namespace rbac::activate {
 
-struct Wish {
+struct Activation {
   std::vector<std::string> roles;
   std::optional<Seconds> duration;
   std::string reason;
@@ -22,6 +22,6 @@ struct Wish {
 };
 
 // Requests the roles and, unless told not to, waits until all are active.
-ExitCode activate(const Wish& wish);
+ExitCode activate(const Activation& activation);
 
 }  // namespace rbac::activate

@@ -10,8 +10,8 @@
 #include "cli/rbac_activate/prompt.h"
 #include "cli/table.h"
 #include "common/data/base/text.h"
-#include "common/io/nss/name_service.h"
 #include "common/data/policy/hints.h"
+#include "common/io/nss/name_service.h"
 #include "common/logic/terms/objections.h"
 
 namespace rbac::activate {
@@ -21,7 +21,7 @@ namespace {
 constexpr std::chrono::milliseconds kPromptPatience{300};
 
 struct Options {
-  Wish wish;
+  Activation activation;
   std::string duration;
   std::string prompt;
   bool empty_prompt = false;
@@ -34,12 +34,12 @@ struct Options {
 };
 
 Result<> check_usage(const Options& options) {
-  const Wish& wish = options.wish;
-  const bool shapes_a_request = wish.no_wait || wish.never_prompt || wish.password_on_stdin ||
-                                wish.ignore_cached_password || !options.prompt.empty() ||
-                                options.shell || options.command != nullptr ||
-                                !options.duration.empty() || !wish.reason.empty();
-  if (options.list && (options.drop || shapes_a_request || !wish.roles.empty())) {
+  const Activation& activation = options.activation;
+  const bool shapes_a_request =
+      activation.no_wait || activation.never_prompt || activation.password_on_stdin ||
+      activation.ignore_cached_password || !options.prompt.empty() || options.shell ||
+      options.command != nullptr || !options.duration.empty() || !activation.reason.empty();
+  if (options.list && (options.drop || shapes_a_request || !activation.roles.empty())) {
     return Error{"--list goes only with --json or --names"};
   }
   if (!options.names.empty()) {
@@ -50,15 +50,16 @@ Result<> check_usage(const Options& options) {
   }
   if (options.drop && shapes_a_request) return Error{"--drop takes only roles"};
   if (options.json && !options.list) return Error{"--json goes with --list"};
-  if (!options.list && !options.drop && wish.roles.empty()) {
+  if (!options.list && !options.drop && activation.roles.empty()) {
     return Error{std::string("name a role to activate.\nTo see yours: ") + hint::kListRoles};
   }
-  if (wish.never_prompt && wish.password_on_stdin) return Error{"use -n or -S, not both"};
+  if (activation.never_prompt && activation.password_on_stdin)
+    return Error{"use -n or -S, not both"};
   if (options.shell && options.command != nullptr)
     return Error{"use --shell or a command, not both"};
   if (options.command != nullptr && *options.command == nullptr)
     return Error{"no command after --"};
-  return check_reason_text(wish.reason);
+  return check_reason_text(activation.reason);
 }
 
 Result<> read_duration(Options& options) {
@@ -66,7 +67,7 @@ Result<> read_duration(Options& options) {
   const auto duration = parse_duration(options.duration);
   if (!duration) return Error{"--for: " + duration.error().message};
   if (*duration == Seconds(0)) return Error{"--for: it must be at least 1s"};
-  options.wish.duration = *duration;
+  options.activation.duration = *duration;
   return {};
 }
 
@@ -140,12 +141,12 @@ ExitCode run(Options& options) {
   }
   if (!options.names.empty()) return list_names(options.names);
   if (options.list) return list_roles(options.json);
-  if (options.drop) return drop_roles(options.wish.roles);
+  if (options.drop) return drop_roles(options.activation.roles);
   if (!options.prompt.empty())
-    options.wish.prompt = options.empty_prompt ? "" : expand_prompt(options.prompt);
-  options.wish.for_this_process = options.shell || options.command != nullptr;
-  const ExitCode code = activate(options.wish);
-  if (code != ExitCode::kYes || !options.wish.for_this_process) return code;
+    options.activation.prompt = options.empty_prompt ? "" : expand_prompt(options.prompt);
+  options.activation.for_this_process = options.shell || options.command != nullptr;
+  const ExitCode code = activate(options.activation);
+  if (code != ExitCode::kYes || !options.activation.for_this_process) return code;
   if (options.command != nullptr) become(options.command);
   std::string shell = users_shell();
   std::array<char*, 2> command{shell.data(), nullptr};
@@ -163,13 +164,16 @@ int main(int argc, char** argv) {
 
   rbac::CommandLine command_line("rbac-activate", "Activate roles in this login.");
   command_line.root()
-      .arguments("ROLE", options.wish.roles, "The roles to activate, or to drop")
-      .flag("--no-wait", options.wish.no_wait, "If a role must wait, leave it waiting and exit 3")
+      .arguments("ROLE", options.activation.roles, "The roles to activate, or to drop")
+      .flag("--no-wait", options.activation.no_wait,
+            "If a role must wait, leave it waiting and exit 3")
       .option("--for", "TIME", options.duration, "End the roles after a time such as 30m or 1h30m")
-      .option("--reason", "TEXT", options.wish.reason, "Say why, for partners and the audit trail")
-      .flag("-n,--non-interactive", options.wish.never_prompt, "Fail rather than prompt")
-      .flag("-S,--stdin", options.wish.password_on_stdin, "Read the password from standard input")
-      .flag("-k,--reset-timestamp", options.wish.ignore_cached_password,
+      .option("--reason", "TEXT", options.activation.reason,
+              "Say why, for partners and the audit trail")
+      .flag("-n,--non-interactive", options.activation.never_prompt, "Fail rather than prompt")
+      .flag("-S,--stdin", options.activation.password_on_stdin,
+            "Read the password from standard input")
+      .flag("-k,--reset-timestamp", options.activation.ignore_cached_password,
             "Ignore the cached password, and do not renew it")
       .option("-p,--prompt", "PROMPT", options.prompt, "Ask for the password with this prompt")
       .flag("--shell", options.shell, "Run a shell, and hold the roles until it ends")

@@ -51,18 +51,18 @@ const Session* who_caused(const Event& event) {
 
 }  // namespace
 
-Audit::Audit(EventLoop& loop, Tracker& tracker)
-    : tracker_(tracker),
+Audit::Audit(EventLoop& loop, LiveRoles& live_roles)
+    : live_roles_(live_roles),
       denials_(loop, [this](Entry entry) { return write(std::move(entry)); }),
       at_exit_(loop.on_exit([this] { denials_.write_counts(); })) {
   at_exit_.set_priority(kBeforeCalls + 1);  // after whatever still holds a denial back
-  tracker.listen([this](const Event& event) { on_event(event); });
+  live_roles.listen([this](const Event& event) { on_event(event); });
 }
 
 size_t Audit::write(Entry entry) {
   entry.detach();
   Json& fields = entry.more;
-  if (!tracker_.host().empty()) fields["host"] = tracker_.host();
+  if (!live_roles_.host().empty()) fields["host"] = live_roles_.host();
   if (entry.uid != kUnset) fields["uid"] = entry.uid;
   if (!entry.user.empty()) {
     fields["user"] = entry.user;
@@ -85,7 +85,7 @@ size_t Audit::write(Entry entry) {
     fields["partners"] = users;
     fields["partner_sessions"] = sessions;
     sort_unique(hosts);
-    if (!tracker_.host().empty()) fields["partner_hosts"] = hosts;
+    if (!live_roles_.host().empty()) fields["partner_hosts"] = hosts;
   }
   sort_unique(entry.constraints);
   if (!entry.constraints.empty()) fields["constraints"] = entry.constraints;
@@ -123,22 +123,23 @@ void Audit::record_refusal(const Objection& objection, Entry entry) {
   entry.event = "refusal";
   entry.message = objection.message;
   if (objection.constraint)
-    entry.constraints = {tracker_.policy().constraint(*objection.constraint).name};
+    entry.constraints = {live_roles_.policy().constraint(*objection.constraint).name};
   record_denial(std::move(entry));
 }
 
 // Another host's news is in that host's log, so here it is only streamed.
 void Audit::pass_on(const FleetChange& change) {
   const fleet::Name& name = change.entry.name;
-  if (name.host == tracker_.host() || !tracker_.policy().find_role(name.role)) return;
+  if (name.host == live_roles_.host() || !live_roles_.policy().find_role(name.role)) return;
   const bool gone = change.after == State::kAbsent;
   const char* kind = gone                              ? "drop"
                      : change.after == State::kActive  ? "activation"
                      : change.before == State::kActive ? "suspension"
                                                        : "waiting";
-  const std::string news = gone ? name.role + " ended" : how_it_stands(tracker_, change.entry);
-  const bool alert = change.after == State::kActive &&
-                     is_break_glass(tracker_.policy(), *tracker_.policy().find_role(name.role));
+  const std::string news = gone ? name.role + " ended" : how_it_stands(live_roles_, change.entry);
+  const bool alert =
+      change.after == State::kActive &&
+      is_break_glass(live_roles_.policy(), *live_roles_.policy().find_role(name.role));
   Json event{
       {"event", kind},
       {"time", timestamp()},
@@ -151,19 +152,19 @@ void Audit::pass_on(const FleetChange& change) {
       {"partners", Json::array()},
       {"partner_hosts", Json::array()}};
   if (!change.entry.reason.empty()) event["reason"] = change.entry.reason;
-  for (const Partner& partner : tracker_.partners_in_fleet(name)) {
+  for (const Partner& partner : live_roles_.partners_in_fleet(name)) {
     event["partners"].push_back(partner.user);
     event["partner_hosts"].push_back(partner.host);
   }
   std::set<uid_t> readers{0};
   for (const uid_t uid : watchers_.readers()) {
-    if (tracker_.sessions().name_of(uid) == name.user) readers.insert(uid);
+    if (live_roles_.sessions().name_of(uid) == name.user) readers.insert(uid);
   }
   for (const uid_t reader : readers) tell(reader, event);
 }
 
 void Audit::report_obstacle() {
-  const std::string& obstacle = tracker_.fleet_word().obstacle;
+  const std::string& obstacle = live_roles_.fleet_status().obstacle;
   record({.priority = obstacle.empty() ? Priority::kNotice : Priority::kWarning,
           .event = "fleet",
           .message = obstacle.empty() ? "this host is in step with the fleet"
@@ -189,17 +190,18 @@ Entry Audit::entry_for_request(const Event& event) const {
   const std::vector<RoleId>& roles = event.roles;
   Entry entry{.event = "request",
               .session = &session,
-              .roles = tracker_.policy().names(roles),
+              .roles = live_roles_.policy().names(roles),
               .reason = event.reason};
   entry.message = "requested " + prose_list(entry.roles);
   std::optional<Seconds> shortest;
   for (const RoleId role : roles) {
-    const Lease& lease = tracker_.activations().lease({session.id, role});
-    if (entry.reason.empty()) entry.reason = lease.reason;
-    const auto& limit = lease.askers.newest(uptime()).limit;
+    const RequestTerm& term = live_roles_.activations().term({session.id, role});
+    if (entry.reason.empty()) entry.reason = term.reason;
+    const auto& limit = term.askers.newest(uptime()).limit;
     if (limit && (!shortest || limit < shortest)) shortest = limit;
-    if (is_break_glass(tracker_.policy(), role)) entry.priority = Priority::kAlert;
-    std::ranges::copy(tracker_.partners_of({session.id, role}), std::back_inserter(entry.partners));
+    if (is_break_glass(live_roles_.policy(), role)) entry.priority = Priority::kAlert;
+    std::ranges::copy(live_roles_.partners_of({session.id, role}),
+                      std::back_inserter(entry.partners));
   }
   if (shortest) entry.more["duration"] = shortest->count();
   return entry;
@@ -207,18 +209,18 @@ Entry Audit::entry_for_request(const Event& event) const {
 
 void Audit::add_shortfalls(Entry& entry, Request waiting) const {
   std::vector<RoleId> missing;
-  for (const Shortfall& shortfall : tracker_.shortfalls(waiting)) {
-    entry.constraints.push_back(tracker_.policy().constraint(shortfall.constraint).name);
+  for (const Shortfall& shortfall : live_roles_.shortfalls(waiting)) {
+    entry.constraints.push_back(live_roles_.policy().constraint(shortfall.constraint).name);
     missing.insert(missing.end(), shortfall.missing.begin(), shortfall.missing.end());
   }
   sort_unique(missing);
-  entry.more["missing_roles"] = tracker_.policy().names(missing);
+  entry.more["missing_roles"] = live_roles_.policy().names(missing);
 }
 
 Entry Audit::entry_for(const RoleChange& change) const {
   Entry entry{.session = change.session,
               .roles = {change.role},
-              .reason = change.lease.reason,
+              .reason = change.term.reason,
               .partners = change.partners};
   if (change.after == State::kAbsent) {
     entry.event = event_name(change.ending.cause);
@@ -227,15 +229,15 @@ Entry Audit::entry_for(const RoleChange& change) const {
     if (!change.ending.constraint.empty()) entry.constraints = {change.ending.constraint};
     return entry;
   }
-  const Request request{change.session->id, *tracker_.policy().find_role(change.role)};
+  const Request request{change.session->id, *live_roles_.policy().find_role(change.role)};
   if (change.after == State::kActive) {
     entry.event = "activation";
-    entry.message = how_active(tracker_, request);
-    if (is_break_glass(tracker_.policy(), request.role)) entry.priority = Priority::kAlert;
-    if (const auto ends = change.lease.ends()) entry.more["duration"] = time_until(*ends).count();
+    entry.message = how_active(live_roles_, request);
+    if (is_break_glass(live_roles_.policy(), request.role)) entry.priority = Priority::kAlert;
+    if (const auto ends = change.term.ends()) entry.more["duration"] = time_until(*ends).count();
   } else {
     entry.event = change.before == State::kActive ? "suspension" : "waiting";
-    entry.message = why_waiting(tracker_, request.session, {&request.role, 1});
+    entry.message = why_waiting(live_roles_, request.session, {&request.role, 1});
     add_shortfalls(entry, request);
   }
   return entry;

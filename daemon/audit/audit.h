@@ -16,7 +16,7 @@ namespace rbac::daemon {
 // for room before they may cause more.
 class Audit {
  public:
-  Audit(EventLoop& loop, Tracker& tracker);
+  Audit(EventLoop& loop, LiveRoles& live_roles);
 
   void record(Entry entry) { write(std::move(entry)); }
   void record_grant(Entry entry);
@@ -41,7 +41,7 @@ class Audit {
   void report_obstacle();
   void add_shortfalls(Entry& entry, Request waiting) const;
 
-  const Tracker& tracker_;
+  const LiveRoles& live_roles_;
   Watchers watchers_;
   Denials denials_;
   ByteBudget budget_{limits::kLogBytes};

@@ -76,22 +76,22 @@ SudoOptions parse_sudo_options(Words words) {
   optind = 0;
   opterr = 0;
   while (true) {
-    const int letter =
+    const int notice =
         getopt_long(count, words.data(), kSudoShortOptions, kSudoLongOptions.data(), nullptr);
-    if (letter != -1 && letter != '?') values[static_cast<char>(letter)] = optarg;
+    if (notice != -1 && notice != '?') values[static_cast<char>(notice)] = optarg;
     if (optind >= count) break;
     const std::string_view last = words[optind - 1];
     const std::string_view next = words[optind];
-    if (letter == 'h' && last == "-h" && !next.starts_with('-') && !sets_a_variable(next))
+    if (notice == 'h' && last == "-h" && !next.starts_with('-') && !sets_a_variable(next))
       values['h'] = words[optind++];
-    if (letter != -1) continue;
+    if (notice != -1) continue;
     if (last == "--" || !sets_a_variable(next)) break;
     ++optind;
   }
   SudoOptions options{.command_at = static_cast<size_t>(std::min(optind, count))};
-  for (const auto& [letter, value] : values) {
-    options.each_once += {' ', '-', letter};
-    if (value != nullptr && letter != 'E')
+  for (const auto& [notice, value] : values) {
+    options.each_once += {' ', '-', notice};
+    if (value != nullptr && notice != 'E')
       options.each_once += " " + short_word(value, kOptionValueBytes);
   }
   return options;

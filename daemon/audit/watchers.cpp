@@ -3,9 +3,9 @@
 #include <utility>
 
 #include "common/io/protocol/names.h"
-#include "daemon/base/log.h"
 #include "daemon/base/clock.h"
 #include "daemon/base/limits.h"
+#include "daemon/base/log.h"
 
 namespace rbac::daemon {
 namespace {

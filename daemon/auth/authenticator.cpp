@@ -11,8 +11,8 @@
 #include <array>
 #include <csignal>
 
-#include "daemon/io/helper_path.h"
 #include "daemon/base/limits.h"
+#include "daemon/io/helper_path.h"
 
 namespace rbac::daemon {
 namespace {

@@ -10,8 +10,8 @@ namespace rbac::daemon {
 // When each session last authenticated. It holds no password, and using it does not prolong it.
 class PasswordCache {
  public:
-  explicit PasswordCache(Tracker& tracker) : tracker_(tracker) {
-    tracker.listen([this](const Event& event) {
+  explicit PasswordCache(LiveRoles& live_roles) : live_roles_(live_roles) {
+    live_roles.listen([this](const Event& event) {
       if (event.kind == Event::Kind::kClose) forget(event.session->id);
     });
   }
@@ -22,11 +22,11 @@ class PasswordCache {
   bool is_fresh(SessionId session) const {
     const auto at = authenticated_at_.find(session);
     return at != authenticated_at_.end() &&
-           uptime() - at->second < tracker_.policy().settings().password_cache;
+           uptime() - at->second < live_roles_.policy().settings().password_cache;
   }
 
  private:
-  const Tracker& tracker_;
+  const LiveRoles& live_roles_;
   std::unordered_map<SessionId, Uptime> authenticated_at_;
 };
 

@@ -18,30 +18,30 @@ std::chrono::nanoseconds processor_time() {
 
 }  // namespace
 
-Overtime::Meter::Meter(Overtime& overtime, uid_t user) : overtime_(overtime), user_(user) {
-  if (user == 0 || overtime.metering_) return;
-  overtime.metering_ = true;
+CpuQuota::Meter::Meter(CpuQuota& cpu_quota, uid_t user) : cpu_quota_(cpu_quota), user_(user) {
+  if (user == 0 || cpu_quota.metering_) return;
+  cpu_quota.metering_ = true;
   started_ = processor_time();
 }
 
-Overtime::Meter::~Meter() {
+CpuQuota::Meter::~Meter() {
   if (!started_) return;
-  overtime_.metering_ = false;
-  overtime_.charge(user_, processor_time() - *started_);
+  cpu_quota_.metering_ = false;
+  cpu_quota_.add_usage(user_, processor_time() - *started_);
 }
 
-void Overtime::charge(uid_t user, std::chrono::nanoseconds step) {
+void CpuQuota::add_usage(uid_t user, std::chrono::nanoseconds step) {
   if (step <= limits::kShortStep) return;
   const Uptime moment = uptime();
   std::erase_if(repaid_at_, [&](const auto& entry) { return entry.second <= moment; });
   repaid_at_.try_emplace(user, moment).first->second +=
-      std::chrono::ceil<Uptime>((step - limits::kShortStep) * limits::kRestPerOvertime);
+      std::chrono::ceil<Uptime>((step - limits::kShortStep) * limits::kWaitPerExcess);
 }
 
-Uptime Overtime::wait(uid_t user) const {
+Uptime CpuQuota::wait(uid_t user) const {
   const auto repaid_at = repaid_at_.find(user);
   if (repaid_at == repaid_at_.end()) return {};
-  const Uptime credit = limits::kOvertimeBurst * limits::kRestPerOvertime;
+  const Uptime credit = limits::kCpuQuota * limits::kWaitPerExcess;
   return std::max(repaid_at->second - uptime() - credit, Uptime());
 }
 

@@ -12,18 +12,18 @@ namespace rbac::daemon {
 
 // Processor time that each user's long steps have taken. A step cannot be interrupted, so fair
 // turns do not shield others from a costly search; only keeping such steps rare does.
-class Overtime {
+class CpuQuota {
  public:
   // Charges the step that it outlives. Root is not charged, and a step within a step only once.
   class Meter {
    public:
-    Meter(Overtime& overtime, uid_t user);
+    Meter(CpuQuota& cpu_quota, uid_t user);
     ~Meter();
     Meter(const Meter&) = delete;
     Meter& operator=(const Meter&) = delete;
 
    private:
-    Overtime& overtime_;
+    CpuQuota& cpu_quota_;
     uid_t user_;
     std::optional<std::chrono::nanoseconds> started_;
   };
@@ -32,7 +32,7 @@ class Overtime {
   Uptime wait(uid_t user) const;
 
  private:
-  void charge(uid_t user, std::chrono::nanoseconds step);
+  void add_usage(uid_t user, std::chrono::nanoseconds step);
 
   std::unordered_map<uid_t, Uptime> repaid_at_;
   bool metering_ = false;

@@ -14,7 +14,8 @@ inline constexpr size_t kConnectionsPerUser = 64;
 inline constexpr size_t kConnections = 2048;
 // Short, as all users share it and each waits for those ahead. Past it, a blocking connect waits.
 inline constexpr int kBacklog = 128;
-inline constexpr std::chrono::seconds kOwnSocketsStay{10};  // after the shared one was last crowded
+inline constexpr std::chrono::seconds kUserSocketsStay{
+    10};  // after the shared one was last crowded
 inline constexpr size_t kUnreadBytes = size_t{256} << 10;
 inline constexpr size_t kWatchersPerUser = 8;
 
@@ -46,9 +47,9 @@ inline constexpr size_t kKeptEventBytes = size_t{4} << 20;  // for watchers that
 // What a step takes beyond kShortStep is overtime. Once the burst is spent, a user's next search
 // waits until they have rested for kRestPerOvertime times as long.
 inline constexpr std::chrono::milliseconds kShortStep{1};
-inline constexpr std::chrono::milliseconds kOvertimeBurst{250};
-inline constexpr int kRestPerOvertime = 400;
-inline constexpr std::chrono::seconds kLongestRest{3};  // within the commands' patience
+inline constexpr std::chrono::milliseconds kCpuQuota{250};
+inline constexpr int kWaitPerExcess = 400;
+inline constexpr std::chrono::seconds kLongestQuotaWait{3};  // within the commands' patience
 
 inline constexpr int kValuesPerCall = 1536;  // room for a reason that is all commas
 inline constexpr size_t kNamesPerCall = 64;

@@ -4,11 +4,11 @@
 #include <algorithm>
 
 #include "common/data/policy/hints.h"
-#include "daemon/calls/methods.h"
 #include "daemon/base/limits.h"
+#include "daemon/calls/methods.h"
 #include "daemon/recheck/role_check.h"
-#include "daemon/roles/wording.h"
 #include "daemon/roles/fleet_roles.h"
+#include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
 namespace {
@@ -19,13 +19,13 @@ class Activation : public std::enable_shared_from_this<Activation> {
       : service_(service),
         client_(call.client),
         names_(call.names("roles")),
-        wish_{.reason = call.text_or_empty("reason"), .is_command = call.flag("for_process")},
+        options_{.reason = call.text_or_empty("reason"), .is_command = call.flag("for_process")},
         may_prompt_(!call.flag("never_prompt")),
         uses_cache_(!call.flag("ignore_cached_password")) {
     if (names_.empty()) throw BadParameter{"roles"};
-    if (!check_reason_text(wish_.reason)) throw BadParameter{"reason"};
+    if (!check_reason_text(options_.reason)) throw BadParameter{"reason"};
     if (call.has("duration"))
-      wish_.duration = Seconds(call.number("duration", kLongestDuration.count()));
+      options_.duration = Seconds(call.number("duration", kLongestDuration.count()));
   }
 
   void start() {
@@ -35,15 +35,15 @@ class Activation : public std::enable_shared_from_this<Activation> {
     const auto lineage = caller.uid == kUnset ? std::nullopt : peer.process->lineage();
     if (!lineage) return client_->fail(error::kNoSession, caller.why_no_session());
     process_ = lineage->id;
-    wish_.ancestry = askers_above(*peer.process);
-    if (wish_.ancestry.empty()) return client_->fail(error::kNoSession, caller.why_no_session());
+    options_.ancestry = askers_above(*peer.process);
+    if (options_.ancestry.empty()) return client_->fail(error::kNoSession, caller.why_no_session());
     if (caller.session != nullptr) {
       session_ = caller.session->id;
       return look_up(caller.session->user, &Activation::run_stack);
     }
     caller.in_anothers_session |=
         service_.sessions().came_from_another_user(*peer.process, caller.uid);
-    if (caller.in_anothers_session || !wish_.is_command) {
+    if (caller.in_anothers_session || !options_.is_command) {
       return refuse({caller.why_no_session()}, error::kNoSession);
     }
     look_up(caller.uid, &Activation::open_command_session);
@@ -56,7 +56,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
     const auto proceed = [self = shared_from_this(), next](Result<Member> member) {
       if (!member) return self->refuse({member.error().message});
       self->member_ = std::move(*member);
-      self->rules_ = self->service_.directory.rules();
+      self->loaded_ = self->service_.directory.loaded();
       // Whoever has left can neither see the result nor withdraw it.
       if (!self->client_->has_hung_up()) (*self.*next)();
     };
@@ -73,11 +73,11 @@ class Activation : public std::enable_shared_from_this<Activation> {
     if (sessions.opened_by(process_) != nullptr) return refuse({"this process has a session"});
     const auto session =
         service_.lifetimes.open({.user = member_.account.name,
-                               .uid = uid_,
-                               .opener = process_,
-                               .is_login = false,
-                               .audit_id = client_->peer().process->audit_session(),
-                               .service = "rbac-activate"});
+                                 .uid = uid_,
+                                 .opener = process_,
+                                 .is_login = false,
+                                 .audit_id = client_->peer().process->audit_session(),
+                                 .service = "rbac-activate"});
     if (!session) return refuse({session.error().message});
     session_ = (*session)->id;
     run_stack();
@@ -91,7 +91,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
       return refuse(*full);
     authenticates_ = needs_password(*roles);
     if (const auto foreseen =
-            authenticates_ ? foresee_fleet(service_.tracker, session_, *roles) : std::nullopt)
+            authenticates_ ? foresee_fleet(service_.live_roles, session_, *roles) : std::nullopt)
       return refuse(*foreseen);
     const auto self = shared_from_this();
     const auto started = service_.authenticator.start(
@@ -105,7 +105,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
   }
 
   Result<> check() {
-    if (rules_ != service_.directory.rules()) return {};  // judged afresh after the stack
+    if (loaded_ != service_.directory.loaded()) return {};  // judged afresh after the stack
     if (const auto roles = judge(); !roles) return Error{roles.error().message};
     return {};
   }
@@ -124,9 +124,9 @@ class Activation : public std::enable_shared_from_this<Activation> {
       return refuse({"a password has just become necessary; try again"});
     }
     if (!std::exchange(proposed_, true) && propose(*roles)) return;
-    const auto added = service_.askers.request(session_, *roles, member_.standing, wish_);
+    const auto added = service_.askers.request(session_, *roles, member_.eligibility, options_);
     if (!added) return refuse(added.error());
-    Json progress = progress_of(service_.tracker, session_, names_);
+    Json progress = progress_of(service_.live_roles, session_, names_);
     progress["added"] = service_.policy().names(*added);
     client_->reply({{"progress", std::move(progress)}});
   }
@@ -138,9 +138,9 @@ class Activation : public std::enable_shared_from_this<Activation> {
              service_.engine().state({session_, role}) != State::kAbsent;
     });
     if (roles.empty() || !service_.fleet) return false;
-    service_.fleet->propose(session_, roles, wish_.reason,
+    service_.fleet->propose(session_, roles, options_.reason,
                             [self = shared_from_this()](const std::optional<Objection>& objection) {
-                              if (self->rules_ != self->service_.directory.rules())
+                              if (self->loaded_ != self->service_.directory.loaded())
                                 return self->refuse({"the policy has just changed; try again"});
                               if (objection) return self->refuse(*objection);
                               if (!self->client_->has_hung_up()) self->request();
@@ -156,7 +156,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
     const auto roles = find_roles(service_.policy(), names_);
     if (!roles) return Objection{roles.error().message};
     if (auto objection =
-            service_.activations().judge(session_, *roles, member_.standing, wish_, now())) {
+            service_.activations().judge(session_, *roles, member_.eligibility, options_, now())) {
       return *objection;
     }
     if (could_wait_for_too_many(*roles)) {
@@ -193,7 +193,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
                                               .user = member_.account.name,
                                               .uid = uid_,
                                               .roles = names_,
-                                              .reason = wish_.reason});
+                                              .reason = options_.reason});
     Json details = Json::object();
     if (objection.constraint)
       details["constraint"] = service_.policy().constraint(*objection.constraint).name;
@@ -203,7 +203,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
   Service& service_;
   ConnectionPtr client_;
   std::vector<std::string> names_;
-  Wish wish_;
+  ActivationOptions options_;
   bool may_prompt_;
   bool uses_cache_;
 
@@ -211,7 +211,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
   ProcessId process_;
   SessionId session_ = 0;
   Member member_;
-  RulesPtr rules_;  // those that member_ was judged under
+  LoadedPolicyPtr loaded_;  // those that member_ was judged under
   bool authenticates_ = false;
   bool proposed_ = false;
 };

@@ -29,7 +29,7 @@ struct Selection {
 std::string administrator(const Service& service, const Call& call) {
   const auto& process = call.client->peer().process;
   const Session* login = process ? service.sessions().enclosing(*process) : nullptr;
-  return "root" + (service.fleet ? " on " + service.tracker.host() : "") +
+  return "root" + (service.fleet ? " on " + service.live_roles.host() : "") +
          (login != nullptr && login->uid != 0 ? ", from a login of " + login->user : "");
 }
 
@@ -43,23 +43,23 @@ Json revoke_here(Service& service, const Selection& selection, const std::string
   std::vector<Request> requests;
   Json revoked = Json::array();
   for (const auto& [id, session] : service.sessions().all()) {
-    if (!selection.covers_session(service.tracker.host(), session.user, id)) continue;
+    if (!selection.covers_session(service.live_roles.host(), session.user, id)) continue;
     if (selection.role.empty()) service.password_cache.forget(id);
     for (const Request request : service.activations().requests_of(id)) {
       if (!selection.covers_role(service.policy(), request.role)) continue;
       service.password_cache.forget(id);
       requests.push_back(request);
-      revoked.push_back(revoked_entry(service.tracker.fleet_name(request)));
+      revoked.push_back(revoked_entry(service.live_roles.fleet_name(request)));
     }
   }
-  service.tracker.drop(requests, {Cause::kRevocation, "it was revoked by " + by});
+  service.live_roles.drop(requests, {Cause::kRevocation, "it was revoked by " + by});
   return revoked;
 }
 
 void revoke_elsewhere(Service& service, const ConnectionPtr& client, const Selection& selection,
                       const std::string& by, Json revoked) {
   const Policy& policy = service.policy();
-  for (const fleet::Entry* entry : requests_elsewhere(service.tracker)) {
+  for (const fleet::Entry* entry : requests_elsewhere(service.live_roles)) {
     const fleet::Name& name = entry->name;
     if (selection.covers_session(name.host, name.user, name.session) &&
         selection.covers_role(policy, *policy.find_role(name.role))) {
@@ -103,14 +103,14 @@ Result<Selection> read_selection(const Service& service, const Call& call) {
       return found.error();
   }
   // Each host numbers its own sessions.
-  if (selection.session != 0 && selection.host.empty()) selection.host = service.tracker.host();
+  if (selection.session != 0 && selection.host.empty()) selection.host = service.live_roles.host();
   return selection;
 }
 
 }  // namespace
 
 void reload(Service& service, const Call& call) {
-  service.reviewer.reload(
+  service.rechecker.reload(
       administrator(service, call), [client = call.client](const Result<>& applied) {
         applied ? client->reply() : client->fail(error::kBadInput, applied.error().message);
       });
@@ -119,7 +119,7 @@ void reload(Service& service, const Call& call) {
 void revoke(Service& service, const Call& call) {
   const auto selection = read_selection(service, call);
   if (!selection) return call.client->fail(error::kBadInput, selection.error().message);
-  const bool only_here = selection->host == service.tracker.host();
+  const bool only_here = selection->host == service.live_roles.host();
   if (only_here && selection->session != 0 &&
       service.sessions().find(selection->session) == nullptr) {
     return call.client->fail(error::kRefused,

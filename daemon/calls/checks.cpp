@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "common/data/base/text.h"
-#include "common/io/nss/name_service.h"
 #include "common/data/policy/hints.h"
+#include "common/io/nss/name_service.h"
 #include "daemon/calls/gate_entries.h"
 #include "daemon/calls/methods.h"
 #include "daemon/roles/wording.h"
@@ -27,14 +27,15 @@ Result<> check_permission(const Service& service, SessionId session, const std::
   if (service.engine().permits(session, *permission)) return {};
   const auto waiting = waiting_that(
       service, session, [&](RoleId role) { return service.policy().grants(role, *permission); });
-  if (!waiting.empty()) return Error{why_waiting(service.tracker, session, waiting)};
+  if (!waiting.empty()) return Error{why_waiting(service.live_roles, session, waiting)};
   return Error{"no role that is active in this login has the permission " + printable(name) +
                ".\nTo see your roles: " + hint::kListRoles};
 }
 
 std::string how_to_get(const Service& service, SessionId session, RoleId role) {
-  const Standing standing = service.directory.last_known(service.sessions().find(session)->user);
-  if (const auto command = how_to_activate(service.tracker, session, role, standing))
+  const Eligibility eligibility =
+      service.directory.last_known(service.sessions().find(session)->user);
+  if (const auto command = how_to_activate(service.live_roles, session, role, eligibility))
     return "To activate it: " + *command;
   return "To see what stands in the way: " + hint::why(service.policy().role(role).name);
 }
@@ -45,7 +46,7 @@ Result<> check_role(const Service& service, SessionId session, const std::string
   if (service.engine().holds(session, *role)) return {};
   const auto waiting = waiting_that(
       service, session, [&](RoleId senior) { return service.policy().reaches(senior, *role); });
-  if (!waiting.empty()) return Error{why_waiting(service.tracker, session, waiting)};
+  if (!waiting.empty()) return Error{why_waiting(service.live_roles, session, waiting)};
   return Error{name + " is not active in this login.\n" + how_to_get(service, session, *role)};
 }
 
@@ -101,72 +102,74 @@ void look_up_named_user(Service& service, uid_t asker, Question question) {
     answer_gate(service, std::move(question));
 }
 
-void find_command(Service& service, const Question& question, Passage& passage) {
-  if (passage.from_plugin) passage.run = service.sudo_runs.of_plugin(*question.call.client);
-  if (passage.run != nullptr) {
-    passage.command = passage.run->command;
-  } else if (passage.process != nullptr) {
-    passage.command = read_command(*passage.process, passage.vouched && !question.subject);
-    if (passage.command.is_sudo)
-      passage.run = service.sudo_runs.of_pam_gate(*passage.process, passage.command);
+void find_command(Service& service, const Question& question, GateCheck& gate_check) {
+  if (gate_check.from_plugin) gate_check.run = service.sudo_runs.of_plugin(*question.call.client);
+  if (gate_check.run != nullptr) {
+    gate_check.command = gate_check.run->command;
+  } else if (gate_check.process != nullptr) {
+    gate_check.command = read_command(*gate_check.process, gate_check.vouched && !question.subject);
+    if (gate_check.command.is_sudo)
+      gate_check.run = service.sudo_runs.of_pam_gate(*gate_check.process, gate_check.command);
   }
 }
 
 // A grant is logged before it is answered. If the user has no room left in the log, it is put off
 // or denied.
-void grant_once_logged(Service& service, Question question, const Passage& passage) {
-  if (grant_needs_entry(service, passage)) {
-    const Uptime wait = service.audit.wait_for_room(passage.caller.uid);
+void grant_once_logged(Service& service, Question question, const GateCheck& gate_check) {
+  if (grant_needs_entry(service, gate_check)) {
+    const Uptime wait = service.audit.wait_for_room(gate_check.caller.uid);
     if (wait > limits::kLongestDelay) {
       const Error cause{no_room_in_log(wait)};
-      log_denial(service, passage, cause);
+      log_denial(service, gate_check, cause);
       return question.call.client->fail(error::kBusy, cause.message);
     }
     // polkit answers no one else while it waits.
     if (wait > Uptime() && !question.subject && !std::exchange(question.has_waited, true)) {
       return run_later(service, wait, [&service, question] { answer_gate(service, question); });
     }
-    log_grant(service, passage);
+    log_grant(service, gate_check);
   }
-  if (passage.vouched && !question.subject)
-    service.terminator.note(*passage.caller.session, *passage.process);
+  if (gate_check.vouched && !question.subject)
+    service.terminator.note(*gate_check.caller.session, *gate_check.process);
   reply_with(question.call, {});
 }
 
 void answer_gate(Service& service, Question question) {
   service.deadlines.catch_up();
   const Peer& peer = question.subject ? *question.subject : question.call.client->peer();
-  Passage passage{.service = question.service,
-                  .demand = question.demand,
-                  .caller = identify(service.sessions(), peer),
-                  .process = peer.process ? &*peer.process : nullptr,
-                  .vouched = peer.uid == 0};
-  passage.from_plugin = passage.vouched && !question.subject && passage.service == "sudoers";
+  GateCheck gate_check{.service = question.service,
+                       .demand = question.demand,
+                       .caller = identify(service.sessions(), peer),
+                       .process = peer.process ? &*peer.process : nullptr,
+                       .vouched = peer.uid == 0};
+  gate_check.from_plugin =
+      gate_check.vouched && !question.subject && gate_check.service == "sudoers";
   // sudo is wholly root while it reads its Defaults lines.
-  const bool for_defaults = passage.from_plugin && passage.caller.uid == 0 &&
+  const bool for_defaults = gate_check.from_plugin && gate_check.caller.uid == 0 &&
                             peer.process->starting_uid().value_or(0) != 0;
-  if (for_defaults) passage.caller = identify_starter(service.sessions(), *peer.process);
-  if (passage.caller.uid == kUnset && !passage.vouched) passage.caller.uid = peer.uid;
+  if (for_defaults) gate_check.caller = identify_starter(service.sessions(), *peer.process);
+  if (gate_check.caller.uid == kUnset && !gate_check.vouched) gate_check.caller.uid = peer.uid;
 
-  const Session* session = passage.caller.session;
+  const Session* session = gate_check.caller.session;
   const auto& named = question.demand.user;
   const bool names_another =
       session != nullptr && named && *named != session->user && question.named_uid != session->uid;
   if (names_another && !question.looked_up)
     return look_up_named_user(service, session->uid, std::move(question));
 
-  const Result<> decision = names_another ? Error{"this is not a login of " + printable(*named)}
-                                          : check_demand(service, passage.caller, passage.demand);
+  const Result<> decision = names_another
+                                ? Error{"this is not a login of " + printable(*named)}
+                                : check_demand(service, gate_check.caller, gate_check.demand);
   // A Defaults line that does not apply, or a question about someone else, denies the caller
   // nothing.
-  if (!decision && (for_defaults || (passage.from_plugin && names_another)))
+  if (!decision && (for_defaults || (gate_check.from_plugin && names_another)))
     return reply_with(question.call, decision);
-  find_command(service, question, passage);
+  find_command(service, question, gate_check);
   // A sudo that was killed before its command could be read is given nothing.
-  if (passage.from_plugin && (passage.run == nullptr || passage.command.brief.empty()))
+  if (gate_check.from_plugin && (gate_check.run == nullptr || gate_check.command.brief.empty()))
     return reply_with(question.call, Error{"the process has ended"});
-  if (decision) return grant_once_logged(service, std::move(question), passage);
-  log_denial(service, passage, decision.error());
+  if (decision) return grant_once_logged(service, std::move(question), gate_check);
+  log_denial(service, gate_check, decision.error());
   reply_with(question.call, decision);
 }
 

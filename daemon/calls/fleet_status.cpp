@@ -8,7 +8,7 @@ namespace rbac::daemon {
 
 Json describe_sessions_elsewhere(const Service& service, const std::optional<std::string>& user) {
   std::map<std::pair<std::string, SessionId>, Json> sessions;
-  for (const fleet::Entry* entry : requests_elsewhere(service.tracker)) {
+  for (const fleet::Entry* entry : requests_elsewhere(service.live_roles)) {
     const fleet::Name& name = entry->name;
     if (user && *user != name.user) continue;
     Json& session = sessions[{name.host, name.session}];
@@ -30,7 +30,7 @@ Json describe_sessions_elsewhere(const Service& service, const std::optional<std
          {"state", state},
          {"reason", entry->reason},
          {"expires_in", nullptr},
-         {"partners", describe_partners(service.tracker.partners_in_fleet(name))}});
+         {"partners", describe_partners(service.live_roles.partners_in_fleet(name))}});
   }
   Json list = Json::array();
   for (auto& [place, session] : sessions) list.push_back(std::move(session));
@@ -44,8 +44,8 @@ Json describe_fleet(const Service& service) {
     for (const auto& [name, host] : membership.hosts())
       hosts.push_back({{"name", name}, {"differences", host.differences}});
   }
-  return {{"host", service.tracker.host()},
-          {"obstacle", service.tracker.fleet_word().obstacle},
+  return {{"host", service.live_roles.host()},
+          {"obstacle", service.live_roles.fleet_status().obstacle},
           {"hosts", std::move(hosts)}};
 }
 

@@ -28,52 +28,53 @@ void add_once(std::vector<std::string>& names, const std::string& name) {
 }
 
 // The active roles that met the demand; with `and_others`, the session's other ones after them.
-std::vector<Request> grounds_of(const Service& service, const Passage& passage, bool and_others) {
-  const SessionId session = passage.caller.session->id;
+std::vector<Request> grounds_of(const Service& service, const GateCheck& gate_check,
+                                bool and_others) {
+  const SessionId session = gate_check.caller.session->id;
   std::vector<Request> grounds;
   std::vector<Request> others;
   for (const RoleId role : service.engine().roles(session).active)
-    (bears_on(service.policy(), passage.demand, role) ? grounds : others)
+    (bears_on(service.policy(), gate_check.demand, role) ? grounds : others)
         .push_back({session, role});
   if (and_others) grounds.insert(grounds.end(), others.begin(), others.end());
   return grounds;
 }
 
-std::string describe_ground(const Service& service, const Passage& passage, Request request) {
+std::string describe_ground(const Service& service, const GateCheck& gate_check, Request request) {
   return to_text({service.policy().role(request.role).name,
-                  service.askers.reason_for(request, passage.process),
-                  partner_list(service.tracker.partners_of(request))});
+                  service.askers.reason_for(request, gate_check.process),
+                  partner_list(service.live_roles.partners_of(request))});
 }
 
-Entry gate_entry(const Passage& passage, bool allowed) {
-  const std::string service = cut_end(printable(passage.service), limits::kLoggedWordBytes);
+Entry gate_entry(const GateCheck& gate_check, bool allowed) {
+  const std::string service = cut_end(printable(gate_check.service), limits::kLoggedWordBytes);
   Entry entry{
       .priority = allowed ? Priority::kNotice : Priority::kInfo,
       .event = "gate",
-      .message = service + (allowed ? " allowed `" : " denied `") + passage.command.brief + "`",
-      .session = passage.caller.session,
-      .uid = passage.caller.uid,
+      .message = service + (allowed ? " allowed `" : " denied `") + gate_check.command.brief + "`",
+      .session = gate_check.caller.session,
+      .uid = gate_check.caller.uid,
       .more = {{"service", service},
                {"allowed", allowed},
-               {"vouched", passage.vouched},
-               {"command", allowed ? passage.command.full : passage.command.brief}}};
-  for (const std::string& role : passage.demand.roles) add_once(entry.roles, role);
-  if (passage.process != nullptr) entry.more["pid"] = passage.process->pid();
-  if (!passage.command.program.empty()) entry.more["program"] = passage.command.program;
+               {"vouched", gate_check.vouched},
+               {"command", allowed ? gate_check.command.full : gate_check.command.brief}}};
+  for (const std::string& role : gate_check.demand.roles) add_once(entry.roles, role);
+  if (gate_check.process != nullptr) entry.more["pid"] = gate_check.process->pid();
+  if (!gate_check.command.program.empty()) entry.more["program"] = gate_check.command.program;
   std::vector<std::string> permissions;
-  for (const std::string& name : passage.demand.permissions) add_once(permissions, name);
+  for (const std::string& name : gate_check.demand.permissions) add_once(permissions, name);
   if (!permissions.empty()) entry.more["permissions"] = permissions;
   return entry;
 }
 
 // The constraints that keep the roles for a demand waiting.
-std::vector<std::string> hindrances(const Service& service, const Passage& passage) {
+std::vector<std::string> hindrances(const Service& service, const GateCheck& gate_check) {
   std::vector<std::string> constraints;
-  const Session* session = passage.caller.session;
+  const Session* session = gate_check.caller.session;
   if (session == nullptr) return constraints;
   for (const RoleId role : service.engine().roles(session->id).waiting) {
-    if (!bears_on(service.policy(), passage.demand, role)) continue;
-    for (const Shortfall& shortfall : service.tracker.shortfalls({session->id, role}))
+    if (!bears_on(service.policy(), gate_check.demand, role)) continue;
+    for (const Shortfall& shortfall : service.live_roles.shortfalls({session->id, role}))
       add_once(constraints, service.policy().constraint(shortfall.constraint).name);
   }
   return constraints;
@@ -81,26 +82,26 @@ std::vector<std::string> hindrances(const Service& service, const Passage& passa
 
 }  // namespace
 
-bool grant_needs_entry(const Service& service, const Passage& passage) {
-  return passage.run == nullptr ||
-         std::ranges::any_of(grounds_of(service, passage, false), [&](Request request) {
-           return !passage.run->logged.contains(describe_ground(service, passage, request));
+bool grant_needs_entry(const Service& service, const GateCheck& gate_check) {
+  return gate_check.run == nullptr ||
+         std::ranges::any_of(grounds_of(service, gate_check, false), [&](Request request) {
+           return !gate_check.run->logged.contains(describe_ground(service, gate_check, request));
          });
 }
 
 // sudo may go on to ask about other roles, and each grant must be in the log before it is given.
 // So its entry names every role that is active.
-void log_grant(Service& service, const Passage& passage) {
-  Entry entry = gate_entry(passage, true);
-  SudoRun* run = passage.run;
+void log_grant(Service& service, const GateCheck& gate_check) {
+  Entry entry = gate_entry(gate_check, true);
+  SudoRun* run = gate_check.run;
   std::vector<std::string> reasons;
-  for (const Request request : grounds_of(service, passage, run != nullptr)) {
+  for (const Request request : grounds_of(service, gate_check, run != nullptr)) {
     add_once(entry.roles, service.policy().role(request.role).name);
-    const std::string reason = service.askers.reason_for(request, passage.process);
+    const std::string reason = service.askers.reason_for(request, gate_check.process);
     if (!reason.empty()) add_once(reasons, reason);
     if (is_break_glass(service.policy(), request.role)) entry.priority = Priority::kAlert;
-    std::ranges::copy(service.tracker.partners_of(request), std::back_inserter(entry.partners));
-    if (run != nullptr) run->logged.insert(describe_ground(service, passage, request));
+    std::ranges::copy(service.live_roles.partners_of(request), std::back_inserter(entry.partners));
+    if (run != nullptr) run->logged.insert(describe_ground(service, gate_check, request));
   }
   if (!reasons.empty()) entry.reason = reasons.front();
   if (reasons.size() > 1)
@@ -111,15 +112,15 @@ void log_grant(Service& service, const Passage& passage) {
   service.audit.record_grant(std::move(entry));
 }
 
-void log_denial(Service& service, const Passage& passage, const Error& cause) {
-  SudoRun* run = passage.run;
+void log_denial(Service& service, const GateCheck& gate_check, const Error& cause) {
+  SudoRun* run = gate_check.run;
   // For sudoers it is only one more rule that does not match. A PAM gate's denial ends the run.
-  const bool decides = run == nullptr || !passage.from_plugin;
+  const bool decides = run == nullptr || !gate_check.from_plugin;
   if (!decides && !run->logged.empty()) return;
 
-  Entry entry = gate_entry(passage, false);
+  Entry entry = gate_entry(gate_check, false);
   entry.message += ": " + split(cause.message, '\n').front();
-  entry.constraints = hindrances(service, passage);
+  entry.constraints = hindrances(service, gate_check);
   entry.detach();
   if (auto earlier = run != nullptr ? std::exchange(run->denial, {}) : std::nullopt) {
     // The cause to give is that of a role which waits, if there is one.

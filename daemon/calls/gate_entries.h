@@ -17,7 +17,7 @@ struct Demand {
   std::vector<std::string> permissions;
 };
 
-struct Passage {
+struct GateCheck {
   std::string service;
   Demand demand;
   Caller caller;
@@ -29,8 +29,8 @@ struct Passage {
 };
 
 // False if the entry of this run of sudo says it all already.
-bool grant_needs_entry(const Service& service, const Passage& passage);
-void log_grant(Service& service, const Passage& passage);
-void log_denial(Service& service, const Passage& passage, const Error& cause);
+bool grant_needs_entry(const Service& service, const GateCheck& gate_check);
+void log_grant(Service& service, const GateCheck& gate_check);
+void log_denial(Service& service, const GateCheck& gate_check, const Error& cause);
 
 }  // namespace rbac::daemon

@@ -25,42 +25,43 @@ const Session* known_session(Service& service, ProcessId opener, uid_t uid) {
 
 // What the service needs outranks the at_login roles that an earlier line has requested.
 void make_room(Service& service, SessionId session, std::span<const RoleId> required,
-               const Standing& standing) {
-  const auto refusal = service.engine().judge(session, required, standing);
+               const Eligibility& eligibility) {
+  const auto refusal = service.engine().judge(session, required, eligibility);
   if (!refusal || refusal->cause != Refusal::Cause::kSeparation) return;
-  const std::vector<RoleId> optional = at_login_roles(service.policy(), standing);
+  const std::vector<RoleId> optional = at_login_roles(service.policy(), eligibility);
   std::vector<Request> yielding = refusal->conflicting;
   std::erase_if(yielding, [&](Request conflict) {
     return conflict.session != session || std::ranges::count(optional, conflict.role) == 0;
   });
-  service.tracker.drop(yielding, {Cause::kDrop, "the service needs a role that conflicts with it"});
+  service.live_roles.drop(yielding,
+                          {Cause::kDrop, "the service needs a role that conflicts with it"});
 }
 
 // Requests the service's roles and the user's at_login roles. Returns what to tell the user.
 Result<Messages, Objection> request_login_roles(Service& service, const Session& session,
                                                 std::span<const std::string> activate,
-                                                const Standing& standing) {
+                                                const Eligibility& eligibility) {
   const auto required = find_roles(service.policy(), activate);
   if (!required) return Objection{required.error().message};
-  make_room(service, session.id, *required, standing);
-  auto plan =
-      request_at_login(service.activations(), session.id, session.user, *required, standing, now());
+  make_room(service, session.id, *required, eligibility);
+  auto plan = request_at_login(service.activations(), session.id, session.user, *required,
+                               eligibility, now());
   if (!plan) return plan.error();
   std::erase_if(plan->roles, [&](RoleId role) {
     return service.engine().state({session.id, role}) != State::kAbsent;
   });
-  const auto added = service.askers.request(session.id, plan->roles, standing);
+  const auto added = service.askers.request(session.id, plan->roles, eligibility);
   if (!added) return added.error();
 
   const auto is_active = [&](RoleId role) {
     return service.engine().state({session.id, role}) == State::kActive;
   };
   if (!std::ranges::all_of(*required, is_active)) {
-    const Objection objection{why_waiting(service.tracker, session.id, *required)};
+    const Objection objection{why_waiting(service.live_roles, session.id, *required)};
     std::vector<Request> requests;
     for (const RoleId role : *added) requests.push_back({session.id, role});
-    service.tracker.drop(requests,
-                         {Cause::kDrop, "a login cannot wait for the roles that it needs"});
+    service.live_roles.drop(requests,
+                            {Cause::kDrop, "a login cannot wait for the roles that it needs"});
     return objection;
   }
 
@@ -71,7 +72,7 @@ Result<Messages, Objection> request_login_roles(Service& service, const Session&
     messages.push_back(skipped.message);
     service.audit.record_refusal(skipped, {.session = &session});
   }
-  if (auto waits = why_waiting(service.tracker, session.id, *added); !waits.empty()) {
+  if (auto waits = why_waiting(service.live_roles, session.id, *added); !waits.empty()) {
     messages.push_back(std::move(waits));
   }
   return messages;
@@ -114,7 +115,7 @@ void finish_opening(Service& service, const ConnectionPtr& client, Session draft
   const bool plain = activate.empty();
   // A module that gave up waiting has failed its activate= line. The plain login may have gone on.
   if (!activate.empty() && client->has_hung_up()) activate.clear();
-  auto messages = request_login_roles(service, *session, activate, member->standing);
+  auto messages = request_login_roles(service, *session, activate, member->eligibility);
   if (!messages && !plain) return refuse(messages.error());
   // A failure would tell the module of a plain line that the login has no session.
   if (!messages) {
@@ -122,7 +123,7 @@ void finish_opening(Service& service, const ConnectionPtr& client, Session draft
     messages = Messages{messages.error().message};
   }
   if (is_new) {
-    for (const PartnerCall& call : calls_for(service.tracker, *session, member->standing)) {
+    for (const PartnerCall& call : calls_for(service.live_roles, *session, member->eligibility)) {
       messages->push_back(call.message());
     }
   }

@@ -79,7 +79,7 @@ const std::vector<Method> kMethods{
 
 bool may_call(const Service& service, Who who, const Peer& peer) {
   if (who == Who::kAnyone || (who == Who::kSetuid && peer.uid == 0)) return true;
-  if (who == Who::kPolkit && peer.uid == service.directory.rules()->polkit_uid) return true;
+  if (who == Who::kPolkit && peer.uid == service.directory.loaded()->polkit_uid) return true;
   // The real uid too, for su and sudo are root only in effect.
   const bool root = peer.uid == 0 && peer.process && peer.process->real_uid() == 0;
   return root && (who != Who::kWorker || service.authenticator.is_worker(peer.process->pid()));
@@ -159,7 +159,7 @@ void run(Service& service, const Method& method, const Call& call) try {
     }
   }
   service.deadlines.catch_up();
-  const Overtime::Meter meter(service.tracker.overtime(), call.client->peer().account);
+  const CpuQuota::Meter meter(service.live_roles.cpu_quota(), call.client->peer().account);
   method.run(service, call);
 } catch (const BadParameter& bad) {
   call.client->send({{{"parameter", bad.name}}, error::kInvalidParameter});
@@ -167,10 +167,10 @@ void run(Service& service, const Method& method, const Call& call) try {
 
 Uptime rest_before(Service& service, const Method& method, const Call& call) {
   if (method.cost != Cost::kSearch) return {};
-  return service.tracker.overtime().wait(call.client->peer().account);
+  return service.live_roles.cpu_quota().wait(call.client->peer().account);
 }
 
-void refuse_for_overtime(const Call& call, Uptime rest) {
+void refuse_for_cpu_quota(const Call& call, Uptime rest) {
   call.client->fail(error::kBusy,
                     "your requests have taken too much of rbacd's time; try again in " +
                         format_duration(std::chrono::ceil<Seconds>(rest)));
@@ -178,7 +178,7 @@ void refuse_for_overtime(const Call& call, Uptime rest) {
 
 void run_at_the_users_rate(Service& service, const Method& method, const Call& call, Uptime wait) {
   const Uptime rest = rest_before(service, method, call);
-  if (rest > limits::kLongestRest) return refuse_for_overtime(call, rest);
+  if (rest > limits::kLongestQuotaWait) return refuse_for_cpu_quota(call, rest);
   const auto turn =
       service.costly_calls.take(call.client->peer().account, uptime(), limits::kLongestDelay);
   if (!turn) return call.client->fail(error::kBusy, "too many requests to rbacd; try again");
@@ -188,7 +188,7 @@ void run_at_the_users_rate(Service& service, const Method& method, const Call& c
     if (!call.client->is_open()) return;
     // Another of the user's calls may have gone first.
     const Uptime more = rest_before(service, method, call);
-    more == Uptime() ? run(service, method, call) : refuse_for_overtime(call, more);
+    more == Uptime() ? run(service, method, call) : refuse_for_cpu_quota(call, more);
   });
 }
 
@@ -202,7 +202,7 @@ void dispatch(Service& service, const Call& call) {
 
   const uid_t user = whose_log(service, *method, call);
   const Uptime wait = service.audit.wait_for_room(user);
-  if (wait > limits::kLongestRest) return refuse_for_the_log(service, user, call, wait);
+  if (wait > limits::kLongestQuotaWait) return refuse_for_the_log(service, user, call, wait);
   const bool metered = method->cost != Cost::kLow && call.client->peer().uid != 0;
   metered ? run_at_the_users_rate(service, *method, call, wait) : run(service, *method, call);
 }

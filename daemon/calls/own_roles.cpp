@@ -13,10 +13,10 @@
 namespace rbac::daemon {
 namespace {
 
-std::vector<std::string> authorized_names(const Policy& policy, const Standing& standing) {
+std::vector<std::string> authorized_names(const Policy& policy, const Eligibility& eligibility) {
   std::set<RoleId> roles;
-  for (const RoleId assigned : standing.assigned) {
-    roles.insert(policy.reach(assigned).begin(), policy.reach(assigned).end());
+  for (const RoleId assigned : eligibility.assigned) {
+    roles.insert(policy.with_juniors(assigned).begin(), policy.with_juniors(assigned).end());
   }
   return policy.names(std::vector<RoleId>(roles.begin(), roles.end()));
 }
@@ -25,12 +25,12 @@ void reply_with_list(const Service& service, Connection& client, const Member& m
   const Caller caller = identify(service.sessions(), client.peer());
   const Policy& policy = service.policy();
   Json reply{{"user", member.account.name},
-             {"available", authorized_names(policy, member.standing)}};
+             {"available", authorized_names(policy, member.eligibility)}};
   SessionRoles roles;
   if (caller.session != nullptr) {
     roles = service.engine().roles(caller.session->id);
     reply["session"] = caller.session->id;
-    reply["message"] = why_waiting(service.tracker, caller.session->id, roles.waiting);
+    reply["message"] = why_waiting(service.live_roles, caller.session->id, roles.waiting);
   } else {
     reply["session"] = nullptr;
     reply["message"] = caller.why_no_session();
@@ -63,7 +63,7 @@ void await(Service& service, const Call& call) {
   const Session* session = require_session(service, call);
   if (session == nullptr) return;
   if (call.request.more) return service.waiters.add(call.client, session->id, std::move(names));
-  call.client->reply({{"progress", progress_of(service.tracker, session->id, names)}});
+  call.client->reply({{"progress", progress_of(service.live_roles, session->id, names)}});
 }
 
 // A drop is never refused. The message says what it could not do.
@@ -95,7 +95,7 @@ void drop(Service& service, const Call& call) {
   if (const auto process = withdrawer(service, call, requests)) {
     requests = service.askers.withdraw(requests, *process);
   } else {
-    service.tracker.drop(requests, {Cause::kDrop, "it was dropped"});
+    service.live_roles.drop(requests, {Cause::kDrop, "it was dropped"});
   }
   dropped.reserve(requests.size());
   for (const Request request : requests) dropped.push_back(policy.role(request.role).name);

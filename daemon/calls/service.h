@@ -7,55 +7,55 @@
 #include "daemon/audit/sudo_runs.h"
 #include "daemon/auth/authenticator.h"
 #include "daemon/auth/password_cache.h"
-#include "daemon/notices/waiters.h"
-#include "daemon/users/directory.h"
-#include "daemon/fleet/fleet.h"
 #include "daemon/commands/terminator.h"
+#include "daemon/fleet/fleet.h"
 #include "daemon/notices/notices.h"
+#include "daemon/notices/waiters.h"
 #include "daemon/recheck/rechecker.h"
 #include "daemon/roles/policy_changes.h"
 #include "daemon/state/state_saver.h"
+#include "daemon/users/directory.h"
 
 namespace rbac::daemon {
 
 // The daemon's parts, as the methods see them. They hear of an event in this order, so it is in
 // the audit trail before it is saved, and saved before anyone is told.
 struct Service {
-  Service(EventLoop& event_loop, const RulesPtr& rules, const std::string& policy_path,
+  Service(EventLoop& event_loop, const LoadedPolicyPtr& loaded, const std::string& policy_path,
           const Config& config)
       : loop(event_loop),
         background(loop),
-        tracker(rules->policy, config.fleet ? config.fleet->host : ""),
- deadlines(loop, tracker),
- lifetimes(loop, tracker),
- askers(loop, tracker, deadlines),
- policy_changes(tracker, deadlines, lifetimes, askers),
-        directory(loop, background, rules),
-        audit(loop, tracker),
+        live_roles(loaded->policy, config.fleet ? config.fleet->host : ""),
+        deadlines(loop, live_roles),
+        lifetimes(loop, live_roles),
+        askers(loop, live_roles, deadlines),
+        policy_changes(live_roles, deadlines, lifetimes, askers),
+        directory(loop, background, loaded),
+        audit(loop, live_roles),
         sudo_runs(loop, audit),
-        waiters(loop, tracker),
-        notices(loop, background, tracker, directory, waiters, audit),
-        terminator(loop, background, tracker, audit, notices),
-        keeper(loop, tracker, terminator),
-        reviewer(loop, background, directory, tracker, policy_changes, audit, policy_path),
+        waiters(loop, live_roles),
+        notices(loop, background, live_roles, directory, waiters, audit),
+        terminator(loop, background, live_roles, audit, notices),
+        state_saver(loop, live_roles, terminator),
+        rechecker(loop, background, directory, live_roles, policy_changes, audit, policy_path),
         authenticator(loop),
-        password_cache(tracker) {
-    tracker.last_known = [this](const std::string& user) -> std::optional<Standing> {
+        password_cache(live_roles) {
+    live_roles.last_known = [this](const std::string& user) -> std::optional<Eligibility> {
       // In the middle of a reload, the two number their roles differently.
-      if (directory.rules()->policy != tracker.shared_policy()) return std::nullopt;
+      if (directory.loaded()->policy != live_roles.shared_policy()) return std::nullopt;
       return directory.last_known(user);
     };
-    if (config.fleet) fleet.emplace(loop, tracker, deadlines, policy_changes, *config.fleet);
+    if (config.fleet) fleet.emplace(loop, live_roles, deadlines, policy_changes, *config.fleet);
   }
 
-  const Policy& policy() const { return tracker.policy(); }
-  const Engine& engine() const { return tracker.engine(); }
-  const Activations& activations() const { return tracker.activations(); }
-  const Registry& sessions() const { return tracker.sessions(); }
+  const Policy& policy() const { return live_roles.policy(); }
+  const Engine& engine() const { return live_roles.engine(); }
+  const Activations& activations() const { return live_roles.activations(); }
+  const Registry& sessions() const { return live_roles.sessions(); }
 
   EventLoop& loop;
   Background background;
-  Tracker tracker;
+  LiveRoles live_roles;
   Deadlines deadlines;
   SessionLifetimes lifetimes;
   AskerTracker askers;
@@ -66,8 +66,8 @@ struct Service {
   Waiters waiters;
   Notices notices;
   Terminator terminator;
-  Keeper keeper;
-  Reviewer reviewer;
+  StateSaver state_saver;
+  Rechecker rechecker;
   Authenticator authenticator;
   PasswordCache password_cache;
   std::optional<Fleet> fleet;

@@ -7,12 +7,12 @@ namespace rbac::daemon {
 namespace {
 
 Json describe(const Service& service, Request request) {
-  const Lease& lease = service.activations().lease(request);
+  const RequestTerm& term = service.activations().term(request);
   return {{"role", service.policy().role(request.role).name},
-          {"state", lease.waiting_since ? "waiting" : "active"},
-          {"reason", lease.reason},
-          {"expires_in", lease.ends() ? Json(time_until(*lease.ends()).count()) : Json()},
-          {"partners", describe_partners(service.tracker.partners_of(request))}};
+          {"state", term.waiting_since ? "waiting" : "active"},
+          {"reason", term.reason},
+          {"expires_in", term.ends() ? Json(time_until(*term.ends()).count()) : Json()},
+          {"partners", describe_partners(service.live_roles.partners_of(request))}};
 }
 
 Json describe(const Service& service, const Session& session) {
@@ -54,7 +54,7 @@ Json describe_partner_calls(const Service& service, const Session* helper) {
   Json calls = Json::array();
   if (helper == nullptr) return calls;
   for (const PartnerCall& call :
-       calls_for(service.tracker, *helper, service.directory.last_known(helper->user))) {
+       calls_for(service.live_roles, *helper, service.directory.last_known(helper->user))) {
     calls.push_back(call.to_json());
   }
   return calls;
@@ -75,7 +75,7 @@ void status(Service& service, const Call& call) {
   Json reply{{"partner_wanted", describe_partner_calls(service, own)},
              {"search_cut_short", service.engine().search_cut_short()}};
   if (service.fleet) {
-    for (Json& session : sessions) session["host"] = service.tracker.host();
+    for (Json& session : sessions) session["host"] = service.live_roles.host();
     const auto user = uid == 0 ? std::nullopt : std::optional(registry.name_of(uid));
     for (Json& session : describe_sessions_elsewhere(service, user))
       sessions.push_back(std::move(session));

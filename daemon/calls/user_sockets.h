@@ -3,17 +3,17 @@
 #include <map>
 #include <set>
 
-#include "daemon/users/directory.h"
 #include "daemon/io/server.h"
 #include "daemon/roles/live_roles.h"
+#include "daemon/users/directory.h"
 
 namespace rbac::daemon {
 
 // While the shared socket is crowded, root, polkitd and each user with a session have one of their
 // own. The kernel's queue for a socket knows no users, and one can fill it as fast as we empty it.
-class OwnSockets {
+class UserSockets {
  public:
-  OwnSockets(EventLoop& loop, Server& server, Tracker& tracker, const Directory& directory);
+  UserSockets(EventLoop& loop, Server& server, LiveRoles& live_roles, const Directory& directory);
 
   void note_crowd();
 

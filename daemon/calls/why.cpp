@@ -2,8 +2,8 @@
 
 #include "common/data/base/text.h"
 #include "daemon/calls/methods.h"
-#include "daemon/roles/wording.h"
 #include "daemon/roles/fleet_roles.h"
+#include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
 namespace {
@@ -14,18 +14,18 @@ struct Explanation {
 };
 
 Explanation explain_request(const Service& service, Request request) {
-  const Lease& lease = service.activations().lease(request);
-  const std::string reason = lease.reason.empty() ? "" : "\nThe reason given: " + lease.reason;
-  if (!lease.waiting_since) return {"active", how_active(service.tracker, request) + reason};
-  const Uptime lapses = *lease.waiting_since + service.policy().settings().wait_timeout;
-  std::string message = why_waiting(service.tracker, request.session, {&request.role, 1}) + reason +
-                        "\nThe request lapses in " + format_duration(time_until(lapses));
+  const RequestTerm& term = service.activations().term(request);
+  const std::string reason = term.reason.empty() ? "" : "\nThe reason given: " + term.reason;
+  if (!term.waiting_since) return {"active", how_active(service.live_roles, request) + reason};
+  const Uptime lapses = *term.waiting_since + service.policy().settings().wait_timeout;
+  std::string message = why_waiting(service.live_roles, request.session, {&request.role, 1}) +
+                        reason + "\nThe request lapses in " + format_duration(time_until(lapses));
   if (service.engine().search_cut_short()) message += "\nThe search for teams was cut short";
   return {"waiting", message};
 }
 
 Explanation explain_role(const Service& service, SessionId session, RoleId role,
-                         const Standing& standing) {
+                         const Eligibility& eligibility) {
   const Policy& policy = service.policy();
   const std::string& name = policy.role(role).name;
   // Held through a senior outranks waiting by itself, as it does at a gate.
@@ -48,17 +48,17 @@ Explanation explain_role(const Service& service, SessionId session, RoleId role,
   const std::string ending = service.notices.last_ending({session, name});
   const std::string past = name + " is not requested" +
                            (ending.empty() ? "" : "; it last ended because " + ending) + "\n";
-  const bool open_to_user = !service.engine().judge(session, {&role, 1}, standing) &&
+  const bool open_to_user = !service.engine().judge(session, {&role, 1}, eligibility) &&
                             !service.activations().judge_availability(session, role, now());
   if (!open_to_user) {
     return {"refused", past + service.activations()
-                                  .judge(session, {&role, 1}, standing, {}, now())
+                                  .judge(session, {&role, 1}, eligibility, {}, now())
                                   .value_or(Objection{})
                                   .message};
   }
-  if (const auto objection = foresee_fleet(service.tracker, session, {&role, 1}))
+  if (const auto objection = foresee_fleet(service.live_roles, session, {&role, 1}))
     return {"refused", past + objection->message};
-  const auto command = how_to_activate(service.tracker, session, role, standing);
+  const auto command = how_to_activate(service.live_roles, session, role, eligibility);
   return {"available", past + (command ? "To activate it: " + *command : "It can be activated")};
 }
 
@@ -86,14 +86,14 @@ Explanation explain_everywhere(const Service& service, RoleId role) {
       if (!service.policy().reaches(request.role, role)) continue;
       const Explanation one = explain_request(service, request);
       if (std::string_view(state) != "active") state = one.state;
-      lines.push_back(whose(service.tracker.fleet_name(request)) + one.message);
+      lines.push_back(whose(service.live_roles.fleet_name(request)) + one.message);
     }
   }
-  for (const fleet::Entry* entry : requests_elsewhere(service.tracker)) {
+  for (const fleet::Entry* entry : requests_elsewhere(service.live_roles)) {
     if (!service.policy().reaches(*service.policy().find_role(entry->name.role), role)) continue;
     if (std::string_view(state) != "active")
       state = entry->state() == State::kActive ? "active" : "waiting";
-    lines.push_back(whose(entry->name) + how_it_stands(service.tracker, *entry));
+    lines.push_back(whose(entry->name) + how_it_stands(service.live_roles, *entry));
   }
   if (lines.empty())
     lines.push_back("no session has requested " + service.policy().role(role).name);
@@ -122,7 +122,7 @@ void why(Service& service, const Call& call) {
     if (!role || service.sessions().find(id) == nullptr) {
       return client->fail(error::kRefused, "the role or the session has just ceased to be");
     }
-    reply_with(*client, name, explain_role(service, id, *role, member->standing));
+    reply_with(*client, name, explain_role(service, id, *role, member->eligibility));
   };
   service.directory.look_up(session->user, {{name}}, finish);
 }

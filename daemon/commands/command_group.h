@@ -7,12 +7,12 @@
 namespace rbac::daemon {
 
 // The privileged commands that must end if a session loses a role.
-struct Charge {
+struct CommandGroup {
   SessionId session = 0;
   std::string user;
   std::string role;
   Seconds grace{};
-  Commands commands;
+  CommandProcesses commands;
   std::optional<Uptime> due;  // set while the role is lost
   bool terminated = false;    // SIGTERM is sent: SIGKILL follows whatever becomes of the role
 };

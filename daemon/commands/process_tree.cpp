@@ -13,7 +13,8 @@ constexpr int kMostSweeps = 16;
 
 using Children = std::multimap<pid_t, ProcessId>;
 
-bool is_recent_orphan(const Process& process, const Lineage& lineage, const Commands& commands) {
+bool is_recent_orphan(const Process& process, const Lineage& lineage,
+                      const CommandProcesses& commands) {
   if (commands.audit_id == kUnset || lineage.id.started < commands.since ||
       process.audit_session() != commands.audit_id) {
     return false;
@@ -47,7 +48,7 @@ bool is_privileged(ProcessId orphan, uid_t user, const Children& children) {
                    : runs_as_another(orphan);
 }
 
-std::set<ProcessId> find_all(const Commands& commands) {
+std::set<ProcessId> find_all(const CommandProcesses& commands) {
   std::vector<ProcessId> roots;
   std::vector<ProcessId> orphans;
   Children children;
@@ -77,8 +78,8 @@ void send(const std::set<ProcessId>& targets, int signal) {
 
 }  // namespace
 
-std::set<ProcessId> signal_commands(const Commands& commands, int signal) {
-  Commands known = commands;
+std::set<ProcessId> signal_commands(const CommandProcesses& commands, int signal) {
+  CommandProcesses known = commands;
   known.processes = find_all(known);
   // Stopped processes cannot fork, so a kill first stops all until no new one turns up.
   for (int sweep = 0; signal == SIGKILL && sweep < kMostSweeps; ++sweep) {

@@ -7,7 +7,7 @@
 namespace rbac::daemon {
 
 // What a session has started through gates.
-struct Commands {
+struct CommandProcesses {
   std::set<ProcessId> processes;
   // Commands that left their parents behind are known by these: the login's audit id, a real uid
   // other than the user's, and a start no earlier than the first gate's.
@@ -18,6 +18,6 @@ struct Commands {
 
 // Signals the commands and all their descendants, and returns those that were still there.
 // It reads all of /proc, so it is slow.
-std::set<ProcessId> signal_commands(const Commands& commands, int signal);
+std::set<ProcessId> signal_commands(const CommandProcesses& commands, int signal);
 
 }  // namespace rbac::daemon

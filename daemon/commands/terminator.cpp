@@ -14,29 +14,29 @@ constexpr Uptime kRetry = 100ms;
 
 }  // namespace
 
-Terminator::Terminator(EventLoop& loop, Background& background, Tracker& tracker, Audit& audit,
+Terminator::Terminator(EventLoop& loop, Background& background, LiveRoles& live_roles, Audit& audit,
                        Notices& notices)
     : background_(background),
-      tracker_(tracker),
+      live_roles_(live_roles),
       audit_(audit),
       notices_(notices),
       timer_(loop.timer([this] { act_on_due(); })) {
-  tracker.listen([this](const Event& event) { on_event(event); });
+  live_roles.listen([this](const Event& event) { on_event(event); });
 }
 
-void Terminator::inherit(Charges charges) {
-  charges_ = std::move(charges);
-  for (const auto& [number, charge] : charges_) {
+void Terminator::restore(CommandGroups command_groups) {
+  command_groups_ = std::move(command_groups);
+  for (const auto& [number, command_group] : command_groups_) {
     last_number_ = number;
-    if (!charge.terminated) open_[{charge.session, charge.role}] = number;
+    if (!command_group.terminated) open_[{command_group.session, command_group.role}] = number;
   }
 }
 
 void Terminator::note(const Session& session, const Process& process) {
-  const Policy& policy = tracker_.policy();
+  const Policy& policy = live_roles_.policy();
   std::set<RoleId> roles;
-  for (const RoleId active : tracker_.engine().roles(session.id).active) {
-    for (const RoleId role : policy.reach(active)) {
+  for (const RoleId active : live_roles_.engine().roles(session.id).active) {
+    for (const RoleId role : policy.with_juniors(active)) {
       if (policy.role(role).terms.on_loss == OnLoss::kTerminate) roles.insert(role);
     }
   }
@@ -46,7 +46,7 @@ void Terminator::note(const Session& session, const Process& process) {
     const auto [entry, is_new] =
         open_.try_emplace({session.id, policy.role(role).name}, last_number_ + 1);
     if (is_new) {
-      charges_[++last_number_] = {
+      command_groups_[++last_number_] = {
           .session = session.id,
           .user = session.user,
           .role = policy.role(role).name,
@@ -55,7 +55,7 @@ void Terminator::note(const Session& session, const Process& process) {
                        .user = session.uid,
                        .since = lineage->id.started}};
     }
-    std::set<ProcessId>& processes = charges_.at(entry->second).commands.processes;
+    std::set<ProcessId>& processes = command_groups_.at(entry->second).commands.processes;
     if (processes.contains(lineage->id)) continue;
     std::erase_if(processes, [](ProcessId id) { return !Process::find(id); });
     processes.insert(lineage->id);
@@ -78,34 +78,35 @@ void Terminator::on_event(const Event& event) {
 }
 
 void Terminator::judge(uint64_t number, const Event& event) {
-  Charge& charge = charges_.at(number);
-  const auto role = tracker_.policy().find_role(charge.role);
+  CommandGroup& command_group = command_groups_.at(number);
+  const auto role = live_roles_.policy().find_role(command_group.role);
   if (role) {
-    const Terms& terms = tracker_.policy().role(*role).terms;
+    const Terms& terms = live_roles_.policy().role(*role).terms;
     if (terms.on_loss == OnLoss::kKeep) return remove(number);
-    charge.grace = terms.grace;
+    command_group.grace = terms.grace;
   }
-  const Session* session = tracker_.sessions().find(charge.session);
+  const Session* session = live_roles_.sessions().find(command_group.session);
   const bool open =
       session != nullptr && (event.kind != Event::Kind::kClose || event.session != session);
-  const bool held = role && open && tracker_.engine().holds(charge.session, *role);
-  if (held == !charge.due) return;
-  charge.due = held ? std::nullopt : std::optional(uptime() + charge.grace);
+  const bool held = role && open && live_roles_.engine().holds(command_group.session, *role);
+  if (held == !command_group.due) return;
+  command_group.due = held ? std::nullopt : std::optional(uptime() + command_group.grace);
   changed_(number);
-  if (!held && charge.grace > 0s) {
-    notices_.tell(charge.commands.user, "privileged commands started under " + charge.role +
-                                            " end in " + format_duration(charge.grace) +
-                                            ", unless it is active again");
+  if (!held && command_group.grace > 0s) {
+    notices_.tell(command_group.commands.user,
+                  "privileged commands started under " + command_group.role + " end in " +
+                      format_duration(command_group.grace) + ", unless it is active again");
   }
 }
 
 void Terminator::act_on_due() {
-  for (auto& [number, charge] : charges_) {
-    if (!charge.due || *charge.due > uptime() || signalling_.contains(number)) continue;
-    const int signal = charge.terminated ? SIGKILL : SIGTERM;
-    Commands commands = charge.commands;
+  for (auto& [number, command_group] : command_groups_) {
+    if (!command_group.due || *command_group.due > uptime() || signalling_.contains(number))
+      continue;
+    const int signal = command_group.terminated ? SIGKILL : SIGTERM;
+    CommandProcesses commands = command_group.commands;
     // With the role back, a new orphan may be a rightful one.
-    if (charge.terminated && open_.contains({charge.session, charge.role}))
+    if (command_group.terminated && open_.contains({command_group.session, command_group.role}))
       commands.audit_id = kUnset;
     const auto job = [this, id = number, signal, commands]() -> Background::Completion {
       return [this, id, signal, hit = signal_commands(commands, signal)] {
@@ -113,53 +114,53 @@ void Terminator::act_on_due() {
       };
     };
     if (!background_.run("signals", job)) {
-      charge.due = uptime() + kRetry;
+      command_group.due = uptime() + kRetry;
       continue;
     }
     signalling_.insert(number);
-    if (!charge.terminated) open_.erase({charge.session, charge.role});
+    if (!command_group.terminated) open_.erase({command_group.session, command_group.role});
   }
   set_timer();
 }
 
 void Terminator::after_signal(uint64_t number, int signal, const std::set<ProcessId>& hit) {
   signalling_.erase(number);
-  Charge& charge = charges_.at(number);
+  CommandGroup& command_group = command_groups_.at(number);
   if (!hit.empty()) {
     const char* name = signal == SIGKILL ? "SIGKILL" : "SIGTERM";
-    const std::string news =
-        "sent " + std::string(name) + " to the privileged commands started under " + charge.role;
+    const std::string news = "sent " + std::string(name) +
+                             " to the privileged commands started under " + command_group.role;
     Json pids = Json::array();
     for (const ProcessId id : hit) pids.push_back(id.pid);
     audit_.record({.event = "termination",
                    .message = news,
-                   .user = charge.user,
-                   .uid = charge.commands.user,
-                   .roles = {charge.role},
-                   .more = {{"session", charge.session}, {"signal", name}, {"pids", pids}}});
-    if (signal == SIGTERM) notices_.tell(charge.commands.user, news);
+                   .user = command_group.user,
+                   .uid = command_group.commands.user,
+                   .roles = {command_group.role},
+                   .more = {{"session", command_group.session}, {"signal", name}, {"pids", pids}}});
+    if (signal == SIGTERM) notices_.tell(command_group.commands.user, news);
   }
   if (signal == SIGKILL || hit.empty()) return remove(number);
-  charge.terminated = true;
-  charge.commands.processes = hit;  // a child that outlives its parent is still known
-  charge.due = uptime() + kTimeToCleanUp;
+  command_group.terminated = true;
+  command_group.commands.processes = hit;  // a child that outlives its parent is still known
+  command_group.due = uptime() + kTimeToCleanUp;
   changed_(number);
   set_timer();
 }
 
 void Terminator::remove(uint64_t number) {
-  const Charge& charge = charges_.at(number);
-  const auto open = open_.find({charge.session, charge.role});
+  const CommandGroup& command_group = command_groups_.at(number);
+  const auto open = open_.find({command_group.session, command_group.role});
   if (open != open_.end() && open->second == number) open_.erase(open);
-  charges_.erase(number);
+  command_groups_.erase(number);
   changed_(number);
 }
 
 void Terminator::set_timer() {
   std::optional<Uptime> next;
-  for (const auto& [number, charge] : charges_) {
-    if (charge.due && !signalling_.contains(number) && (!next || charge.due < next))
-      next = charge.due;
+  for (const auto& [number, command_group] : command_groups_) {
+    if (command_group.due && !signalling_.contains(number) && (!next || command_group.due < next))
+      next = command_group.due;
   }
   next ? timer_.fire_in(*next - uptime()) : timer_.disarm();
 }

@@ -11,16 +11,16 @@ namespace rbac::daemon {
 // Carries out on_loss = "terminate".
 class Terminator {
  public:
-  using Charges = std::map<uint64_t, Charge>;
+  using CommandGroups = std::map<uint64_t, CommandGroup>;
 
-  Terminator(EventLoop& loop, Background& background, Tracker& tracker, Audit& audit,
+  Terminator(EventLoop& loop, Background& background, LiveRoles& live_roles, Audit& audit,
              Notices& notices);
 
   // This privileged process has been through a gate.
   void note(const Session& session, const Process& process);
 
-  const Charges& charges() const { return charges_; }
-  void inherit(Charges charges);
+  const CommandGroups& command_groups() const { return command_groups_; }
+  void restore(CommandGroups command_groups);
   // Told the number of each charge that changes or goes.
   void on_change(std::function<void(uint64_t)> listener) { changed_ = std::move(listener); }
 
@@ -33,10 +33,10 @@ class Terminator {
   void set_timer();
 
   Background& background_;
-  const Tracker& tracker_;
+  const LiveRoles& live_roles_;
   Audit& audit_;
   Notices& notices_;
-  Charges charges_;
+  CommandGroups command_groups_;
   uint64_t last_number_ = 0;
   std::map<NamedRequest, uint64_t> open_;  // those that a regained role would still spare
   std::set<uint64_t> signalling_;

@@ -18,13 +18,14 @@ constexpr int kOrderVersion = 1;
 
 }  // namespace
 
-Fleet::Fleet(EventLoop& loop, Tracker& tracker, Deadlines& deadlines, PolicyChanges& policy_changes, const FleetConfig& config)
-    : tracker_(tracker),
+Fleet::Fleet(EventLoop& loop, LiveRoles& live_roles, Deadlines& deadlines,
+             PolicyChanges& policy_changes, const FleetConfig& config)
+    : live_roles_(live_roles),
       host_(config.host),
       etcd_(loop, config),
       membership_(loop, etcd_, config, [this] { review(); }),
       timer_(loop.timer([this] { review(); })) {
-  tracker.listen([this](const Event& event) { on_event(event); });
+  live_roles.listen([this](const Event& event) { on_event(event); });
   deadlines.on_catch_up([this] {
     if (stale_ || uptime() >= due_) review();
   });
@@ -37,12 +38,12 @@ Fleet::Fleet(EventLoop& loop, Tracker& tracker, Deadlines& deadlines, PolicyChan
 // Within an event the tracker must not change, so this only takes notes.
 void Fleet::on_event(const Event& event) {
   if (event.kind == Event::Kind::kNewPolicy) {
-    policy_ = tracker_.shared_policy();
+    policy_ = live_roles_.shared_policy();
     membership_.present(fleet::fingerprint_of(*policy_));
     agreed_.reset();
     own_.clear();
-    for (const auto& [id, session] : tracker_.sessions().all()) {
-      for (const Request request : tracker_.activations().requests_of(id)) {
+    for (const auto& [id, session] : live_roles_.sessions().all()) {
+      for (const Request request : live_roles_.activations().requests_of(id)) {
         if (policy_->shared_constraint_of(request.role)) own_.insert(request);
       }
     }
@@ -81,7 +82,7 @@ void Fleet::review() {
 void Fleet::step() {
   const Uptime now = uptime();
   const bool in_touch = now < membership_.valid_until();
-  const bool informed = membership_.mirror().revision() != 0;
+  const bool informed = membership_.key_cache().revision() != 0;
   obey_orders();
   if (informed) read_roster();
   turn_down(now);
@@ -96,7 +97,7 @@ void Fleet::step() {
 }
 
 void Fleet::read_roster() {
-  const Stored* stored = membership_.mirror().find(kRosterKey);
+  const Stored* stored = membership_.key_cache().find(kRosterKey);
   const Revision modified = stored != nullptr ? stored->modified : 0;
   if (modified != agreed_at_) retracted_.clear();
   if (std::exchange(agreed_at_, modified) == modified && agreed_) return;
@@ -108,7 +109,7 @@ void Fleet::read_roster() {
   for (const fleet::Entry& entry : agreed_->roster().entries) {
     const auto role = policy_->find_role(entry.name.role);
     if (is_own(entry.name) &&
-        !(role && tracker_.fleet_word().cleared.contains({entry.name.session, *role})))
+        !(role && live_roles_.fleet_status().cleared.contains({entry.name.session, *role})))
       retracted_.insert(entry.name);
   }
 }
@@ -117,10 +118,10 @@ bool Fleet::is_own(const fleet::Name& name) const {
   return name.host == host_ && name.joined == membership_.joined();
 }
 
-void Fleet::report_debt(Uptime now, bool standing_back) {
+void Fleet::report_debt(Uptime now, bool eligibility_back) {
   const auto is_unwanted = [&](const fleet::Entry& entry) {
     const auto role = is_own(entry.name) ? policy_->find_role(entry.name.role) : std::nullopt;
-    if (!role || standing_back) return is_own(entry.name);
+    if (!role || eligibility_back) return is_own(entry.name);
     return !own_.contains({entry.name.session, *role}) &&
            std::ranges::none_of(proposals_, [&](const Proposal& proposal) {
              return proposal.session == entry.name.session &&
@@ -148,9 +149,9 @@ std::string Fleet::find_obstacle(Uptime now) const {
 
 void Fleet::stand_back(const std::string& obstacle, bool in_touch) {
   unsaved_since_.reset();
-  follow_fleet(tracker_, {.joined = membership_.joined(), .obstacle = obstacle});
+  follow_fleet(live_roles_, {.joined = membership_.joined(), .obstacle = obstacle});
   if (in_touch) {
-    if (auto amendment = fleet::withdraw(agreed_->roster(), host_)) write(std::move(*amendment));
+    if (auto update = fleet::withdraw(agreed_->roster(), host_)) write(std::move(*update));
   } else {
     agreed_.reset();  // the next listing may be of another etcd, with the same revisions
   }
@@ -158,34 +159,34 @@ void Fleet::stand_back(const std::string& obstacle, bool in_touch) {
 
 fleet::Name Fleet::name_of(Request request) const {
   return {host_, membership_.joined(), request.session,
-          tracker_.sessions().find(request.session)->user, policy_->role(request.role).name};
+          live_roles_.sessions().find(request.session)->user, policy_->role(request.role).name};
 }
 
 // From the start, or other hosts would take it for active until its host had said otherwise.
 bool Fleet::is_held_back(Request request) const {
-  return tracker_.engine().state(request) != State::kActive &&
+  return live_roles_.engine().state(request) != State::kActive &&
          std::ranges::any_of(policy_->contributions(request.role), [&](const Contribution& to) {
            return policy_->constraint(to.constraint).kind == Kind::kDcd &&
                   !policy_->is_shared(to.constraint);
          });
 }
 
-fleet::Situation Fleet::situation() const {
-  fleet::Situation situation{host_};
-  for (const auto& [name, host] : membership_.hosts()) situation.members[name] = host.joined;
+fleet::HostState Fleet::host_state() const {
+  fleet::HostState host_state{host_};
+  for (const auto& [name, host] : membership_.hosts()) host_state.members[name] = host.joined;
   std::map<uint64_t, fleet::Entry> by_age;
   for (const Request request : own_) {
-    const Lease& lease = tracker_.activations().lease(request);
+    const RequestTerm& lease = live_roles_.activations().term(request);
     by_age[lease.age] = {name_of(request), lease.reason, is_held_back(request)};
   }
-  for (auto& [age, entry] : by_age) situation.wanted.push_back({std::move(entry)});
+  for (auto& [age, entry] : by_age) host_state.wanted.push_back({std::move(entry)});
   for (const Proposal& proposal : proposals_) {
-    fleet::Batch& batch = situation.wanted.emplace_back();
+    fleet::Batch& batch = host_state.wanted.emplace_back();
     for (const RoleId role : proposal.roles)
       batch.push_back({name_of({proposal.session, role}), proposal.reason,
                        is_held_back({proposal.session, role})});
   }
-  return situation;
+  return host_state;
 }
 
 bool Fleet::leans_on_a_leaver(const fleet::Name& name, const fleet::View& expected) const {
@@ -195,24 +196,24 @@ bool Fleet::leans_on_a_leaver(const fleet::Name& name, const fleet::View& expect
 }
 
 void Fleet::take_part(Uptime now) {
-  const fleet::Situation ours = situation();
-  auto amendment = fleet::amend(*agreed_, ours);
-  if (!amendment && !retracted_.empty()) amendment = {agreed_->roster()};
-  FleetWord word{.joined = membership_.joined(), .agreed = agreed_, .expected = agreed_};
-  if (amendment) word.expected = std::make_shared<fleet::View>(policy_, amendment->roster);
-  unsaved_since_ = amendment ? std::optional(unsaved_since_.value_or(now)) : std::nullopt;
+  const fleet::HostState ours = host_state();
+  auto update = fleet::update_roster(*agreed_, ours);
+  if (!update && !retracted_.empty()) update = {agreed_->roster()};
+  FleetStatus status{.joined = membership_.joined(), .agreed = agreed_, .expected = agreed_};
+  if (update) status.expected = std::make_shared<fleet::View>(policy_, update->roster);
+  unsaved_since_ = update ? std::optional(unsaved_since_.value_or(now)) : std::nullopt;
   const bool overdue = unsaved_since_ && now >= *unsaved_since_ + kTimeToReplace;
   for (const fleet::Batch& batch : ours.wanted) {
     for (const fleet::Entry& entry : batch) {
       const fleet::Name& name = entry.name;
-      if (agreed_->is_active(name) && word.expected->is_active(name) &&
-          !retracted_.contains(name) && !(overdue && leans_on_a_leaver(name, *word.expected))) {
-        word.cleared.insert({name.session, *policy_->find_role(name.role)});
+      if (agreed_->is_active(name) && status.expected->is_active(name) &&
+          !retracted_.contains(name) && !(overdue && leans_on_a_leaver(name, *status.expected))) {
+        status.cleared.insert({name.session, *policy_->find_role(name.role)});
       }
     }
   }
-  if (amendment) write(std::move(*amendment));
-  follow_fleet(tracker_, std::move(word));
+  if (update) write(std::move(*update));
+  follow_fleet(live_roles_, std::move(status));
 
   const auto listed =
       std::ranges::find_if(proposals_, [&](const Proposal& one) { return is_listed(one); });
@@ -243,7 +244,7 @@ void Fleet::turn_down(Uptime now) {
   const bool joining = now >= membership_.valid_until() && membership_.trouble().empty();
   const auto objection_to = [&](const Proposal& proposal) -> std::optional<Objection> {
     if (proposal.policy != policy_) return Objection{"the policy has just changed; try again"};
-    if (tracker_.sessions().find(proposal.session) == nullptr)
+    if (live_roles_.sessions().find(proposal.session) == nullptr)
       return Objection{"your login has ended"};
     for (const RoleId role : proposal.roles) {
       if (auto objection = refusal_of({proposal.session, role})) return objection;
@@ -251,8 +252,9 @@ void Fleet::turn_down(Uptime now) {
     std::string obstacle = joining ? "" : find_obstacle(now);
     if (obstacle.empty() && now >= proposal.deadline)
       obstacle = write_error_.empty() ? "etcd has not answered" : write_error_;
-    return obstacle.empty() ? std::nullopt
-                            : std::optional(refusal_for(tracker_.policy(), proposal.roles.front(), obstacle));
+    return obstacle.empty()
+               ? std::nullopt
+               : std::optional(refusal_for(live_roles_.policy(), proposal.roles.front(), obstacle));
   };
   proposals_.remove_if([&](const Proposal& proposal) {
     const auto objection = objection_to(proposal);
@@ -268,7 +270,7 @@ void Fleet::turn_down(Uptime now) {
         Cause::kFleet, "the fleet judged it afresh, and " + objection->message,
         objection->constraint ? policy_->constraint(*objection->constraint).name : ""};
   }
-  tracker_.drop(endings);
+  live_roles_.drop(endings);
 }
 
 void Fleet::note_retractions(const fleet::Roster& next) {
@@ -284,18 +286,18 @@ void Fleet::note_retractions(const fleet::Roster& next) {
 }
 
 // Even a refusal goes through a transaction, which shows that it rests on the latest roster.
-void Fleet::write(fleet::Amendment amendment) {
+void Fleet::write(fleet::RosterUpdate update) {
   if (writing_ || uptime() < write_again_at_) return;
   writing_ = true;
-  note_retractions(amendment.roster);
+  note_retractions(update.roster);
   Transaction transaction{.if_created = {{membership_.own_key(), membership_.joined()}},
                           .if_modified = {{kRosterKey, agreed_at_}},
-                          .value = fleet::format_roster(amendment.roster)};
-  const Stored* stored = membership_.mirror().find(kRosterKey);
+                          .value = fleet::format_roster(update.roster)};
+  const Stored* stored = membership_.key_cache().find(kRosterKey);
   if (stored == nullptr || stored->value != transaction.value || !retracted_.empty())
     transaction.key = kRosterKey;
   etcd_.commit(transaction, [this, transaction, joined = membership_.joined(), policy = policy_,
-                             refused = std::move(amendment.refused)](Result<Commit> commit) {
+                             refused = std::move(update.refused)](Result<Commit> commit) {
     writing_ = false;
     write_error_ = commit ? "" : printable(commit.error().message);
     if (!commit) write_again_at_ = uptime() + kPauseAfterFailedWrite;

@@ -15,7 +15,8 @@ class Fleet {
  public:
   using Answer = std::function<void(std::optional<Objection>)>;
 
-  Fleet(EventLoop& loop, Tracker& tracker, Deadlines& deadlines, PolicyChanges& policy_changes, const FleetConfig& config);
+  Fleet(EventLoop& loop, LiveRoles& live_roles, Deadlines& deadlines, PolicyChanges& policy_changes,
+        const FleetConfig& config);
 
   const Membership& membership() const { return membership_; }
 
@@ -46,18 +47,18 @@ class Fleet {
   void stand_back(const std::string& obstacle, bool in_touch);
   void take_part(Uptime now);
   fleet::Name name_of(Request request) const;
-  fleet::Situation situation() const;
+  fleet::HostState host_state() const;
   bool is_listed(const Proposal& proposal) const;
   bool leans_on_a_leaver(const fleet::Name& name, const fleet::View& expected) const;
   void turn_down(Uptime now);
-  void write(fleet::Amendment amendment);
+  void write(fleet::RosterUpdate update);
   void note_retractions(const fleet::Roster& next);
-  void report_debt(Uptime now, bool standing_back);
+  void report_debt(Uptime now, bool eligibility_back);
   bool is_own(const fleet::Name& name) const;
   bool is_held_back(Request request) const;
   void set_timer(Uptime now);
 
-  Tracker& tracker_;
+  LiveRoles& live_roles_;
   std::string host_;
   Etcd etcd_;
   Membership membership_;

@@ -10,7 +10,7 @@ inline constexpr std::string_view kOrderKeys = "orders/";
 
 // This host's copy of the fleet's keys. Listings, the watch and its own writes arrive in any order,
 // and it never goes back.
-class Mirror {
+class KeyCache {
  public:
   // Every key is as it was at this revision, or is newer by a write of our own. 0: nothing is
   // known.

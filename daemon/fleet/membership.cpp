@@ -44,27 +44,26 @@ Membership::Membership(EventLoop& loop, Etcd& etcd, FleetConfig config,
     : etcd_(etcd),
       config_(std::move(config)),
       changed_(std::move(changed)),
-      ticket_(load_ticket(config_)),
+      saved_(load_saved(config_)),
       next_beat_(loop.timer([this] { beat(); })) {}
 
 void Membership::present(fleet::Fingerprint fingerprint) {
   if (!std::exchange(started_, true)) {
-    ticket_.valid_until = std::min(ticket_.valid_until, uptime() + kBlindTrust);
+    saved_.valid_until = std::min(saved_.valid_until, uptime() + kBlindTrust);
     next_beat_.fire_in({});
   }
-  if (std::exchange(ticket_.fingerprint, std::move(fingerprint)) != ticket_.fingerprint)
-    start_over();
+  if (std::exchange(saved_.fingerprint, std::move(fingerprint)) != saved_.fingerprint) start_over();
 }
 
 void Membership::start_over() {
   ++epoch_;
-  ticket_.lease = 0;
-  ticket_.joined = 0;
-  ticket_.valid_until = {};
-  save_ticket(config_, ticket_);
+  saved_.lease = 0;
+  saved_.joined = 0;
+  saved_.valid_until = {};
+  save_saved(config_, saved_);
   etcd_.stop_watching();
   watching_ = false;
-  mirror_ = {};
+  key_cache_ = {};
   hosts_.clear();
   hosts_as_of_ = {};
   next_beat_.fire_in({});
@@ -102,12 +101,12 @@ bool Membership::is_in_arrears() const {
 // Time is counted from before the request, since etcd's own count starts later than that.
 void Membership::beat() {
   const Uptime asked = uptime();
-  if (ticket_.joined == 0) {
+  if (saved_.joined == 0) {
     return etcd_.grant(config_.lease,
                        then<LeaseId>([this, asked](LeaseId lease) { claim_name(lease, asked); }));
   }
   if (!can_read_ || is_in_arrears()) return confirm(std::nullopt);
-  etcd_.keep_alive(ticket_.lease, then<Seconds>([this, asked](Seconds granted) {
+  etcd_.keep_alive(saved_.lease, then<Seconds>([this, asked](Seconds granted) {
                      if (granted > Seconds(0))
                        return confirm(asked + sure_part_of(std::min(granted, config_.lease)));
                      start_over();
@@ -117,18 +116,18 @@ void Membership::beat() {
 
 void Membership::claim_name(LeaseId lease, Uptime asked) {
   const Json value{
-      {"version", kHostKeyVersion}, {"token", ticket_.token}, {"constraints", ticket_.fingerprint}};
-  save_ticket(config_, ticket_);
+      {"version", kHostKeyVersion}, {"token", saved_.token}, {"constraints", saved_.fingerprint}};
+  save_saved(config_, saved_);
   etcd_.commit(
       {.if_created = {{own_key(), 0}}, .key = own_key(), .value = to_text(value), .lease = lease},
       then<Commit>([this, lease, asked](Commit commit) {
         if (commit.succeeded) {
-          ticket_.lease = lease;
-          ticket_.joined = commit.listing.revision;
+          saved_.lease = lease;
+          saved_.joined = commit.listing.revision;
           return confirm(asked + sure_part_of(config_.lease));
         }
         const Stored& other = commit.listing.keys[own_key()];
-        if (field_of_host(other, "token") == ticket_.token) {
+        if (field_of_host(other, "token") == saved_.token) {
           return etcd_.revoke(
               other.lease, then<std::monostate>(
                                [this, lease, asked](std::monostate) { claim_name(lease, asked); }));
@@ -144,21 +143,21 @@ void Membership::claim_name(LeaseId lease, Uptime asked) {
 // before it, it only brings the mirror up to date.
 void Membership::confirm(std::optional<Uptime> valid_until) {
   etcd_.list(then<Listing>(
-      [this, valid_until, known = std::max(mirror_.revision(), joined())](Listing listing) {
+      [this, valid_until, known = std::max(key_cache_.revision(), joined())](Listing listing) {
         const Revision revision = listing.revision;
         if (revision < known) {
           start_over();
           return retry("etcd has gone back to an older state", {});
         }
-        if (ticket_.last_order == 0 || ticket_.last_order > std::max(revision, mirror_.revision()))
-          ticket_.last_order = revision;
-        const bool news = mirror_.take(std::move(listing));
+        if (saved_.last_order == 0 || saved_.last_order > std::max(revision, key_cache_.revision()))
+          saved_.last_order = revision;
+        const bool news = key_cache_.take(std::move(listing));
         if (std::exchange(watch_is_behind_, news || watch_is_behind_) || !watching_) watch();
         can_read_ = true;
         if (valid_until) {
           trouble_.clear();
-          ticket_.valid_until = *valid_until;
-          save_ticket(config_, ticket_);
+          saved_.valid_until = *valid_until;
+          save_saved(config_, saved_);
           next_beat_.fire_in(Uptime(config_.lease) / kBeatsPerLease);
         } else if (is_in_arrears()) {
           trouble_ = printable("it cannot save a change: " + debt_cause_);
@@ -175,11 +174,11 @@ void Membership::watch() {
   watch_is_behind_ = false;
   const auto news = [this](std::vector<KeyChange> changes) {
     watch_is_behind_ = false;
-    mirror_.take(std::move(changes));
+    key_cache_.take(std::move(changes));
     digest();
   };
   // After a compaction too: the next beat lists all keys, and watches from there.
-  etcd_.watch(mirror_.revision() + 1, news, [this] {
+  etcd_.watch(key_cache_.revision() + 1, news, [this] {
     watching_ = false;
     if (next_beat_.is_armed()) next_beat_.fire_in(kPauseAfterFailure);
   });
@@ -187,26 +186,26 @@ void Membership::watch() {
 
 void Membership::take(const Transaction& transaction, Commit commit) {
   if (!commit.succeeded) {
-    mirror_.take(std::move(commit.listing));
+    key_cache_.take(std::move(commit.listing));
   } else if (!transaction.key.empty()) {
-    mirror_.take_own_write(transaction.key, transaction.value, commit.listing.revision);
+    key_cache_.take_own_write(transaction.key, transaction.value, commit.listing.revision);
   }
   digest();
 }
 
 void Membership::digest() {
-  const Stored* own = mirror_.find(own_key());
-  if (own == nullptr || own->created != joined() || own->lease != ticket_.lease) {
+  const Stored* own = key_cache_.find(own_key());
+  if (own == nullptr || own->created != joined() || own->lease != saved_.lease) {
     start_over();
     return retry("its lease has lapsed", {});
   }
   std::pair<size_t, Revision> now;
-  mirror_.for_each(kHostKeys, [&](std::string_view, const Stored& key) {
+  key_cache_.for_each(kHostKeys, [&](std::string_view, const Stored& key) {
     now = {now.first + 1, std::max(now.second, key.modified)};
   });
   if (std::exchange(hosts_as_of_, now) != now) {
     hosts_.clear();
-    mirror_.for_each(kHostKeys, [&](std::string_view name, const Stored& key) {
+    key_cache_.for_each(kHostKeys, [&](std::string_view name, const Stored& key) {
       hosts_.emplace(
           name, Host{key.created, differences(fingerprint(), field_of_host(key, "constraints"))});
     });
@@ -216,11 +215,11 @@ void Membership::digest() {
 
 std::vector<std::string> Membership::take_orders() {
   std::vector<std::string> orders;
-  const Revision last = ticket_.last_order;
-  mirror_.for_each(kOrderKeys, [&](std::string_view, const Stored& key) {
+  const Revision last = saved_.last_order;
+  key_cache_.for_each(kOrderKeys, [&](std::string_view, const Stored& key) {
     if (key.modified <= last) return;
     orders.push_back(key.value);
-    ticket_.last_order = std::max(ticket_.last_order, key.modified);
+    saved_.last_order = std::max(saved_.last_order, key.modified);
   });
   return orders;  // saved with the next beat: after a crash, better twice than never
 }

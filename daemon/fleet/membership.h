@@ -19,9 +19,9 @@ class Membership {
   void present(fleet::Fingerprint fingerprint);
 
   // Until then the others are sure to count this host as alive.
-  Uptime valid_until() const { return ticket_.valid_until; }
-  const fleet::Fingerprint& fingerprint() const { return ticket_.fingerprint; }
-  Revision joined() const { return ticket_.joined; }
+  Uptime valid_until() const { return saved_.valid_until; }
+  const fleet::Fingerprint& fingerprint() const { return saved_.fingerprint; }
+  Revision joined() const { return saved_.joined; }
   const std::string& trouble() const { return trouble_; }  // what last went wrong, if anything
   std::string own_key() const { return std::string(kHostKeys) + config_.host; }
 
@@ -29,7 +29,7 @@ class Membership {
   // renewed: if the host cannot say so, its silence must.
   void set_debt(std::optional<Uptime> since, std::string cause);
 
-  const Mirror& mirror() const { return mirror_; }
+  const KeyCache& key_cache() const { return key_cache_; }
   const std::map<std::string, Host>& hosts() const { return hosts_; }
   void take(const Transaction& transaction, Commit commit);
 
@@ -51,11 +51,11 @@ class Membership {
   Etcd& etcd_;
   FleetConfig config_;
   std::function<void()> changed_;
-  Ticket ticket_;
+  SavedMembership saved_;
   uint64_t epoch_ = 0;  // voids the replies to what was asked before start_over()
   bool started_ = false;
   std::string trouble_;
-  Mirror mirror_;
+  KeyCache key_cache_;
   std::map<std::string, Host> hosts_;
   std::pair<size_t, Revision> hosts_as_of_;  // how many keys, and the newest
   bool can_read_ = false;                    // the last listing worked

@@ -7,7 +7,7 @@
 namespace rbac::daemon {
 
 // What lets the next daemon on this host carry on the same membership. It lives under /run.
-struct Ticket {
+struct SavedMembership {
   std::string token;  // tells this host's key from that of another with the same name
   LeaseId lease = 0;
   Revision joined = 0;  // when the host's key was made; 0: it has none
@@ -17,7 +17,7 @@ struct Ticket {
 };
 
 // A new one if there is none for this host and prefix, or it cannot be read.
-Ticket load_ticket(const FleetConfig& config);
-void save_ticket(const FleetConfig& config, const Ticket& ticket);
+SavedMembership load_saved(const FleetConfig& config);
+void save_saved(const FleetConfig& config, const SavedMembership& saved);
 
 }  // namespace rbac::daemon

@@ -9,8 +9,8 @@
 #include <cerrno>
 
 #include "common/io/protocol/names.h"
-#include "daemon/io/server.h"
 #include "daemon/base/limits.h"
+#include "daemon/io/server.h"
 
 namespace rbac::daemon {
 namespace {

@@ -68,8 +68,8 @@ Result<Fd> open_own_listener(uid_t user) {
   if (user != 0 && probe.get() >= sysconf(_SC_OPEN_MAX) / 2) {
     return Error{"half of the descriptors that rbacd may have are in use"};
   }
-  if (mkdir(kOwnSocketsFolder, 0711) != 0 && errno != EEXIST) return os_error(kOwnSocketsFolder);
-  return listen_at(own_socket_path(user), user, 0600);
+  if (mkdir(kUserSocketsFolder, 0711) != 0 && errno != EEXIST) return os_error(kUserSocketsFolder);
+  return listen_at(user_socket_path(user), user, 0600);
 }
 
 }  // namespace rbac::daemon

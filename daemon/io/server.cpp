@@ -134,10 +134,10 @@ void Server::serve(const ConnectionPtr& connection, uint32_t events) {
   const uid_t account = connection->peer_.account;
   current_turn_ = std::max(current_turn_, users_.at(account).clock);
   const int64_t taken = microseconds_for([&] { connection->on_ready(events); });
-  if (const auto user = users_.find(account); user != users_.end()) charge(user->second, taken);
+  if (const auto user = users_.find(account); user != users_.end()) add_usage(user->second, taken);
 }
 
-void Server::charge(User& user, int64_t microseconds) {
+void Server::add_usage(User& user, int64_t microseconds) {
   user.clock = std::max(user.clock, current_turn_) + microseconds;
   // The idle ones too, or they could save up early turns and spend them all at once.
   for (Connection* connection : user.connections) connection->source_.set_priority(user.clock);

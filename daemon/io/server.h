@@ -46,7 +46,7 @@ class Server {
   bool accept_clients(Listener& listener, int most);  // false if there were fewer
   void admit(Fd socket);
   void serve(const ConnectionPtr& connection, uint32_t events);
-  void charge(User& user, int64_t microseconds);
+  void add_usage(User& user, int64_t microseconds);
   void forget(Connection& connection);
   Pool& pool_of(uid_t uid) { return uid == 0 ? root_pool_ : user_pool_; }
 

@@ -14,7 +14,7 @@ using namespace std::chrono_literals;
 constexpr auto kCallDelay = 200ms;
 // After the reply to whichever call caused the news.
 constexpr auto kDeliveryDelay = 20ms;
-constexpr size_t kLongestLetter = 4096;
+constexpr size_t kLongestNotice = 4096;
 
 // By name, for a user on another host has no uid here.
 uid_t sender_of(const fleet::Name& name) {
@@ -23,16 +23,16 @@ uid_t sender_of(const fleet::Name& name) {
 
 }  // namespace
 
-Notices::Notices(EventLoop& loop, Background& background, Tracker& tracker,
+Notices::Notices(EventLoop& loop, Background& background, LiveRoles& live_roles,
                  const Directory& directory, const Waiters& waiters, Audit& audit)
     : background_(background),
-      tracker_(tracker),
+      live_roles_(live_roles),
       directory_(directory),
       waiters_(waiters),
       audit_(audit),
       call_soon_(loop.timer([this] { call_for_partners(); })),
       deliver_soon_(loop.timer([this] { deliver(); })) {
-  tracker.listen([this](const Event& event) { on_event(event); });
+  live_roles.listen([this](const Event& event) { on_event(event); });
 }
 
 std::string Notices::last_ending(const NamedRequest& request) const {
@@ -60,62 +60,62 @@ void Notices::on_change(const RoleChange& change, const Event& event) {
                       change.role + " ended: " + change.ending.why + how_to_ask_again(change));
   }
 
-  const Request request{session.id, *tracker_.policy().find_role(change.role)};
+  const Request request{session.id, *live_roles_.policy().find_role(change.role)};
   if (change.after == State::kWaiting) {
     if (change.before == State::kActive) {
       const std::string team =
           change.partners.empty() ? "" : "; it was held with " + partner_list(change.partners);
       tell_owner(session, change.role + " is no longer active" + team + "\n" +
-                              why_waiting(tracker_, session.id, {&request.role, 1}));
+                              why_waiting(live_roles_, session.id, {&request.role, 1}));
     }
     // What a fleet role lacks is known only once the roster shows it.
-    if (!tracker_.engine().is_withheld(request)) call_soon(tracker_.fleet_name(request));
+    if (!live_roles_.engine().is_withheld(request)) call_soon(live_roles_.fleet_name(request));
     return;
   }
-  if (is_break_glass(tracker_.policy(), request.role))
-    announce(tracker_.fleet_name(request), change.lease.reason);
+  if (is_break_glass(live_roles_.policy(), request.role))
+    announce(live_roles_.fleet_name(request), change.term.reason);
   // Whoever asked just now, or is watching the wait, hears it from rbac-activate.
   if (event.session != &session && !waiters_.awaits(session.id, change.role)) {
-    tell_owner(session, (change.regained ? "regained: " : "") + how_active(tracker_, request));
+    tell_owner(session, (change.regained ? "regained: " : "") + how_active(live_roles_, request));
   }
 }
 
 // Empty if asking again would be refused, as when the role is no longer the user's.
 std::string Notices::how_to_ask_again(const RoleChange& change) const {
-  const Policy& policy = tracker_.policy();
+  const Policy& policy = live_roles_.policy();
   const auto role = policy.find_role(change.role);
   const Session& session = *change.session;
-  if (!role || tracker_.sessions().find(session.id) == nullptr) return "";
+  if (!role || live_roles_.sessions().find(session.id) == nullptr) return "";
   // In the middle of a reload, the two number their roles differently.
-  if (directory_.rules()->policy != tracker_.shared_policy()) return "";
-  const Lease& lease = change.lease;
-  const bool chose_length = lease.limit != time_limit(policy, *role, std::nullopt);
+  if (directory_.loaded()->policy != live_roles_.shared_policy()) return "";
+  const RequestTerm& term = change.term;
+  const bool chose_length = term.limit != time_limit(policy, *role, std::nullopt);
   const auto command =
-      how_to_activate(tracker_, session.id, *role, directory_.last_known(session.user),
-                      lease.reason, chose_length ? lease.limit : std::nullopt);
+      how_to_activate(live_roles_, session.id, *role, directory_.last_known(session.user),
+                      term.reason, chose_length ? term.limit : std::nullopt);
   return command ? "\nTo ask again: " + *command : "";
 }
 
 void Notices::warn_of_ending(const Session& session, RoleId role) {
-  if (tracker_.engine().state({session.id, role}) != State::kActive) return;
-  const Lease& lease = tracker_.activations().lease({session.id, role});
-  const std::string& name = tracker_.policy().role(role).name;
-  hint::Context context = context_in(tracker_.activations(), session.id, now());
-  context.reason = lease.reason;
-  context.duration = lease.limit;
+  if (live_roles_.engine().state({session.id, role}) != State::kActive) return;
+  const RequestTerm& term = live_roles_.activations().term({session.id, role});
+  const std::string& name = live_roles_.policy().role(role).name;
+  hint::Context context = context_in(live_roles_.activations(), session.id, now());
+  context.reason = term.reason;
+  context.duration = term.limit;
   const std::string advice =
-      lease.ends() == lease.expires()
-          ? "\nTo extend it: " + hint::activate(tracker_.policy(), role, context)
+      term.ends() == term.expires()
+          ? "\nTo extend it: " + hint::activate(live_roles_.policy(), role, context)
           : ", when its hours end";
-  tell_owner(session, name + " expires in " + format_duration(time_until(*lease.ends())) + advice);
+  tell_owner(session, name + " expires in " + format_duration(time_until(*term.ends())) + advice);
 }
 
 void Notices::on_fleet_change(const FleetChange& change) {
   const fleet::Name& name = change.entry.name;
-  const auto role = tracker_.policy().find_role(name.role);
+  const auto role = live_roles_.policy().find_role(name.role);
   if (change.after == State::kWaiting && !change.entry.active) call_soon(name);
-  if (change.after == State::kActive && name.host != tracker_.host() && role &&
-      is_break_glass(tracker_.policy(), *role)) {
+  if (change.after == State::kActive && name.host != live_roles_.host() && role &&
+      is_break_glass(live_roles_.policy(), *role)) {
     announce(name, change.entry.reason);
   }
 }
@@ -126,7 +126,7 @@ void Notices::announce(const fleet::Name& name, const std::string& reason) {
                            name.role + (name.host.empty() ? "" : " on " + name.host) +
                            (reason.empty() ? "" : "\nTheir reason: " + reason);
   std::set<uid_t> everyone{0};
-  for (const auto& [id, session] : tracker_.sessions().all()) everyone.insert(session.uid);
+  for (const auto& [id, session] : live_roles_.sessions().all()) everyone.insert(session.uid);
   for (const uid_t user : everyone) post(user, text);
 }
 
@@ -138,7 +138,7 @@ void Notices::call_soon(const fleet::Name& waiting) {
 // One request at a time, so that calls are served in between.
 void Notices::call_for_partners() {
   const auto [name, paid] = calls_due_.extract(calls_due_.begin()).mapped();
-  if (const auto wait = find_wait(tracker_, name)) {
+  if (const auto wait = find_wait(live_roles_, name)) {
     // One call over the limit is put off rather than lost, for it is about the request that stands.
     const auto delay =
         paid ? Uptime()
@@ -152,10 +152,10 @@ void Notices::call_for_partners() {
 
 void Notices::call_for_partners(const Wait& wait) {
   std::set<uid_t> told;
-  for (const auto& [id, helper] : tracker_.sessions().all()) {
+  for (const auto& [id, helper] : live_roles_.sessions().all()) {
     if (told.size() == limits::kPartnersCalled) break;
     if (told.contains(helper.uid)) continue;
-    const auto call = find_call(tracker_, wait, helper, directory_.last_known(helper.user));
+    const auto call = find_call(live_roles_, wait, helper, directory_.last_known(helper.user));
     if (!call) continue;
     told.insert(helper.uid);
     post(helper.uid, call->message());
@@ -166,7 +166,7 @@ void Notices::call_for_partners(const Wait& wait) {
 }
 
 void Notices::tell_owner(const Session& session, const std::string& text) {
-  const bool several = tracker_.sessions().of_user(session.uid).size() > 1;
+  const bool several = live_roles_.sessions().of_user(session.uid).size() > 1;
   tell(session.uid, several ? "in session " + std::to_string(session.id) + ", " + text : text);
 }
 
@@ -175,23 +175,23 @@ void Notices::tell(uid_t user, const std::string& text) {
 }
 
 void Notices::post(uid_t user, const std::string& text) {
-  Letter& letter = outbox_[user];
-  if (letter.text.size() > kLongestLetter) return;
-  letter.text += letter.text.empty() ? text : "\n" + text;
+  PendingNotice& notice = outbox_[user];
+  if (notice.text.size() > kLongestNotice) return;
+  notice.text += notice.text.empty() ? text : "\n" + text;
   if (!deliver_soon_.is_armed()) deliver_soon_.fire_in(kDeliveryDelay);
 }
 
 void Notices::deliver() {
-  for (auto& [user, letter] : outbox_) {
-    for (const SessionId id : tracker_.sessions().of_user(user)) {
-      std::string_view tty = tracker_.sessions().find(id)->tty;
+  for (auto& [user, notice] : outbox_) {
+    for (const SessionId id : live_roles_.sessions().of_user(user)) {
+      std::string_view tty = live_roles_.sessions().find(id)->tty;
       if (tty.starts_with("/dev/")) tty.remove_prefix(5);
       if (!tty.empty() && tty != "tty" && tty.find('/') == std::string::npos)
-        letter.consoles.emplace(tty);
+        notice.consoles.emplace(tty);
     }
   }
-  (void)background_.run("terminals", [letters = std::exchange(outbox_, {})] {
-    write_to_terminals(letters);
+  (void)background_.run("terminals", [notices = std::exchange(outbox_, {})] {
+    write_to_terminals(notices);
     return Background::Completion();
   });
 }

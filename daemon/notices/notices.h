@@ -3,19 +3,19 @@
 #include <map>
 
 #include "daemon/audit/audit.h"
-#include "daemon/notices/waiters.h"
-#include "daemon/users/directory.h"
 #include "daemon/base/limits.h"
 #include "daemon/notices/partner_calls.h"
 #include "daemon/notices/terminals.h"
+#include "daemon/notices/waiters.h"
+#include "daemon/users/directory.h"
 
 namespace rbac::daemon {
 
 // Tells users, on their terminals, what happened to their roles and who needs them as a partner.
 class Notices {
  public:
-  Notices(EventLoop& loop, Background& background, Tracker& tracker, const Directory& directory,
-          const Waiters& waiters, Audit& audit);
+  Notices(EventLoop& loop, Background& background, LiveRoles& live_roles,
+          const Directory& directory, const Waiters& waiters, Audit& audit);
 
   void tell(uid_t user, const std::string& text);
 
@@ -37,7 +37,7 @@ class Notices {
   void deliver();
 
   Background& background_;
-  const Tracker& tracker_;
+  const LiveRoles& live_roles_;
   const Directory& directory_;
   const Waiters& waiters_;
   Audit& audit_;
@@ -48,7 +48,7 @@ class Notices {
   // When to call for whom, and whether the rate limit has been paid.
   std::multimap<Uptime, std::pair<fleet::Name, bool>> calls_due_;
   Source call_soon_;
-  std::map<uid_t, Letter> outbox_;
+  std::map<uid_t, PendingNotice> outbox_;
   Source deliver_soon_;
 };
 

@@ -19,21 +19,22 @@ bool counts_towards(const Policy& policy, RoleId role, ConstraintId id) {
 }
 
 // One who already has a role of the constraint in a team, or this role requested, adds nothing.
-bool is_taken(const Tracker& tracker, const Session& helper, ConstraintId id, RoleId role) {
-  const Constraint& constraint = tracker.policy().constraint(id);
-  for (const SessionId session : tracker.sessions().of_user(helper.uid)) {
+bool is_taken(const LiveRoles& live_roles, const Session& helper, ConstraintId id, RoleId role) {
+  const Constraint& constraint = live_roles.policy().constraint(id);
+  for (const SessionId session : live_roles.sessions().of_user(helper.uid)) {
     if (constraint.per == Per::kSession && session != helper.id) continue;
-    for (const Request request : tracker.activations().requests_of(session)) {
-      if (!counts_towards(tracker.policy(), request.role, id)) continue;
+    for (const Request request : live_roles.activations().requests_of(session)) {
+      if (!counts_towards(live_roles.policy(), request.role, id)) continue;
       const bool in_a_team =
-          constraint.held == Held::kInTeams && tracker.engine().state(request) == State::kActive;
-      if (in_a_team || tracker.policy().reaches(request.role, role)) return true;
+          constraint.held == Held::kInTeams && live_roles.engine().state(request) == State::kActive;
+      if (in_a_team || live_roles.policy().reaches(request.role, role)) return true;
     }
   }
   if (constraint.per == Per::kSession || constraint.across == Across::kHost) return false;
-  return std::ranges::any_of(requests_elsewhere(tracker), [&](const fleet::Entry* entry) {
+  return std::ranges::any_of(requests_elsewhere(live_roles), [&](const fleet::Entry* entry) {
     return entry->name.user == helper.user &&
-           counts_towards(tracker.policy(), *tracker.policy().find_role(entry->name.role), id);
+           counts_towards(live_roles.policy(), *live_roles.policy().find_role(entry->name.role),
+                          id);
   });
 }
 
@@ -53,35 +54,36 @@ Json PartnerCall::to_json() const {
   return json;
 }
 
-std::optional<Wait> find_wait(const Tracker& tracker, const fleet::Name& name) {
-  if (name.host == tracker.host()) {
-    const auto role = tracker.policy().find_role(name.role);
-    if (!role || tracker.engine().state({name.session, *role}) != State::kWaiting)
+std::optional<Wait> find_wait(const LiveRoles& live_roles, const fleet::Name& name) {
+  if (name.host == live_roles.host()) {
+    const auto role = live_roles.policy().find_role(name.role);
+    if (!role || live_roles.engine().state({name.session, *role}) != State::kWaiting)
       return std::nullopt;
-    return Wait{name, tracker.activations().lease({name.session, *role}).reason,
-                tracker.shortfalls({name.session, *role})};
+    return Wait{name, live_roles.activations().term({name.session, *role}).reason,
+                live_roles.shortfalls({name.session, *role})};
   }
-  const fleet::ViewPtr& roster = tracker.fleet_word().agreed;
+  const fleet::ViewPtr& roster = live_roles.fleet_status().agreed;
   const fleet::Entry* entry = roster ? roster->find(name) : nullptr;
   if (entry == nullptr || entry->active) return std::nullopt;
   return Wait{name, entry->reason, roster->shortfalls(name)};
 }
 
-std::optional<PartnerCall> find_call(const Tracker& tracker, const Wait& wait,
-                                     const Session& helper, const Standing& standing) {
-  const Policy& policy = tracker.policy();
+std::optional<PartnerCall> find_call(const LiveRoles& live_roles, const Wait& wait,
+                                     const Session& helper, const Eligibility& eligibility) {
+  const Policy& policy = live_roles.policy();
   if (wait.name.user == helper.user) return std::nullopt;
   for (const Shortfall& shortfall : wait.shortfalls) {
     const Constraint& constraint = policy.constraint(shortfall.constraint);
     if (constraint.held == Held::kAlone || shortfall.still_needed == 0 ||
-        (constraint.across == Across::kHost && wait.name.host != tracker.host()))
+        (constraint.across == Across::kHost && wait.name.host != live_roles.host()))
       continue;
-    const hint::Context context = context_in(tracker.activations(), helper.id, now(), standing);
+    const hint::Context context =
+        context_in(live_roles.activations(), helper.id, now(), eligibility);
     for (const RoleId role : shortfall.missing) {
       const auto roles = hint::complete(policy, {&role, 1}, context);
-      if (!roles || tracker.engine().judge(helper.id, *roles, standing) ||
-          is_taken(tracker, helper, shortfall.constraint, role) ||
-          foresee_fleet(tracker, helper.id, *roles)) {
+      if (!roles || live_roles.engine().judge(helper.id, *roles, eligibility) ||
+          is_taken(live_roles, helper, shortfall.constraint, role) ||
+          foresee_fleet(live_roles, helper.id, *roles)) {
         continue;
       }
       return PartnerCall{
@@ -96,25 +98,25 @@ std::optional<PartnerCall> find_call(const Tracker& tracker, const Wait& wait,
   return std::nullopt;
 }
 
-std::vector<PartnerCall> calls_for(const Tracker& tracker, const Session& helper,
-                                   const Standing& standing) {
+std::vector<PartnerCall> calls_for(const LiveRoles& live_roles, const Session& helper,
+                                   const Eligibility& eligibility) {
   std::vector<PartnerCall> calls;
-  if (standing.assigned.empty()) return calls;
+  if (eligibility.assigned.empty()) return calls;
   size_t tried = 0;
   // False once enough have been tried.
   const auto consider = [&](const fleet::Name& name) {
-    const auto wait = find_wait(tracker, name);
-    auto call = wait ? find_call(tracker, *wait, helper, standing) : std::nullopt;
+    const auto wait = find_wait(live_roles, name);
+    auto call = wait ? find_call(live_roles, *wait, helper, eligibility) : std::nullopt;
     const auto repeats = [&](const PartnerCall& other) {
       return other.user == call->user && other.role == call->role;
     };
     if (call && std::ranges::none_of(calls, repeats)) calls.push_back(std::move(*call));
     return ++tried < kMostRequestsTried && calls.size() < kMostCalls;
   };
-  for (const auto& [age, waiting] : tracker.activations().waiting()) {
-    if (!consider(tracker.fleet_name(waiting))) return calls;
+  for (const auto& [age, waiting] : live_roles.activations().waiting()) {
+    if (!consider(live_roles.fleet_name(waiting))) return calls;
   }
-  for (const fleet::Entry* entry : requests_elsewhere(tracker)) {
+  for (const fleet::Entry* entry : requests_elsewhere(live_roles)) {
     if (!entry->active && !consider(entry->name)) break;
   }
   return calls;

@@ -28,14 +28,14 @@ struct Wait {
 };
 
 // Nothing if it no longer waits.
-std::optional<Wait> find_wait(const Tracker& tracker, const fleet::Name& name);
+std::optional<Wait> find_wait(const LiveRoles& live_roles, const fleet::Name& name);
 
 // What `helper` could type for it, if anything.
-std::optional<PartnerCall> find_call(const Tracker& tracker, const Wait& wait,
-                                     const Session& helper, const Standing& standing);
+std::optional<PartnerCall> find_call(const LiveRoles& live_roles, const Wait& wait,
+                                     const Session& helper, const Eligibility& eligibility);
 
 // The same for the oldest requests that wait.
-std::vector<PartnerCall> calls_for(const Tracker& tracker, const Session& helper,
-                                   const Standing& standing);
+std::vector<PartnerCall> calls_for(const LiveRoles& live_roles, const Session& helper,
+                                   const Eligibility& eligibility);
 
 }  // namespace rbac::daemon

@@ -12,35 +12,35 @@
 namespace rbac::daemon {
 namespace {
 
-void write_to(const std::string& path, const std::map<uid_t, Letter>& letters) {
+void write_to(const std::string& path, const std::map<uid_t, PendingNotice>& notices) {
   struct stat status {};
   if (lstat(path.c_str(), &status) != 0 || !S_ISCHR(status.st_mode)) return;
-  const auto letter = letters.find(status.st_uid);
-  if (letter == letters.end()) return;
+  const auto notice = notices.find(status.st_uid);
+  if (notice == notices.end()) return;
   const Fd terminal(open(path.c_str(), O_WRONLY | O_NOCTTY | O_NONBLOCK | O_NOFOLLOW | O_CLOEXEC));
   // Checked again, for the number of a pseudo-terminal passes quickly to another user.
-  if (!terminal || fstat(terminal.get(), &status) != 0 || status.st_uid != letter->first ||
+  if (!terminal || fstat(terminal.get(), &status) != 0 || status.st_uid != notice->first ||
       isatty(terminal.get()) == 0) {
     return;
   }
   std::string text = "\r\n";
-  for (const auto& line : split(letter->second.text, '\n'))
+  for (const auto& line : split(notice->second.text, '\n'))
     text += "rbacd: " + printable(line) + "\r\n";
   (void)write_all(terminal.get(), text);
 }
 
 }  // namespace
 
-void write_to_terminals(const std::map<uid_t, Letter>& letters) {
+void write_to_terminals(const std::map<uid_t, PendingNotice>& notices) {
   std::error_code error;
   for (std::filesystem::directory_iterator entry("/dev/pts", error), end; !error && entry != end;
        entry.increment(error)) {
-    if (entry->path().filename() != "ptmx") write_to(entry->path(), letters);
+    if (entry->path().filename() != "ptmx") write_to(entry->path(), notices);
   }
   std::set<std::string> consoles;
-  for (const auto& [user, letter] : letters)
-    consoles.insert(letter.consoles.begin(), letter.consoles.end());
-  for (const std::string& console : consoles) write_to("/dev/" + console, letters);
+  for (const auto& [user, notice] : notices)
+    consoles.insert(notice.consoles.begin(), notice.consoles.end());
+  for (const std::string& console : consoles) write_to("/dev/" + console, notices);
 }
 
 }  // namespace rbac::daemon

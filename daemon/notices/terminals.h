@@ -8,12 +8,12 @@
 
 namespace rbac::daemon {
 
-struct Letter {
+struct PendingNotice {
   std::string text;
   std::set<std::string> consoles;  // terminals under /dev to try besides the pseudo-terminals
 };
 
 // Writes each letter on every terminal that its user owns. It never waits for a terminal.
-void write_to_terminals(const std::map<uid_t, Letter>& letters);
+void write_to_terminals(const std::map<uid_t, PendingNotice>& notices);
 
 }  // namespace rbac::daemon

@@ -12,15 +12,15 @@ constexpr std::chrono::milliseconds kWordingLag{250};
 
 }  // namespace
 
-Waiters::Waiters(EventLoop& loop, Tracker& tracker)
-    : tracker_(tracker),
+Waiters::Waiters(EventLoop& loop, LiveRoles& live_roles)
+    : live_roles_(live_roles),
       update_touched_(loop.timer([this] {
         for (const SessionId id : std::exchange(touched_, {})) update(waiters_.equal_range(id));
       })),
       update_all_(loop.timer([this] {
         update({waiters_.begin(), waiters_.end()});
       })) {
-  tracker.listen([this](const Event& event) { on_event(event); });
+  live_roles.listen([this](const Event& event) { on_event(event); });
 }
 
 void Waiters::add(ConnectionPtr client, SessionId session, std::vector<std::string> roles) {
@@ -49,7 +49,7 @@ void Waiters::on_event(const Event& event) {
 void Waiters::update(std::pair<Position, Position> range) {
   for (auto [at, last] = range; at != last;) {
     Waiter& waiter = at->second;
-    Json progress = progress_of(tracker_, at->first, waiter.roles);
+    Json progress = progress_of(live_roles_, at->first, waiter.roles);
     const bool settled = progress["waiting"].empty();
     if (settled) {
       waiter.client->reply({{"progress", std::move(progress)}});

@@ -13,7 +13,7 @@ namespace rbac::daemon {
 // Keeps clients that await roles up to date.
 class Waiters {
  public:
-  Waiters(EventLoop& loop, Tracker& tracker);
+  Waiters(EventLoop& loop, LiveRoles& live_roles);
 
   void add(ConnectionPtr client, SessionId session, std::vector<std::string> roles);
   bool awaits(SessionId session, const std::string& role) const;
@@ -29,7 +29,7 @@ class Waiters {
   void on_event(const Event& event);
   void update(std::pair<Position, Position> range);
 
-  const Tracker& tracker_;
+  const LiveRoles& live_roles_;
   std::multimap<SessionId, Waiter> waiters_;
   std::set<SessionId> touched_;
   Source update_touched_;

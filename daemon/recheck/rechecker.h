@@ -9,36 +9,37 @@
 namespace rbac::daemon {
 
 // Judges live sessions again: at start, under a new policy, and as accounts and groups change.
-class Reviewer {
+class Rechecker {
  public:
   using Done = std::function<void(Result<>)>;
 
-  Reviewer(EventLoop& loop, Background& background, Directory& directory, Tracker& tracker,
-           PolicyChanges& policy_changes, Audit& audit, std::string policy_path);
+  Rechecker(EventLoop& loop, Background& background, Directory& directory, LiveRoles& live_roles,
+            PolicyChanges& policy_changes, Audit& audit, std::string policy_path);
 
-  void start(Inheritance inheritance, const std::function<void()>& ready);
+  void start(SavedSessions saved_sessions, const std::function<void()>& ready);
   void reload(std::string by, Done done);
 
  private:
-  RoleReview live_requests() const;
-  void look_up(const RulesPtr& rules, Directory::RoundPtr round, RoleReview review,
-               std::function<void(RoleReview)> done);
-  Review judging_anew(const Rules& rules, const RoleDigests& confirmed, const RoleReview& review);
+  RoleCheck live_requests() const;
+  void look_up(const LoadedPolicyPtr& loaded, Directory::RoundPtr round, RoleCheck check,
+               std::function<void(RoleCheck)> done);
+  RequestCheck judging_anew(const LoadedPolicy& loaded, const RoleDigests& confirmed,
+                            const RoleCheck& check);
   void load_next();
-  void look_up_then_switch(const RulesPtr& rules, RoleReview so_far, int rounds_left);
+  void look_up_then_switch(const LoadedPolicyPtr& loaded, RoleCheck so_far, int rounds_left);
   void finish_reload(const Result<>& result);
-  void announce_rules();
-  void survey(const RulesPtr& rules, const Directory::RoundPtr& round);
+  void announce_policy();
+  void survey(const LoadedPolicyPtr& loaded, const Directory::RoundPtr& round);
   void sweep_in(Uptime pause);
   void sweep();
-  void finish_sweep(const RoleReview& review);
+  void finish_sweep(const RoleCheck& check);
   void note_failure(const std::string& failure);
   void end_roles_of_former_names(const Account& account);
   void on_etc_changed();
 
   Background& background_;
   Directory& directory_;
-  Tracker& tracker_;
+  LiveRoles& live_roles_;
   PolicyChanges& policy_changes_;
   Audit& audit_;
   std::string policy_path_;

@@ -3,10 +3,10 @@
 namespace rbac::daemon {
 namespace {
 
-RoleReview::Verdict verdict_on(const Policy& policy, const Refusal& refusal) {
+RoleCheck::Verdict verdict_on(const Policy& policy, const Refusal& refusal) {
   const std::string name = refusal.constraint ? policy.constraint(*refusal.constraint).name : "";
   const auto ends = [&](const std::string& why) {
-    return RoleReview::Verdict{Ending{Cause::kPolicy, why, name}};
+    return RoleCheck::Verdict{Ending{Cause::kPolicy, why, name}};
   };
   if (refusal.doubt && refusal.doubt->lookup_failed) return {.failure = refusal.doubt->cause};
   if (refusal.doubt)
@@ -17,10 +17,10 @@ RoleReview::Verdict verdict_on(const Policy& policy, const Refusal& refusal) {
                   : "the user's assigned roles break constraint " + name);
 }
 
-bool needs_no_lookup(const Rules& rules, const std::string& user, RoleId role) {
-  const Policy& policy = *rules.policy;
-  return rules.judge->constraints_on(role).empty() &&
-         !judge_standing(policy, {&role, 1}, {.assigned = policy.assigned_roles(user, {})});
+bool needs_no_lookup(const LoadedPolicy& loaded, const std::string& user, RoleId role) {
+  const Policy& policy = *loaded.policy;
+  return loaded.judge->constraints_on(role).empty() &&
+         !judge_eligibility(policy, {&role, 1}, {.assigned = policy.assigned_roles(user, {})});
 }
 
 }  // namespace
@@ -30,33 +30,34 @@ std::optional<Ending> account_changed(const std::string& user, uid_t uid, const 
   return Ending{Cause::kPolicy, "the account's name or uid has changed since the login"};
 }
 
-void RoleReview::ask(const Session& session, const std::string& role) {
+void RoleCheck::ask(const Session& session, const std::string& role) {
   asked[session.user].roles.insert(role);
   uids[session.user] = session.uid;
 }
 
-bool RoleReview::covers(const std::string& user, const std::string& role) const {
+bool RoleCheck::covers(const std::string& user, const std::string& role) const {
   const auto wanted = asked.find(user);
   return wanted != asked.end() && wanted->second.roles.contains(role);
 }
 
-RoleReview::Verdict RoleReview::judge(const Policy& policy, const std::string& user, uid_t uid,
-                                      RoleId role) const {
+RoleCheck::Verdict RoleCheck::judge(const Policy& policy, const std::string& user, uid_t uid,
+                                    RoleId role) const {
   if (!covers(user, policy.role(role).name)) return {.failure = "there was no time for a lookup"};
   const Result<Found>& result = found.at(user);
   if (!result) return {.failure = result.error().message};
   if (!result->gone.empty()) return {Ending{Cause::kPolicy, "the account " + result->gone}};
   if (auto ending = account_changed(user, uid, result->member.account)) return {std::move(ending)};
-  const auto refusal = judge_standing(policy, {&role, 1}, result->member.standing);
+  const auto refusal = judge_eligibility(policy, {&role, 1}, result->member.eligibility);
   return refusal ? verdict_on(policy, *refusal) : Verdict{};
 }
 
-RoleReview::Verdict RoleReview::judge_anew(const Rules& rules, const std::set<uint64_t>& confirmed,
-                                           const std::string& user, RoleId role) const {
+RoleCheck::Verdict RoleCheck::judge_anew(const LoadedPolicy& loaded,
+                                         const std::set<uint64_t>& confirmed,
+                                         const std::string& user, RoleId role) const {
   const auto uid = uids.find(user);
-  Verdict verdict = judge(*rules.policy, user, uid == uids.end() ? kUnset : uid->second, role);
-  if (verdict.failure.empty() || confirmed.contains(rules.role_digests[role]) ||
-      needs_no_lookup(rules, user, role)) {
+  Verdict verdict = judge(*loaded.policy, user, uid == uids.end() ? kUnset : uid->second, role);
+  if (verdict.failure.empty() || confirmed.contains(loaded.role_digests[role]) ||
+      needs_no_lookup(loaded, user, role)) {
     return verdict;
   }
   return {

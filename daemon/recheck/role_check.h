@@ -2,12 +2,12 @@
 
 // Whether a live request may stay, by what a round of lookups has found.
 
-#include "daemon/users/directory.h"
 #include "daemon/roles/event.h"
+#include "daemon/users/directory.h"
 
 namespace rbac::daemon {
 
-struct RoleReview {
+struct RoleCheck {
   struct Verdict {
     std::optional<Ending> ending;
     std::string failure;  // the lookup that left it open; there is no ending then
@@ -23,7 +23,7 @@ struct RoleReview {
 
   // Under a policy that may be new. What no lookup could settle stays if the policy says of the
   // role what the one with the `confirmed` digests did.
-  Verdict judge_anew(const Rules& rules, const std::set<uint64_t>& confirmed,
+  Verdict judge_anew(const LoadedPolicy& loaded, const std::set<uint64_t>& confirmed,
                      const std::string& user, RoleId role) const;
 };
 

@@ -14,7 +14,7 @@ size_t further_askers(const Activations& activations, const std::set<SessionId>&
   size_t count = 0;
   for (const SessionId id : sessions) {
     for (const Request request : activations.requests_of(id)) {
-      const auto named = std::ranges::count_if(activations.lease(request).askers,
+      const auto named = std::ranges::count_if(activations.term(request).askers,
                                                [](const Asker& one) { return one.id.has_value(); });
       if (named > 1) count += static_cast<size_t>(named) - 1;
     }
@@ -30,15 +30,15 @@ std::vector<AskerId> askers_above(const Process& process) {
   return ids;
 }
 
-AskerTracker::AskerTracker(EventLoop& loop, Tracker& tracker, Deadlines& deadlines)
-    : tracker_(tracker),
+AskerTracker::AskerTracker(EventLoop& loop, LiveRoles& live_roles, Deadlines& deadlines)
+    : live_roles_(live_roles),
       deadlines_(deadlines),
       commands_(loop, [this](SessionId id, AskerId command) { end_command(id, command); }) {
-  tracker.listen([this](const Event& event) { on_event(event); });
+  live_roles.listen([this](const Event& event) { on_event(event); });
 }
 
 void AskerTracker::on_event(const Event& event) {
-  const Activations& activations = tracker_.activations();
+  const Activations& activations = live_roles_.activations();
   for (const RoleChange& change : event.changes) {
     if (change.after == State::kAbsent) commands_.prune(change.session->id, activations);
   }
@@ -47,71 +47,76 @@ void AskerTracker::on_event(const Event& event) {
 }
 
 Result<std::vector<RoleId>, Objection> AskerTracker::request(SessionId id,
-    std::span<const RoleId> roles, const Standing& standing, const Wish& wish) {
+                                                             std::span<const RoleId> roles,
+                                                             const Eligibility& eligibility,
+                                                             const ActivationOptions& options) {
   if (roles.empty()) return std::vector<RoleId>();
   deadlines_.catch_up();
-  const Overtime::Meter meter(tracker_.overtime(), tracker_.sessions().find(id)->uid);
+  const CpuQuota::Meter meter(live_roles_.cpu_quota(), live_roles_.sessions().find(id)->uid);
   if (auto objection = make_room_for_asker(id, roles)) return *objection;
-  if (wish.is_command) {
-    const auto watched = commands_.watch(id, wish.ancestry.front());
+  if (options.is_command) {
+    const auto watched = commands_.watch(id, options.ancestry.front());
     if (!watched) return Objection{watched.error().message};
   }
-  auto added = tracker_.request(id, roles, standing, wish);
-  if (!added) commands_.prune(id, tracker_.activations());
+  auto added = live_roles_.request(id, roles, eligibility, options);
+  if (!added) commands_.prune(id, live_roles_.activations());
   return added;
 }
 
 std::string AskerTracker::reason_for(Request request, const Process* process) const {
-  const Lease& lease = tracker_.activations().lease(request);
-  if (std::ranges::all_of(lease.askers,
-                          [&](const Asker& asker) { return asker.reason == lease.reason; })) {
-    return lease.reason;
+  const RequestTerm& term = live_roles_.activations().term(request);
+  if (std::ranges::all_of(term.askers,
+                          [&](const Asker& asker) { return asker.reason == term.reason; })) {
+    return term.reason;
   }
-  const Asker* asker = lease.askers.covering(
+  const Asker* asker = term.askers.covering(
       process != nullptr ? askers_above(*process) : std::vector<AskerId>(), uptime());
-  return (asker != nullptr ? *asker : lease.askers.newest(uptime())).reason;
+  return (asker != nullptr ? *asker : term.askers.newest(uptime())).reason;
 }
 
-std::optional<Objection> AskerTracker::make_room_for_asker(SessionId id, std::span<const RoleId> roles) {
+std::optional<Objection> AskerTracker::make_room_for_asker(SessionId id,
+                                                           std::span<const RoleId> roles) {
   const auto forget_ended = [&](Request request) {
-    tracker_.activations_to_change().forget_processes(
+    live_roles_.activations_to_change().forget_processes(
         request, [](AskerId asker) { return !Process::find(as_process(asker)); }, now());
   };
   size_t more = 0;
   for (const RoleId role : roles) {
-    if (tracker_.engine().state({id, role}) == State::kAbsent) continue;
+    if (live_roles_.engine().state({id, role}) == State::kAbsent) continue;
     forget_ended({id, role});
     ++more;
   }
-  const std::set<SessionId>& own = tracker_.sessions().of_user(tracker_.sessions().find(id)->uid);
+  const std::set<SessionId>& own =
+      live_roles_.sessions().of_user(live_roles_.sessions().find(id)->uid);
   const auto fits = [&] {
-    return further_askers(tracker_.activations(), own) + more <= kFurtherAskersPerUser;
+    return further_askers(live_roles_.activations(), own) + more <= kFurtherAskersPerUser;
   };
   if (more == 0 || fits()) return std::nullopt;
   for (const SessionId session : own)
-    std::ranges::for_each(tracker_.activations().requests_of(session), forget_ended);
+    std::ranges::for_each(live_roles_.activations().requests_of(session), forget_ended);
   if (fits()) return std::nullopt;
   return Objection{"too many of your commands and waits share roles; let some end first"};
 }
 
 bool AskerTracker::is_wait_of(std::span<const Request> requests, AskerId process) const {
   const auto awaits = [&](Request request) {
-    return std::ranges::any_of(tracker_.activations().lease(request).askers, [&](const Asker& asker) {
-      return asker.id == process && !asker.started;
-    });
+    return std::ranges::any_of(
+        live_roles_.activations().term(request).askers,
+        [&](const Asker& asker) { return asker.id == process && !asker.started; });
   };
   return std::ranges::any_of(requests, awaits) &&
          std::ranges::all_of(requests, [&](Request request) {
-           return awaits(request) || tracker_.activations().lease(request).askers.begin()->id == process;
+           return awaits(request) ||
+                  live_roles_.activations().term(request).askers.begin()->id == process;
          });
 }
 
 std::vector<Request> AskerTracker::withdraw(std::span<const Request> requests, AskerId process) {
   std::map<Request, AskerId> leavers;
   for (const Request request : requests) {
-    const bool asked = std::ranges::any_of(tracker_.activations().lease(request).askers,
+    const bool asked = std::ranges::any_of(live_roles_.activations().term(request).askers,
                                            [&](const Asker& asker) { return asker.id == process; });
-    if (asked || tracker_.engine().state(request) == State::kWaiting)
+    if (asked || live_roles_.engine().state(request) == State::kWaiting)
       leavers[request] = asked ? process : kUnknownAsker;
   }
   return remove_askers(requests,
@@ -123,10 +128,11 @@ std::vector<Request> AskerTracker::withdraw(std::span<const Request> requests, A
 
 void AskerTracker::end_command(SessionId id, AskerId command) {
   remove_askers(
-      tracker_.activations().requests_of(id),
+      live_roles_.activations().requests_of(id),
       [&](Request, const Asker& asker) { return asker.is_command && asker.id == command; },
       {Cause::kCommandEnded, "its command ended"});
-  commands_.prune(id, tracker_.activations());  // a reload may have taken it from its roles already
+  commands_.prune(id,
+                  live_roles_.activations());  // a reload may have taken it from its roles already
 }
 
 std::vector<Request> AskerTracker::remove_askers(
@@ -136,18 +142,18 @@ std::vector<Request> AskerTracker::remove_askers(
   std::vector<Request> ended;
   Event event{.kind = Event::Kind::kAskerLeft};
   for (const Request request : requests) {
-    Askers rest = tracker_.activations().lease(request).askers;
+    Askers rest = live_roles_.activations().term(request).askers;
     if (rest.remove_if([&](const Asker& asker) { return leaves(request, asker); }) == 0) continue;
     if (rest.all_expired(moment.uptime)) {
       ended.push_back(request);
       continue;
     }
-    tracker_.activations_to_change().replace_askers(request, std::move(rest), moment);
-    event.session = tracker_.sessions().find(request.session);
+    live_roles_.activations_to_change().replace_askers(request, std::move(rest), moment);
+    event.session = live_roles_.sessions().find(request.session);
     event.roles.push_back(request.role);
   }
-  if (event.session != nullptr) tracker_.publish(std::move(event));
-  tracker_.drop(ended, ending);
+  if (event.session != nullptr) live_roles_.publish(std::move(event));
+  live_roles_.drop(ended, ending);
   return ended;
 }
 

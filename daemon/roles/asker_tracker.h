@@ -12,11 +12,12 @@ std::vector<AskerId> askers_above(const Process& process);
 // role lasts until the last of them has ended.
 class AskerTracker {
  public:
-  AskerTracker(EventLoop& loop, Tracker& tracker, Deadlines& deadlines);
+  AskerTracker(EventLoop& loop, LiveRoles& live_roles, Deadlines& deadlines);
 
   // Returns the roles that it added.
   Result<std::vector<RoleId>, Objection> request(SessionId id, std::span<const RoleId> roles,
-                                                 const Standing& standing, const Wish& wish = {});
+                                                 const Eligibility& eligibility,
+                                                 const ActivationOptions& options = {});
   // Objects if the user would have too many askers with one more for these roles.
   std::optional<Objection> make_room_for_asker(SessionId id, std::span<const RoleId> roles);
   // Takes back what the process asked for in one session. Returns the requests that ended by it.
@@ -36,7 +37,7 @@ class AskerTracker {
                                      const std::function<bool(Request, const Asker&)>& leaves,
                                      const Ending& ending);
 
-  Tracker& tracker_;
+  LiveRoles& live_roles_;
   Deadlines& deadlines_;
   CommandWatches commands_;
 };

@@ -19,7 +19,7 @@ void CommandWatches::prune(SessionId session, const Activations& activations) {
   if (at == end) return;
   std::set<AskerId> asking;
   for (const Request request : activations.requests_of(session)) {
-    for (const Asker& asker : activations.lease(request).askers) {
+    for (const Asker& asker : activations.term(request).askers) {
       if (asker.is_command && asker.id) asking.insert(*asker.id);
     }
   }

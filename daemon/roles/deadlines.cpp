@@ -13,38 +13,40 @@ constexpr std::chrono::seconds kWallClockPoll{1};
 
 }  // namespace
 
-Deadlines::Deadlines(EventLoop& loop, Tracker& tracker)
-    : tracker_(tracker), timer_(loop.timer([this] {
+Deadlines::Deadlines(EventLoop& loop, LiveRoles& live_roles)
+    : live_roles_(live_roles), timer_(loop.timer([this] {
         tzset();
         catch_up();
         set_timer();
       })) {
-  tracker.listen([this](const Event& /*event*/) { set_timer(); });
+  live_roles.listen([this](const Event& /*event*/) { set_timer(); });
 }
 
 void Deadlines::catch_up() {
   for (const auto& other : others_) other();
-  const Due due = tracker_.activations_to_change().take_due(now());
+  const Due due = live_roles_.activations_to_change().take_due(now());
   for (const Request request : due.ending_soon) {
-    tracker_.publish({Event::Kind::kEndingSoon, tracker_.sessions().find(request.session), {request.role}});
+    live_roles_.publish(
+        {Event::Kind::kEndingSoon, live_roles_.sessions().find(request.session), {request.role}});
   }
   std::map<Request, Ending> endings;
   for (const Request request : due.expired) {
-    const Lease& lease = tracker_.activations().lease(request);
-    const bool by_duration = lease.ends() == lease.expires();
+    const RequestTerm& term = live_roles_.activations().term(request);
+    const bool by_duration = term.ends() == term.expires();
     endings[request] = {Cause::kExpiry, by_duration
-                                            ? "it expired after " + format_duration(*lease.limit)
+                                            ? "it expired after " + format_duration(*term.limit)
                                             : "it expired with its hours"};
   }
   for (const Request request : due.lapsed) {
-    endings[request] = {Cause::kLapse, "it lapsed after waiting " +
-                                           format_duration(tracker_.policy().settings().wait_timeout)};
+    endings[request] = {
+        Cause::kLapse,
+        "it lapsed after waiting " + format_duration(live_roles_.policy().settings().wait_timeout)};
   }
-  tracker_.drop(endings);
+  live_roles_.drop(endings);
 }
 
 void Deadlines::set_timer() {
-  const Activations& activations = tracker_.activations();
+  const Activations& activations = live_roles_.activations();
   const auto due = activations.next_due();
   if (!due) return timer_.disarm();
   const Uptime left = *due - uptime();

@@ -8,7 +8,7 @@ namespace rbac::daemon {
 // Ends the requests that expire or wait too long, and announces those that will soon expire.
 class Deadlines {
  public:
-  Deadlines(EventLoop& loop, Tracker& tracker);
+  Deadlines(EventLoop& loop, LiveRoles& live_roles);
 
   // Ends what is due. A timer does this too, but can be late after a jump of the wall clock.
   void catch_up();
@@ -18,7 +18,7 @@ class Deadlines {
  private:
   void set_timer();
 
-  Tracker& tracker_;
+  LiveRoles& live_roles_;
   std::vector<std::function<void()>> others_;
   Source timer_;
 };

@@ -43,7 +43,7 @@ struct RoleChange {
   std::string role;
   State before = State::kAbsent;
   State after = State::kAbsent;
-  Lease lease;
+  RequestTerm term;
   bool regained = false;          // active again, after a suspension
   Ending ending;                  // if it is now absent
   std::vector<Partner> partners;  // those it has if it is now active, else those it had

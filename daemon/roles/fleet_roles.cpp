@@ -30,30 +30,34 @@ std::string_view gist_of(std::string_view obstacle) {
 
 }  // namespace
 
-void follow_fleet(Tracker& tracker, FleetWord word) {
+void follow_fleet(LiveRoles& live_roles, FleetStatus status) {
   std::map<Request, std::vector<Partner>> former_partners;
-  for (const Request request : tracker.fleet_word().cleared) {
-    if (!word.cleared.contains(request) && tracker.engine().state(request) == State::kActive)
-      former_partners[request] = tracker.partners_of(request);
+  for (const Request request : live_roles.fleet_status().cleared) {
+    if (!status.cleared.contains(request) && live_roles.engine().state(request) == State::kActive)
+      former_partners[request] = live_roles.partners_of(request);
   }
-  Event event{.kind = Event::Kind::kFleet,
-              .new_obstacle = gist_of(word.obstacle) != gist_of(tracker.fleet_word().obstacle)};
-  if (word.agreed && word.agreed != tracker.fleet_word().agreed)
-    event.in_fleet = changes_between(tracker.fleet_word().agreed.get(), *word.agreed);
-  tracker.set_fleet_word(std::move(word));
+  Event event{
+      .kind = Event::Kind::kFleet,
+      .new_obstacle = gist_of(status.obstacle) != gist_of(live_roles.fleet_status().obstacle)};
+  if (status.agreed && status.agreed != live_roles.fleet_status().agreed)
+    event.in_fleet = changes_between(live_roles.fleet_status().agreed.get(), *status.agreed);
+  live_roles.set_fleet_status(std::move(status));
   const Moment moment = now();
-  for (const Change& change : tracker.activations_to_change().clear(tracker.fleet_word().cleared, moment)) {
-    RoleChange& described = event.changes.emplace_back(tracker.describe(change, moment));
+  for (const Change& change :
+       live_roles.activations_to_change().clear(live_roles.fleet_status().cleared, moment)) {
+    RoleChange& described = event.changes.emplace_back(live_roles.describe(change, moment));
     if (change.after == State::kWaiting) described.partners = former_partners[change.request];
   }
-  if (event.new_obstacle || !event.changes.empty() || !event.in_fleet.empty()) tracker.publish(event);
+  if (event.new_obstacle || !event.changes.empty() || !event.in_fleet.empty())
+    live_roles.publish(event);
 }
 
-std::vector<const fleet::Entry*> requests_elsewhere(const Tracker& tracker) {
+std::vector<const fleet::Entry*> requests_elsewhere(const LiveRoles& live_roles) {
   std::vector<const fleet::Entry*> entries;
-  if (!tracker.fleet_word().agreed) return entries;
-  for (const fleet::Entry& entry : tracker.fleet_word().agreed->roster().entries) {
-    if (entry.name.host != tracker.host() && tracker.policy().find_role(entry.name.role)) entries.push_back(&entry);
+  if (!live_roles.fleet_status().agreed) return entries;
+  for (const fleet::Entry& entry : live_roles.fleet_status().agreed->roster().entries) {
+    if (entry.name.host != live_roles.host() && live_roles.policy().find_role(entry.name.role))
+      entries.push_back(&entry);
   }
   return entries;
 }
@@ -66,13 +70,15 @@ Objection refusal_for(const Policy& policy, RoleId fleet_role, const std::string
           shared};
 }
 
-std::optional<Objection> foresee_fleet(const Tracker& tracker, SessionId session,
-                                                std::span<const RoleId> roles) {
+std::optional<Objection> foresee_fleet(const LiveRoles& live_roles, SessionId session,
+                                       std::span<const RoleId> roles) {
   for (const RoleId role : roles) {
-    if (!tracker.policy().shared_constraint_of(role)) continue;
-    if (!tracker.fleet_word().obstacle.empty()) return refusal_for(tracker.policy(), role, tracker.fleet_word().obstacle);
-    return tracker.fleet_word().expected ? tracker.fleet_word().expected->judge(tracker.fleet_name({session, role}), roles)
-                          : std::nullopt;
+    if (!live_roles.policy().shared_constraint_of(role)) continue;
+    if (!live_roles.fleet_status().obstacle.empty())
+      return refusal_for(live_roles.policy(), role, live_roles.fleet_status().obstacle);
+    return live_roles.fleet_status().expected ? live_roles.fleet_status().expected->judge(
+                                                    live_roles.fleet_name({session, role}), roles)
+                                              : std::nullopt;
   }
   return std::nullopt;
 }

@@ -12,19 +12,19 @@ constexpr size_t kMostPartners = 64;
 
 }  // namespace
 
-Tracker::Tracker(std::shared_ptr<const Policy> policy, std::string host)
+LiveRoles::LiveRoles(std::shared_ptr<const Policy> policy, std::string host)
     : host_(std::move(host)),
       policy_(std::move(policy)),
       activations_(policy_, host_.empty() ? Site::kLoneHost : Site::kFleetHost) {}
 
-fleet::Name Tracker::fleet_name(Request request) const {
-  return {host_, word_.joined, request.session, sessions_.find(request.session)->user,
+fleet::Name LiveRoles::fleet_name(Request request) const {
+  return {host_, fleet_status_.joined, request.session, sessions_.find(request.session)->user,
           policy().role(request.role).name};
 }
 
-std::vector<Partner> Tracker::partners_of(Request active) const {
+std::vector<Partner> LiveRoles::partners_of(Request active) const {
   std::vector<Partner> partners;
-  if (word_.agreed && engine().state(active) == State::kActive)
+  if (fleet_status_.agreed && engine().state(active) == State::kActive)
     partners = partners_in_fleet(fleet_name(active));
   for (const auto& [constraint, requests] : engine().partnerships(active)) {
     for (const Request& request : requests) {
@@ -37,22 +37,22 @@ std::vector<Partner> Tracker::partners_of(Request active) const {
   return partners;
 }
 
-std::vector<Partner> Tracker::partners_in_fleet(const fleet::Name& active) const {
+std::vector<Partner> LiveRoles::partners_in_fleet(const fleet::Name& active) const {
   std::vector<Partner> partners;
-  if (!word_.agreed) return partners;
-  for (const auto& [name, constraint] : word_.agreed->partners(active)) {
+  if (!fleet_status_.agreed) return partners;
+  for (const auto& [name, constraint] : fleet_status_.agreed->partners(active)) {
     partners.push_back({name.user, name.session, name.role, constraint, name.host});
   }
   return partners;
 }
 
-std::vector<Shortfall> Tracker::shortfalls(Request waiting) const {
+std::vector<Shortfall> LiveRoles::shortfalls(Request waiting) const {
   if (!engine().is_withheld(waiting)) return engine().shortfalls(waiting);
-  return word_.expected ? word_.expected->shortfalls(fleet_name(waiting))
-                        : std::vector<Shortfall>();
+  return fleet_status_.expected ? fleet_status_.expected->shortfalls(fleet_name(waiting))
+                                : std::vector<Shortfall>();
 }
 
-const Session& Tracker::open(Session session) {
+const Session& LiveRoles::open(Session session) {
   last_session_ = session.id;
   const Session* disowned =
       session.is_login ? sessions_.disown_audit_id(session.audit_id) : nullptr;
@@ -63,9 +63,9 @@ const Session& Tracker::open(Session session) {
   return *opened;
 }
 
-void Tracker::close(SessionId id) {
+void LiveRoles::close(SessionId id) {
   const Session* session = sessions_.find(id);
-  const Overtime::Meter meter(overtime_, session->uid);
+  const CpuQuota::Meter meter(cpu_quota_, session->uid);
   std::map<Request, Ending> requests;
   for (const Request request : activations_.requests_of(id)) {
     requests[request] = session->is_login ? Ending{Cause::kLogout, "the login ended"}
@@ -78,17 +78,18 @@ void Tracker::close(SessionId id) {
   sessions_.remove(id);
 }
 
-Result<std::vector<RoleId>, Objection> Tracker::request(SessionId id, std::span<const RoleId> roles,
-                                                        const Standing& standing,
-                                                        const Wish& wish) {
-  const Overtime::Meter meter(overtime_, sessions_.find(id)->uid);
+Result<std::vector<RoleId>, Objection> LiveRoles::request(SessionId id,
+                                                          std::span<const RoleId> roles,
+                                                          const Eligibility& eligibility,
+                                                          const ActivationOptions& options) {
+  const CpuQuota::Meter meter(cpu_quota_, sessions_.find(id)->uid);
   const Moment moment = now();
-  const auto changes = activations_.request(id, roles, standing, wish, moment);
+  const auto changes = activations_.request(id, roles, eligibility, options, moment);
   if (!changes) return changes.error();
 
   std::vector<RoleId> added;
   Event event{Event::Kind::kRequest, sessions_.find(id), {roles.begin(), roles.end()}};
-  event.reason = wish.reason;
+  event.reason = options.reason;
   for (const Change& change : *changes) {
     event.changes.push_back(describe(change, moment));
     if (change.before == State::kAbsent) added.push_back(change.request.role);
@@ -97,13 +98,13 @@ Result<std::vector<RoleId>, Objection> Tracker::request(SessionId id, std::span<
   return added;
 }
 
-void Tracker::drop(const std::map<Request, Ending>& requests) {
+void LiveRoles::drop(const std::map<Request, Ending>& requests) {
   if (requests.empty()) return;
   // Work that is for several users at once is charged to none of them.
   const uid_t uid = sessions_.find(requests.begin()->first.session)->uid;
   const bool one_user = std::ranges::all_of(
       requests, [&](const auto& entry) { return sessions_.find(entry.first.session)->uid == uid; });
-  const Overtime::Meter meter(overtime_, one_user ? uid : 0);
+  const CpuQuota::Meter meter(cpu_quota_, one_user ? uid : 0);
   std::vector<Request> keys;
   keys.reserve(requests.size());
   for (const auto& [request, ending] : requests) keys.push_back(request);
@@ -111,7 +112,7 @@ void Tracker::drop(const std::map<Request, Ending>& requests) {
                remove(requests, [&](Moment moment) { return activations_.drop(keys, moment); })});
 }
 
-void Tracker::drop(std::span<const Request> requests, const Ending& ending) {
+void LiveRoles::drop(std::span<const Request> requests, const Ending& ending) {
   std::map<Request, Ending> endings;
   for (const Request request : requests) {
     if (engine().state(request) != State::kAbsent) endings[request] = ending;
@@ -121,7 +122,7 @@ void Tracker::drop(std::span<const Request> requests, const Ending& ending) {
 
 // Runs a step that removes these requests. Their leases and teams are noted first, while they last.
 template <typename Step>
-std::vector<RoleChange> Tracker::remove(const std::map<Request, Ending>& requests, Step step) {
+std::vector<RoleChange> LiveRoles::remove(const std::map<Request, Ending>& requests, Step step) {
   std::map<Request, RoleChange> gone;
   std::multimap<ConstraintId, Partner> leavers;
   std::map<SessionId, std::vector<Partner>> former_partners;
@@ -129,7 +130,7 @@ std::vector<RoleChange> Tracker::remove(const std::map<Request, Ending>& request
     const RoleChange& change = gone[request] = {.session = sessions_.find(request.session),
                                                 .role = policy().role(request.role).name,
                                                 .before = engine().state(request),
-                                                .lease = activations_.lease(request),
+                                                .term = activations_.term(request),
                                                 .ending = ending,
                                                 .partners = partners_of(request)};
     if (change.before != State::kActive) continue;
@@ -174,28 +175,28 @@ std::vector<RoleChange> Tracker::remove(const std::map<Request, Ending>& request
   return changes;
 }
 
-RoleChange Tracker::describe(const Change& change, Moment moment) const {
-  const Lease& lease = activations_.lease(change.request);
+RoleChange LiveRoles::describe(const Change& change, Moment moment) const {
+  const RequestTerm& term = activations_.term(change.request);
   return {.session = sessions_.find(change.request.session),
           .role = policy().role(change.request.role).name,
           .before = change.before,
           .after = change.after,
-          .lease = lease,
-          .regained = change.after == State::kActive && lease.started < moment.uptime,
+          .term = term,
+          .regained = change.after == State::kActive && term.started < moment.uptime,
           .partners = partners_of(change.request)};
 }
 
-void Tracker::add_saved_sessions(std::vector<Session> sessions, SessionId last_session) {
+void LiveRoles::add_saved_sessions(std::vector<Session> sessions, SessionId last_session) {
   last_session_ = last_session;
   for (Session& session : sessions) sessions_.add(std::move(session));
 }
 
-Activations Tracker::replace(std::shared_ptr<const Policy> policy, Activations activations) {
+Activations LiveRoles::replace(std::shared_ptr<const Policy> policy, Activations activations) {
   policy_ = std::move(policy);
   return std::exchange(activations_, std::move(activations));
 }
 
-void Tracker::publish(Event event) {
+void LiveRoles::publish(Event event) {
   event.regrouped = activations_.take_regrouped();
   for (const Listener& listener : listeners_) listener(event);
 }

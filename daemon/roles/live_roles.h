@@ -15,7 +15,7 @@ namespace rbac::daemon {
 using NamedRequest = std::pair<SessionId, std::string>;
 
 // What the fleet says, as far as this host knows.
-struct FleetWord {
+struct FleetStatus {
   uint64_t joined = 0;
   std::set<Request> cleared;
   fleet::ViewPtr agreed;    // the roster in etcd
@@ -25,13 +25,13 @@ struct FleetWord {
 
 // This host's sessions and their requests. Each step on them is told to the listeners as an Event.
 // It watches no process and sets no timer: the other classes of this folder do, and call it.
-class Tracker {
+class LiveRoles {
  public:
   // Called after the step, while the sessions that it touched can still be found.
   using Listener = std::function<void(const Event&)>;
 
   // `host` is its name in the fleet, or empty.
-  Tracker(std::shared_ptr<const Policy> policy, std::string host);
+  LiveRoles(std::shared_ptr<const Policy> policy, std::string host);
 
   const Policy& policy() const { return activations_.policy(); }
   const std::shared_ptr<const Policy>& shared_policy() const { return policy_; }
@@ -40,8 +40,8 @@ class Tracker {
   const Registry& sessions() const { return sessions_; }
   SessionId last_session() const { return last_session_; }
   const std::string& host() const { return host_; }
-  const FleetWord& fleet_word() const { return word_; }
-  Overtime& overtime() { return overtime_; }
+  const FleetStatus& fleet_status() const { return fleet_status_; }
+  CpuQuota& cpu_quota() { return cpu_quota_; }
 
   fleet::Name fleet_name(Request request) const;
   std::vector<Partner> partners_of(Request active) const;
@@ -49,7 +49,7 @@ class Tracker {
   std::vector<Shortfall> shortfalls(Request waiting) const;
   RoleChange describe(const Change& change, Moment moment) const;
   // A user's standing as last known, for hints alone.
-  std::function<std::optional<Standing>(const std::string& user)> last_known;
+  std::function<std::optional<Eligibility>(const std::string& user)> last_known;
 
   void listen(Listener listener) { listeners_.push_back(std::move(listener)); }
 
@@ -58,7 +58,8 @@ class Tracker {
   void close(SessionId id);
   // Returns the roles that it added.
   Result<std::vector<RoleId>, Objection> request(SessionId id, std::span<const RoleId> roles,
-                                                 const Standing& standing, const Wish& wish);
+                                                 const Eligibility& eligibility,
+                                                 const ActivationOptions& options);
   // For all askers.
   void drop(const std::map<Request, Ending>& requests);
   void drop(std::span<const Request> requests, const Ending& ending);
@@ -67,7 +68,7 @@ class Tracker {
   // should know of it.
   Activations& activations_to_change() { return activations_; }
   void add_saved_sessions(std::vector<Session> sessions, SessionId last_session);
-  void set_fleet_word(FleetWord word) { word_ = std::move(word); }
+  void set_fleet_status(FleetStatus status) { fleet_status_ = std::move(status); }
   Activations replace(std::shared_ptr<const Policy> policy, Activations activations);
   void publish(Event event);
 
@@ -78,9 +79,9 @@ class Tracker {
   std::string host_;
   std::shared_ptr<const Policy> policy_;
   Activations activations_;
-  FleetWord word_;
+  FleetStatus fleet_status_;
   Registry sessions_;
-  Overtime overtime_;
+  CpuQuota cpu_quota_;
   SessionId last_session_ = 0;
   std::vector<Listener> listeners_;
 };

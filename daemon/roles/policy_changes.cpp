@@ -9,18 +9,18 @@ namespace {
 
 // Judged before the roles are restored. Left to catch_up(), such a request would first be someone's
 // partner, and one that waited too long could become active and so never lapse.
-std::optional<Ending> overdue(const Policy& policy, RoleId role, Lease lease, Moment moment) {
-  cap_terms(policy, role, lease, moment.uptime);
-  if (lease.expires().value_or(Uptime::max()) <= moment.uptime) {
-    return Ending{Cause::kExpiry, "it expired after " + format_duration(*lease.limit)};
+std::optional<Ending> overdue(const Policy& policy, RoleId role, RequestTerm term, Moment moment) {
+  cap_terms(policy, role, term, moment.uptime);
+  if (term.expires().value_or(Uptime::max()) <= moment.uptime) {
+    return Ending{Cause::kExpiry, "it expired after " + format_duration(*term.limit)};
   }
   const auto open_for = hours_left(policy, role, moment.local);
   if (open_for &&
-      (*open_for == Seconds(0) || lease.hours_end.value_or(Uptime::max()) <= moment.uptime)) {
+      (*open_for == Seconds(0) || term.hours_end.value_or(Uptime::max()) <= moment.uptime)) {
     return Ending{Cause::kExpiry, "it expired with its hours"};
   }
   const Seconds patience = policy.settings().wait_timeout;
-  if (lease.waiting_since && *lease.waiting_since + patience <= moment.uptime) {
+  if (term.waiting_since && *term.waiting_since + patience <= moment.uptime) {
     return Ending{Cause::kLapse, "it lapsed after waiting " + format_duration(patience)};
   }
   return std::nullopt;
@@ -28,26 +28,27 @@ std::optional<Ending> overdue(const Policy& policy, RoleId role, Lease lease, Mo
 
 }  // namespace
 
-Activations PolicyChanges::change_policy(std::shared_ptr<const Policy> policy, const Review& review) {
+Activations PolicyChanges::change_policy(std::shared_ptr<const Policy> policy,
+                                         const RequestCheck& check) {
   deadlines_.catch_up();
-  Activations replaced = rebuild(std::move(policy), tracker_.activations().save(), {}, review);
+  Activations replaced = rebuild(std::move(policy), live_roles_.activations().save(), {}, check);
   deadlines_.catch_up();
   return replaced;
 }
 
-void PolicyChanges::inherit(std::shared_ptr<const Policy> policy, Inheritance inheritance,
-                      const Review& review) {
+void PolicyChanges::restore(std::shared_ptr<const Policy> policy, SavedSessions saved_sessions,
+                            const RequestCheck& check) {
   std::set<SessionId> ended;
-  for (const Session& session : inheritance.sessions) {
+  for (const Session& session : saved_sessions.sessions) {
     if (!lifetimes_.watch_opener(session)) ended.insert(session.id);
   }
-  tracker_.add_saved_sessions(std::move(inheritance.sessions), inheritance.last_session);
+  live_roles_.add_saved_sessions(std::move(saved_sessions.sessions), saved_sessions.last_session);
   // All that ended meanwhile goes in the one step, so that none of it is ever anyone's partner.
   std::map<NamedRequest, Ending> endings;
-  SavedActivations& saved = inheritance.activations;
-  for (size_t i = 0; i < saved.leases.size(); ++i) {
+  SavedActivations& saved = saved_sessions.activations;
+  for (size_t i = 0; i < saved.request_terms.size(); ++i) {
     const Snapshot::Entry& entry = saved.snapshot.requests[i];
-    Askers rest = saved.leases[i].askers;
+    Askers rest = saved.request_terms[i].askers;
     const size_t gone = rest.remove_if([&](const Asker& asker) {
       return asker.is_command && !(asker.id && askers_.watch_command(entry.session, *asker.id));
     });
@@ -55,47 +56,49 @@ void PolicyChanges::inherit(std::shared_ptr<const Policy> policy, Inheritance in
       endings[{entry.session, entry.role}] = {Cause::kCommandEnded,
                                               "its command ended while rbacd was down"};
     } else {
-      saved.leases[i].askers = std::move(rest);
+      saved.request_terms[i].askers = std::move(rest);
     }
   }
   for (const Snapshot::Entry& entry : saved.snapshot.requests) {
     if (!ended.contains(entry.session)) continue;
     endings[{entry.session, entry.role}] = {Cause::kLogout, "the login ended while rbacd was down"};
   }
-  rebuild(std::move(policy), saved, std::move(endings), review);
+  rebuild(std::move(policy), saved, std::move(endings), check);
   for (const SessionId id : ended) lifetimes_.close(id);
   deadlines_.catch_up();
 }
 
 Activations PolicyChanges::rebuild(std::shared_ptr<const Policy> next_policy,
-                             const SavedActivations& saved, std::map<NamedRequest, Ending> endings,
-                             const Review& review) {
+                                   const SavedActivations& saved,
+                                   std::map<NamedRequest, Ending> endings,
+                                   const RequestCheck& check) {
   const std::vector<Snapshot::Entry>& entries = saved.snapshot.requests;
   const Moment moment = now();
   SavedActivations kept{{.sessions = saved.snapshot.sessions, .teams = saved.snapshot.teams}};
   kept.snapshot.requests.reserve(entries.size());
-  kept.leases.reserve(entries.size());
+  kept.request_terms.reserve(entries.size());
   for (size_t i = 0; i < entries.size(); ++i) {
     const NamedRequest request{entries[i].session, entries[i].role};
     if (const auto role = next_policy->find_role(request.second)) {
-      auto ending = review(tracker_.sessions().find(request.first)->user, *role);
-      if (!ending) ending = overdue(*next_policy, *role, saved.leases[i], moment);
+      auto ending = check(live_roles_.sessions().find(request.first)->user, *role);
+      if (!ending) ending = overdue(*next_policy, *role, saved.request_terms[i], moment);
       if (ending) endings.try_emplace(request, std::move(*ending));
     }
     if (endings.contains(request)) continue;
     kept.snapshot.requests.push_back(entries[i]);
-    kept.leases.push_back(saved.leases[i]);
+    kept.request_terms.push_back(saved.request_terms[i]);
   }
 
-  Activations next(next_policy, tracker_.activations().site());
-  FleetWord word{.joined = tracker_.fleet_word().joined, .obstacle = tracker_.fleet_word().obstacle};
+  Activations next(next_policy, live_roles_.activations().site());
+  FleetStatus status{.joined = live_roles_.fleet_status().joined,
+                     .obstacle = live_roles_.fleet_status().obstacle};
   if (keeps_fleet_roles && keeps_fleet_roles(*next_policy)) {
     for (const Snapshot::Entry& entry : kept.snapshot.requests) {
       const auto role = next_policy->find_role(entry.role);
       if (entry.active && role && next_policy->shared_constraint_of(*role))
-        word.cleared.insert({entry.session, *role});
+        status.cleared.insert({entry.session, *role});
     }
-    next.clear(word.cleared, moment);
+    next.clear(status.cleared, moment);
   }
   for (const auto& [entry, why, constraint] : next.restore(std::move(kept), moment)) {
     endings[{entry.session, entry.role}] = {
@@ -113,24 +116,26 @@ Activations PolicyChanges::rebuild(std::shared_ptr<const Policy> next_policy,
       change.ending = ending->second;
     }
     if (change.after == change.before) continue;
-    change.session = tracker_.sessions().find(entry.session);
+    change.session = live_roles_.sessions().find(entry.session);
     change.role = entry.role;
-    change.lease = saved.leases[i];
+    change.term = saved.request_terms[i];
     // After a restart the present engine is empty, and knows no partners.
-    if (const auto role = tracker_.policy().find_role(entry.role))
-      change.partners = tracker_.partners_of({entry.session, *role});
+    if (const auto role = live_roles_.policy().find_role(entry.role))
+      change.partners = live_roles_.partners_of({entry.session, *role});
     event.changes.push_back(std::move(change));
   }
 
-  Activations replaced = tracker_.replace(std::move(next_policy), std::move(next));
-  tracker_.set_fleet_word(std::move(word));
+  Activations replaced = live_roles_.replace(std::move(next_policy), std::move(next));
+  live_roles_.set_fleet_status(std::move(status));
   for (RoleChange& change : event.changes) {
     if (change.after != State::kActive) continue;
-    change = tracker_.describe(
-        {{change.session->id, *tracker_.policy().find_role(change.role)}, change.before, change.after},
-        moment);
+    change =
+        live_roles_.describe({{change.session->id, *live_roles_.policy().find_role(change.role)},
+                              change.before,
+                              change.after},
+                             moment);
   }
-  tracker_.publish(std::move(event));
+  live_roles_.publish(std::move(event));
   return replaced;
 }
 

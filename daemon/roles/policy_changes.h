@@ -6,34 +6,35 @@
 namespace rbac::daemon {
 
 // What a daemon before this one left.
-struct Inheritance {
+struct SavedSessions {
   std::vector<Session> sessions;
   SavedActivations activations;
   SessionId last_session = 0;
 };
 
 // Why a user may no longer hold a role, if they may not.
-using Review = std::function<std::optional<Ending>(const std::string& user, RoleId role)>;
+using RequestCheck = std::function<std::optional<Ending>(const std::string& user, RoleId role)>;
 
 // The two steps that judge every request again: a reload, and a restart.
 class PolicyChanges {
  public:
-  PolicyChanges(Tracker& tracker, Deadlines& deadlines, SessionLifetimes& lifetimes,
+  PolicyChanges(LiveRoles& live_roles, Deadlines& deadlines, SessionLifetimes& lifetimes,
                 AskerTracker& askers)
-      : tracker_(tracker), deadlines_(deadlines), lifetimes_(lifetimes), askers_(askers) {}
+      : live_roles_(live_roles), deadlines_(deadlines), lifetimes_(lifetimes), askers_(askers) {}
 
   // Returns what it replaced.
-  Activations change_policy(std::shared_ptr<const Policy> policy, const Review& review);
-  void inherit(std::shared_ptr<const Policy> policy, Inheritance inheritance, const Review& review);
+  Activations change_policy(std::shared_ptr<const Policy> policy, const RequestCheck& check);
+  void restore(std::shared_ptr<const Policy> policy, SavedSessions saved_sessions,
+               const RequestCheck& check);
 
   // Whether the fleet roles that are active may stay so, across a restart or under this policy.
   std::function<bool(const Policy&)> keeps_fleet_roles;
 
  private:
   Activations rebuild(std::shared_ptr<const Policy> policy, const SavedActivations& saved,
-                      std::map<NamedRequest, Ending> endings, const Review& review);
+                      std::map<NamedRequest, Ending> endings, const RequestCheck& check);
 
-  Tracker& tracker_;
+  LiveRoles& live_roles_;
   Deadlines& deadlines_;
   SessionLifetimes& lifetimes_;
   AskerTracker& askers_;

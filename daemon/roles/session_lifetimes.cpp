@@ -3,13 +3,13 @@
 namespace rbac::daemon {
 
 Result<const Session*> SessionLifetimes::open(Session session) {
-  session.id = tracker_.last_session() + 1;
+  session.id = live_roles_.last_session() + 1;
   if (const auto watched = watch_opener(session); !watched) return watched.error();
-  return &tracker_.open(std::move(session));
+  return &live_roles_.open(std::move(session));
 }
 
 void SessionLifetimes::close(SessionId id) {
-  tracker_.close(id);
+  live_roles_.close(id);
   openers_.erase(id);
 }
 

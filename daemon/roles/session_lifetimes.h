@@ -8,7 +8,7 @@ namespace rbac::daemon {
 // Opens sessions, and closes each when the process that opened it ends.
 class SessionLifetimes {
  public:
-  SessionLifetimes(EventLoop& loop, Tracker& tracker) : loop_(loop), tracker_(tracker) {}
+  SessionLifetimes(EventLoop& loop, LiveRoles& live_roles) : loop_(loop), live_roles_(live_roles) {}
 
   // Gives the session its id.
   Result<const Session*> open(Session session);
@@ -18,7 +18,7 @@ class SessionLifetimes {
 
  private:
   EventLoop& loop_;
-  Tracker& tracker_;
+  LiveRoles& live_roles_;
   std::map<SessionId, ExitWatch> openers_;
 };
 

@@ -4,27 +4,28 @@
 
 #include "common/data/base/sort_unique.h"
 #include "common/data/base/text.h"
-#include "common/logic/engine/explain.h"
 #include "common/io/protocol/message.h"
+#include "common/logic/engine/explain.h"
 #include "common/logic/terms/hint_context.h"
 #include "daemon/base/clock.h"
 #include "daemon/roles/fleet_roles.h"
 
 namespace rbac::daemon {
 
-std::string why_waiting(const Tracker& tracker, SessionId session, std::span<const RoleId> roles) {
+std::string why_waiting(const LiveRoles& live_roles, SessionId session,
+                        std::span<const RoleId> roles) {
   std::vector<std::string> lines;
   for (const RoleId role : roles) {
-    if (tracker.engine().state({session, role}) != State::kWaiting) continue;
-    const Policy& policy = tracker.policy();
-    const auto shortfalls = tracker.shortfalls({session, role});
-    const std::string& user = tracker.sessions().find(session)->user;
-    const Readers readers =
-        readers_of(tracker.activations(), {session, role}, user, now(), tracker.last_known(user));
+    if (live_roles.engine().state({session, role}) != State::kWaiting) continue;
+    const Policy& policy = live_roles.policy();
+    const auto shortfalls = live_roles.shortfalls({session, role});
+    const std::string& user = live_roles.sessions().find(session)->user;
+    const Readers readers = readers_of(live_roles.activations(), {session, role}, user, now(),
+                                       live_roles.last_known(user));
     for (const Shortfall& shortfall : shortfalls)
       lines.push_back(explain(policy, role, shortfall, readers));
-    if (!shortfalls.empty() || !tracker.engine().is_withheld({session, role})) continue;
-    const std::string& obstacle = tracker.fleet_word().obstacle;
+    if (!shortfalls.empty() || !live_roles.engine().is_withheld({session, role})) continue;
+    const std::string& obstacle = live_roles.fleet_status().obstacle;
     lines.push_back(policy.role(role).name + " is waiting: constraint " +
                     policy.constraint(*policy.shared_constraint_of(role)).name +
                     " is judged across the fleet, and " +
@@ -33,40 +34,41 @@ std::string why_waiting(const Tracker& tracker, SessionId session, std::span<con
   return join(lines, "\n");
 }
 
-std::optional<std::string> how_to_activate(const Tracker& tracker, SessionId session, RoleId role,
-                                           const Standing& standing, const std::string& reason,
+std::optional<std::string> how_to_activate(const LiveRoles& live_roles, SessionId session,
+                                           RoleId role, const Eligibility& eligibility,
+                                           const std::string& reason,
                                            std::optional<Seconds> duration) {
-  hint::Context context = context_in(tracker.activations(), session, now(), standing);
+  hint::Context context = context_in(live_roles.activations(), session, now(), eligibility);
   context.reason = reason;
   context.duration = duration;
-  const auto roles = hint::complete(tracker.policy(), {&role, 1}, context);
-  if (!roles || tracker.engine().judge(session, *roles, standing) ||
-      foresee_fleet(tracker, session, *roles)) {
+  const auto roles = hint::complete(live_roles.policy(), {&role, 1}, context);
+  if (!roles || live_roles.engine().judge(session, *roles, eligibility) ||
+      foresee_fleet(live_roles, session, *roles)) {
     return std::nullopt;
   }
-  return hint::activate(tracker.policy(), *roles, context);
+  return hint::activate(live_roles.policy(), *roles, context);
 }
 
-std::string how_active(const Tracker& tracker, Request request) {
-  std::string text = tracker.policy().role(request.role).name + " is active";
-  if (const auto ends = tracker.activations().lease(request).ends()) {
+std::string how_active(const LiveRoles& live_roles, Request request) {
+  std::string text = live_roles.policy().role(request.role).name + " is active";
+  if (const auto ends = live_roles.activations().term(request).ends()) {
     text += " for " + format_duration(time_until(*ends));
   }
-  const auto partners = tracker.partners_of(request);
+  const auto partners = live_roles.partners_of(request);
   return partners.empty() ? text : text + ", with " + partner_list(partners);
 }
 
-std::string how_it_stands(const Tracker& tracker, const fleet::Entry& entry) {
+std::string how_it_stands(const LiveRoles& live_roles, const fleet::Entry& entry) {
   const std::string& role = entry.name.role;
   if (entry.state() == State::kActive) {
-    const auto partners = tracker.partners_in_fleet(entry.name);
+    const auto partners = live_roles.partners_in_fleet(entry.name);
     return role + " is active" + (partners.empty() ? "" : ", with " + partner_list(partners));
   }
   const Readers readers{.user = entry.name.user, .own = {.reason = entry.reason}};
   std::vector<std::string> lines;
-  for (const Shortfall& shortfall : tracker.fleet_word().agreed->shortfalls(entry.name)) {
+  for (const Shortfall& shortfall : live_roles.fleet_status().agreed->shortfalls(entry.name)) {
     lines.push_back(
-        explain(tracker.policy(), *tracker.policy().find_role(role), shortfall, readers));
+        explain(live_roles.policy(), *live_roles.policy().find_role(role), shortfall, readers));
   }
   return lines.empty() ? role + " is waiting" : join(lines, "\n");
 }
@@ -81,21 +83,22 @@ std::string partner_list(std::span<const Partner> partners) {
   return prose_list(names);
 }
 
-Json progress_of(const Tracker& tracker, SessionId session, std::span<const std::string> roles) {
-  const Policy& policy = tracker.policy();
+Json progress_of(const LiveRoles& live_roles, SessionId session,
+                 std::span<const std::string> roles) {
+  const Policy& policy = live_roles.policy();
   SessionRoles now;
-  if (tracker.sessions().find(session) != nullptr) now = tracker.engine().roles(session);
+  if (live_roles.sessions().find(session) != nullptr) now = live_roles.engine().roles(session);
   const auto not_asked_for = [&](RoleId role) {
     return std::ranges::find(roles, policy.role(role).name) == roles.end();
   };
   std::erase_if(now.active, not_asked_for);
   std::erase_if(now.waiting, not_asked_for);
   std::vector<std::string> news;
-  for (const RoleId role : now.active) news.push_back(how_active(tracker, {session, role}));
+  for (const RoleId role : now.active) news.push_back(how_active(live_roles, {session, role}));
   return {{"active", policy.names(now.active)},
           {"waiting", policy.names(now.waiting)},
           {"message",
-           now.waiting.empty() ? join(news, "\n") : why_waiting(tracker, session, now.waiting)}};
+           now.waiting.empty() ? join(news, "\n") : why_waiting(live_roles, session, now.waiting)}};
 }
 
 }  // namespace rbac::daemon

@@ -9,24 +9,26 @@
 namespace rbac::daemon {
 
 // Why each waiting one of these roles waits, and what to type.
-std::string why_waiting(const Tracker& tracker, SessionId session, std::span<const RoleId> roles);
+std::string why_waiting(const LiveRoles& live_roles, SessionId session,
+                        std::span<const RoleId> roles);
 
 // The command that requests the role in this session; none if it would be refused.
-std::optional<std::string> how_to_activate(const Tracker& tracker, SessionId session, RoleId role,
-                                           const Standing& standing, const std::string& reason = "",
+std::optional<std::string> how_to_activate(const LiveRoles& live_roles, SessionId session,
+                                           RoleId role, const Eligibility& eligibility,
+                                           const std::string& reason = "",
                                            std::optional<Seconds> duration = std::nullopt);
 
 // "operator is active for 30m, with bob (witness)"
-std::string how_active(const Tracker& tracker, Request request);
+std::string how_active(const LiveRoles& live_roles, Request request);
 
 // The same for a request on another host, in either state.
-std::string how_it_stands(const Tracker& tracker, const fleet::Entry& entry);
+std::string how_it_stands(const LiveRoles& live_roles, const fleet::Entry& entry);
 
 // "bob (witness) and carol (witness on bastion)"
 std::string partner_list(std::span<const Partner> partners);
 
 // A Progress, as in the interface. A role that is not requested is in neither list.
-nlohmann::json progress_of(const Tracker& tracker, SessionId session,
+nlohmann::json progress_of(const LiveRoles& live_roles, SessionId session,
                            std::span<const std::string> roles);
 
 }  // namespace rbac::daemon

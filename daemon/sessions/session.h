@@ -4,8 +4,8 @@
 
 #include <string>
 
-#include "common/logic/engine/engine.h"
 #include "common/io/os/process.h"
+#include "common/logic/engine/engine.h"
 
 namespace rbac::daemon {
 

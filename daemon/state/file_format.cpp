@@ -16,7 +16,7 @@ std::string checksum_prefix(uint64_t checksum) {
   return fmt::format("{:016x} ", checksum);
 }
 
-bool apply_line(std::string_view line, size_t number, uint64_t& checksum, Journal& journal) {
+bool apply_line(std::string_view line, size_t number, uint64_t& checksum, StateFile& state_file) {
   if (line.size() <= kChecksumDigits) return false;
   const std::string_view body = line.substr(kChecksumDigits + 1);
   checksum = checksum_of(body, checksum);
@@ -25,9 +25,9 @@ bool apply_line(std::string_view line, size_t number, uint64_t& checksum, Journa
   if (!changes) return false;
   for (const auto& change : changes->items()) {
     if (change.value().is_null()) {
-      journal.records.erase(change.key());
+      state_file.records.erase(change.key());
     } else {
-      journal.records[change.key()] = {number, std::move(change.value())};
+      state_file.records[change.key()] = {number, std::move(change.value())};
     }
   }
   return true;
@@ -35,7 +35,7 @@ bool apply_line(std::string_view line, size_t number, uint64_t& checksum, Journa
 
 }  // namespace
 
-Journal read_journal(std::string_view text, std::string_view boot_id) {
+StateFile parse_state_file(std::string_view text, std::string_view boot_id) {
   const size_t header_end = text.find('\n');
   const auto header = split(text.substr(0, std::min<size_t>(header_end, 256)), ' ');
   if (header_end == std::string::npos || header.size() < 2 || header[0] != "rbacd-state") {
@@ -55,17 +55,17 @@ Journal read_journal(std::string_view text, std::string_view boot_id) {
   }
   if (header[2] != boot_id) return {.from_another_boot = true};
 
-  Journal journal;
+  StateFile state_file;
   uint64_t checksum = 0;
   size_t at = header_end + 1;
   size_t number = 2;
   const auto note_damage = [&] {
-    if (journal.damage.empty())
-      journal.damage = "it is cut short or damaged at line " + std::to_string(number);
+    if (state_file.damage.empty())
+      state_file.damage = "it is cut short or damaged at line " + std::to_string(number);
   };
   for (size_t end = text.find('\n', at); end != std::string::npos; end = text.find('\n', at)) {
     const std::string_view line = text.substr(at, end - at);
-    if (!apply_line(line, number, checksum, journal)) {
+    if (!apply_line(line, number, checksum, state_file)) {
       // A torn line past that length was being written when the daemon died: no one heard of it.
       if (at >= whole) break;
       note_damage();
@@ -77,14 +77,14 @@ Journal read_journal(std::string_view text, std::string_view boot_id) {
     ++number;
   }
   if (at < whole) note_damage();
-  return journal;
+  return state_file;
 }
 
-std::string journal_header(std::string_view boot_id, size_t length) {
+std::string state_file_header(std::string_view boot_id, size_t length) {
   return fmt::format("rbacd-state {} {} {:012}\n", kStateVersion, boot_id, length);
 }
 
-std::string journal_line(const Json& changes, uint64_t& checksum) {
+std::string state_file_line(const Json& changes, uint64_t& checksum) {
   const std::string body = to_text(changes);
   checksum = checksum_of(body, checksum);
   return checksum_prefix(checksum) + body + '\n';

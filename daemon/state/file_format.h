@@ -22,19 +22,19 @@ struct Record {
   Json value;
 };
 
-struct Journal {
+struct StateFile {
   std::map<std::string, Record> records;
   std::string damage;  // if not empty, some changes to the records have been lost
   bool from_another_boot = false;
 };
 
 // Empty, and not damaged, if the text is from another boot.
-Journal read_journal(std::string_view text, std::string_view boot_id);
+StateFile parse_state_file(std::string_view text, std::string_view boot_id);
 
 // Always of one length for one boot.
-std::string journal_header(std::string_view boot_id, size_t length);
+std::string state_file_header(std::string_view boot_id, size_t length);
 
 // `checksum` is the previous line's, 0 at first, and becomes this line's.
-std::string journal_line(const Json& changes, uint64_t& checksum);
+std::string state_file_line(const Json& changes, uint64_t& checksum);
 
 }  // namespace rbac::daemon

@@ -7,7 +7,7 @@ namespace rbac::daemon {
 namespace {
 
 constexpr std::string_view kSessionPrefix = "session/";
-constexpr std::string_view kChargePrefix = "charge/";
+constexpr std::string_view kCommandGroupPrefix = "charge/";
 
 // Far beyond any true value, and small enough that sums of them cannot overflow.
 constexpr uint64_t kLargestNumber = uint64_t{1} << 48;
@@ -82,40 +82,40 @@ Askers to_askers(const Json& request) {
   return Askers(std::move(askers));
 }
 
-Json request_record(const Tracker& tracker, Request request) {
-  const std::string& role = tracker.policy().role(request.role).name;
-  const Lease& lease = tracker.activations().lease(request);
+Json request_record(const LiveRoles& live_roles, Request request) {
+  const std::string& role = live_roles.policy().role(request.role).name;
+  const RequestTerm& term = live_roles.activations().term(request);
   Json record = Json::object();
   record["role"] = role;
-  record["active"] = tracker.engine().state(request) == State::kActive;
-  record["age"] = lease.age;
-  put_terms(record, lease);
-  put(record, "waiting_since_ms", lease.waiting_since);
-  put(record, "hours_end_ms", lease.hours_end);
+  record["active"] = live_roles.engine().state(request) == State::kActive;
+  record["age"] = term.age;
+  put_terms(record, term);
+  put(record, "waiting_since_ms", term.waiting_since);
+  put(record, "hours_end_ms", term.hours_end);
   Json askers = Json::array();
-  for (const Asker& asker : lease.askers) askers.push_back(asker_record(asker));
+  for (const Asker& asker : term.askers) askers.push_back(asker_record(asker));
   // A daemon that knows no askers must not keep for good a role that only commands hold.
-  if (std::ranges::all_of(lease.askers, &Asker::is_command))
+  if (std::ranges::all_of(term.askers, &Asker::is_command))
     record["holder"] = askers.front()["holder"];
   record["askers"] = std::move(askers);
   return record;
 }
 
 // By constraint, one session for each member.
-std::map<std::string, std::vector<SessionId>> teams_of(const Tracker& tracker,
+std::map<std::string, std::vector<SessionId>> teams_of(const LiveRoles& live_roles,
                                                        const Session& session) {
   std::map<std::string, std::vector<SessionId>> teams;
-  for (const Request request : tracker.activations().requests_of(session.id)) {
-    for (const auto& [id, partners] : tracker.engine().partnerships(request)) {
-      const Constraint& constraint = tracker.policy().constraint(id);
+  for (const Request request : live_roles.activations().requests_of(session.id)) {
+    for (const auto& [id, partners] : live_roles.engine().partnerships(request)) {
+      const Constraint& constraint = live_roles.policy().constraint(id);
       if (constraint.held != Held::kInTeams) continue;
       auto& members = teams.try_emplace(constraint.name, 1, session.id).first->second;
       for (const Request partner : partners) {
         const auto same_member = [&](SessionId member) {
           return constraint.per == Per::kSession
                      ? member == partner.session
-                     : tracker.sessions().find(member)->user ==
-                           tracker.sessions().find(partner.session)->user;
+                     : live_roles.sessions().find(member)->user ==
+                           live_roles.sessions().find(partner.session)->user;
         };
         if (std::ranges::none_of(members, same_member)) members.push_back(partner.session);
       }
@@ -127,17 +127,17 @@ std::map<std::string, std::vector<SessionId>> teams_of(const Tracker& tracker,
 struct Reader {
   struct SavedRequest {
     Snapshot::Entry entry;
-    Lease lease;
+    RequestTerm term;
   };
 
   void read(const std::string& key, const Record& record) {
-    Inheritance& inheritance = state.inheritance;
+    SavedSessions& saved_sessions = state.saved_sessions;
     if (key == kLastSessionKey) {
-      inheritance.last_session = std::max(inheritance.last_session, number(record.value));
+      saved_sessions.last_session = std::max(saved_sessions.last_session, number(record.value));
     } else if (key.starts_with(kSessionPrefix)) {
       read_session(key, record);
-    } else if (key.starts_with(kChargePrefix)) {
-      read_charge(number(Json::parse(key.substr(kChargePrefix.size()))), record.value);
+    } else if (key.starts_with(kCommandGroupPrefix)) {
+      read_command_group(number(Json::parse(key.substr(kCommandGroupPrefix.size()))), record.value);
     }
   }
 
@@ -154,10 +154,10 @@ struct Reader {
                     .tty = value.at("tty"),
                     .remote_host = value.at("remote_host")};
     if (key != session_key(session.id)) throw std::out_of_range("under another's key");
-    Inheritance& inheritance = state.inheritance;
-    inheritance.last_session = std::max(inheritance.last_session, session.id);
-    inheritance.activations.snapshot.sessions.push_back({session.id, session.user});
-    inheritance.sessions.push_back(session);
+    SavedSessions& saved_sessions = state.saved_sessions;
+    saved_sessions.last_session = std::max(saved_sessions.last_session, session.id);
+    saved_sessions.activations.snapshot.sessions.push_back({session.id, session.user});
+    saved_sessions.sessions.push_back(session);
     for (const Json& request : value.at("requests")) read_request(session.id, request);
     for (const auto& team : value.at("teams").items()) {
       Snapshot::Team members{team.key()};
@@ -167,32 +167,33 @@ struct Reader {
   }
 
   void read_request(SessionId session, const Json& value) {
-    Lease lease{.age = number(value.at("age")),
-                .waiting_since = get<Uptime>(value, "waiting_since_ms"),
-                .hours_end = get<Uptime>(value, "hours_end_ms"),
-                .askers = to_askers(value)};
-    lease.follow_askers({});
+    RequestTerm term{.age = number(value.at("age")),
+                     .waiting_since = get<Uptime>(value, "waiting_since_ms"),
+                     .hours_end = get<Uptime>(value, "hours_end_ms"),
+                     .askers = to_askers(value)};
+    term.follow_askers({});
     const Snapshot::Entry entry{session, value.at("role"), value.at("active")};
-    if (!requests.try_emplace(lease.age, SavedRequest{entry, lease}).second) {
+    if (!requests.try_emplace(term.age, SavedRequest{entry, term}).second) {
       throw std::out_of_range("two requests of one age");
     }
   }
 
-  void read_charge(uint64_t key, const Json& value) {
-    Charge charge{.session = number(value.at("session")),
-                  .user = value.at("user"),
-                  .role = value.at("role"),
-                  .grace = Seconds(number(value.at("grace_s"))),
-                  .commands = {.audit_id = number32(value.at("audit_id")),
-                               .user = number32(value.at("uid")),
-                               .since = number(value.at("since"))},
-                  .due = get<Uptime>(value, "due_ms"),
-                  .terminated = value.at("terminated")};
+  void read_command_group(uint64_t key, const Json& value) {
+    CommandGroup command_group{.session = number(value.at("session")),
+                               .user = value.at("user"),
+                               .role = value.at("role"),
+                               .grace = Seconds(number(value.at("grace_s"))),
+                               .commands = {.audit_id = number32(value.at("audit_id")),
+                                            .user = number32(value.at("uid")),
+                                            .since = number(value.at("since"))},
+                               .due = get<Uptime>(value, "due_ms"),
+                               .terminated = value.at("terminated")};
     for (const Json& process : value.at("processes"))
-      charge.commands.processes.insert(to_process(process));
+      command_group.commands.processes.insert(to_process(process));
     // Were its session's id given out again, a stranger's role would call off the termination.
-    state.inheritance.last_session = std::max(state.inheritance.last_session, charge.session);
-    state.charges[key] = std::move(charge);
+    state.saved_sessions.last_session =
+        std::max(state.saved_sessions.last_session, command_group.session);
+    state.command_groups[key] = std::move(command_group);
   }
 
   SavedState state;
@@ -207,11 +208,11 @@ std::string session_key(SessionId id) {
   return std::string(kSessionPrefix) + std::to_string(id);
 }
 
-std::string charge_key(uint64_t number) {
-  return std::string(kChargePrefix) + std::to_string(number);
+std::string command_group_key(uint64_t number) {
+  return std::string(kCommandGroupPrefix) + std::to_string(number);
 }
 
-Json session_record(const Tracker& tracker, const Session& session) {
+Json session_record(const LiveRoles& live_roles, const Session& session) {
   Json record = Json::object();
   record["id"] = session.id;
   record["user"] = session.user;
@@ -223,30 +224,34 @@ Json session_record(const Tracker& tracker, const Session& session) {
   record["service"] = session.service;
   record["tty"] = session.tty;
   record["remote_host"] = session.remote_host;
-  record["teams"] = teams_of(tracker, session);
+  record["teams"] = teams_of(live_roles, session);
   Json& requests = record["requests"] = Json::array();
-  for (const Request request : tracker.activations().requests_of(session.id)) {
-    requests.push_back(request_record(tracker, request));
+  for (const Request request : live_roles.activations().requests_of(session.id)) {
+    requests.push_back(request_record(live_roles, request));
   }
   return record;
 }
 
-Json charge_record(const Charge& charge) {
-  Json record{{"session", charge.session},       {"user", charge.user},
-              {"uid", charge.commands.user},     {"role", charge.role},
-              {"grace_s", charge.grace.count()}, {"audit_id", charge.commands.audit_id},
-              {"since", charge.commands.since},  {"terminated", charge.terminated},
+Json command_group_record(const CommandGroup& command_group) {
+  Json record{{"session", command_group.session},
+              {"user", command_group.user},
+              {"uid", command_group.commands.user},
+              {"role", command_group.role},
+              {"grace_s", command_group.grace.count()},
+              {"audit_id", command_group.commands.audit_id},
+              {"since", command_group.commands.since},
+              {"terminated", command_group.terminated},
               {"processes", Json::array()}};
-  put(record, "due_ms", charge.due);
-  for (const ProcessId id : charge.commands.processes)
+  put(record, "due_ms", command_group.due);
+  for (const ProcessId id : command_group.commands.processes)
     record["processes"].push_back(from_process(id));
   return record;
 }
 
 SavedState read_state(std::string_view text, std::string_view boot_id) {
-  const Journal journal = read_journal(text, boot_id);
-  Reader reader{{.damage = journal.damage, .from_another_boot = journal.from_another_boot}};
-  for (const auto& [key, record] : journal.records) {
+  const StateFile state_file = parse_state_file(text, boot_id);
+  Reader reader{{.damage = state_file.damage, .from_another_boot = state_file.from_another_boot}};
+  for (const auto& [key, record] : state_file.records) {
     try {
       reader.read(key, record);
     } catch (const std::exception&) {
@@ -254,14 +259,14 @@ SavedState read_state(std::string_view text, std::string_view boot_id) {
           "line " + std::to_string(record.line) + " holds a record that makes no sense";
     }
   }
-  Inheritance& inheritance = reader.state.inheritance;
+  SavedSessions& saved_sessions = reader.state.saved_sessions;
   if (!reader.state.damage.empty()) return std::move(reader.state);
   for (auto& [age, request] : reader.requests) {
-    inheritance.activations.snapshot.requests.push_back(std::move(request.entry));
-    inheritance.activations.leases.push_back(std::move(request.lease));
+    saved_sessions.activations.snapshot.requests.push_back(std::move(request.entry));
+    saved_sessions.activations.request_terms.push_back(std::move(request.term));
   }
   for (auto& [line, team] : reader.teams)
-    inheritance.activations.snapshot.teams.push_back(std::move(team));
+    saved_sessions.activations.snapshot.teams.push_back(std::move(team));
   return std::move(reader.state);
 }
 

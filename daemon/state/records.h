@@ -11,14 +11,14 @@ namespace rbac::daemon {
 
 inline constexpr const char* kLastSessionKey = "last_session";
 std::string session_key(SessionId id);
-std::string charge_key(uint64_t number);
+std::string command_group_key(uint64_t number);
 
-Json session_record(const Tracker& tracker, const Session& session);
-Json charge_record(const Charge& charge);
+Json session_record(const LiveRoles& live_roles, const Session& session);
+Json command_group_record(const CommandGroup& command_group);
 
 struct SavedState {
-  Inheritance inheritance;
-  std::map<uint64_t, Charge> charges;
+  SavedSessions saved_sessions;
+  std::map<uint64_t, CommandGroup> command_groups;
   std::string damage;
   bool from_another_boot = false;
 };

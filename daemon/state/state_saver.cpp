@@ -24,16 +24,16 @@ std::string read_boot_id() {
 
 }  // namespace
 
-Keeper::Keeper(EventLoop& loop, Tracker& tracker, Terminator& terminator)
-    : tracker_(tracker),
+StateSaver::StateSaver(EventLoop& loop, LiveRoles& live_roles, Terminator& terminator)
+    : live_roles_(live_roles),
       terminator_(terminator),
       boot_id_(read_boot_id()),
       rewrite_soon_(loop.timer([this] { rewrite(); })) {
-  tracker.listen([this](const Event& event) { on_event(event); });
-  terminator.on_change([this](uint64_t number) { on_charge_changed(number); });
+  live_roles.listen([this](const Event& event) { on_event(event); });
+  terminator.on_change([this](uint64_t number) { on_command_group_changed(number); });
 }
 
-SavedState Keeper::recover() const {
+SavedState StateSaver::recover() const {
   if (access(kStatePath, F_OK) != 0 && errno == ENOENT) return {};
   const auto text = read_file(kStatePath, kLargestFile);
   SavedState state =
@@ -49,12 +49,12 @@ SavedState Keeper::recover() const {
   return state;
 }
 
-void Keeper::on_event(const Event& event) {
+void StateSaver::on_event(const Event& event) {
   Json changes = Json::object();
   const auto save = [&](const Session* session) {
     if (session == nullptr || changes.contains(session_key(session->id))) return;
     const bool closed = event.kind == Event::Kind::kClose && session == event.session;
-    changes[session_key(session->id)] = closed ? Json() : session_record(tracker_, *session);
+    changes[session_key(session->id)] = closed ? Json() : session_record(live_roles_, *session);
   };
   save(event.session);
   save(event.disowned);
@@ -62,36 +62,38 @@ void Keeper::on_event(const Event& event) {
     save(change.session);
     if (change.after != State::kAbsent) continue;
     // A user's team outlives this request if another session has the role, and must not name it.
-    for (const Partner& partner : change.partners) save(tracker_.sessions().find(partner.session));
+    for (const Partner& partner : change.partners)
+      save(live_roles_.sessions().find(partner.session));
   }
-  for (const SessionId id : event.regrouped) save(tracker_.sessions().find(id));
-  if (event.kind == Event::Kind::kOpen) changes[kLastSessionKey] = tracker_.last_session();
+  for (const SessionId id : event.regrouped) save(live_roles_.sessions().find(id));
+  if (event.kind == Event::Kind::kOpen) changes[kLastSessionKey] = live_roles_.last_session();
   append(changes);
   if (event.kind != Event::Kind::kNewPolicy) return;
   draft_ = {};  // any lease or team may have changed
   rewrite();
 }
 
-void Keeper::on_charge_changed(uint64_t number) {
-  const auto charge = terminator_.charges().find(number);
-  append({{charge_key(number),
-           charge == terminator_.charges().end() ? Json() : charge_record(charge->second)}});
+void StateSaver::on_command_group_changed(uint64_t number) {
+  const auto command_group = terminator_.command_groups().find(number);
+  append({{command_group_key(number), command_group == terminator_.command_groups().end()
+                                          ? Json()
+                                          : command_group_record(command_group->second)}});
 }
 
-Result<> Keeper::add_lines(File& file, std::string_view lines) const {
+Result<> StateSaver::add_lines(File& file, std::string_view lines) const {
   if (auto written = write_all(file.descriptor.get(), lines); !written) return written;
   file.length += lines.size();
-  const std::string header = journal_header(boot_id_, file.length);
+  const std::string header = state_file_header(boot_id_, file.length);
   if (pwrite(file.descriptor.get(), header.data(), header.size(), 0) != std::ssize(header)) {
     return os_error("cannot write");
   }
   return {};
 }
 
-void Keeper::append(const Json& changes) {
+void StateSaver::append(const Json& changes) {
   for (File* file : {&file_, &draft_}) {
     if (!file->descriptor || changes.empty()) continue;
-    const auto added = add_lines(*file, journal_line(changes, file->checksum));
+    const auto added = add_lines(*file, state_file_line(changes, file->checksum));
     if (!added) return give_up(added.error());
   }
   // Not within the event: a closing session is still listed.
@@ -99,26 +101,27 @@ void Keeper::append(const Json& changes) {
 }
 
 // Fills the draft a slice at a time, while events go to both files, so that calls need not wait.
-void Keeper::rewrite() {
+void StateSaver::rewrite() {
   std::string lines;
   if (!draft_.descriptor) {
-    const std::string header = journal_header(boot_id_, 0);
+    const std::string header = state_file_header(boot_id_, 0);
     auto created = replace_file(kDraftPath, header, 0600);
     if (!created) return give_up(created.error());
     draft_ = {std::move(*created), header.size()};
     next_to_copy_ = 0;
-    lines = journal_line({{kLastSessionKey, tracker_.last_session()}}, draft_.checksum);
-    for (const auto& [number, charge] : terminator_.charges()) {
-      lines += journal_line({{charge_key(number), charge_record(charge)}}, draft_.checksum);
+    lines = state_file_line({{kLastSessionKey, live_roles_.last_session()}}, draft_.checksum);
+    for (const auto& [number, command_group] : terminator_.command_groups()) {
+      lines += state_file_line({{command_group_key(number), command_group_record(command_group)}},
+                               draft_.checksum);
     }
   }
-  const auto& sessions = tracker_.sessions().all();
+  const auto& sessions = live_roles_.sessions().all();
   auto next = sessions.lower_bound(next_to_copy_);
   // With no file that is up to date, an event in between would be saved nowhere.
   size_t room = file_.descriptor ? kSessionsPerSlice : SIZE_MAX;
   for (; next != sessions.end() && room > 0; ++next, --room) {
-    lines += journal_line({{session_key(next->first), session_record(tracker_, next->second)}},
-                          draft_.checksum);
+    lines += state_file_line(
+        {{session_key(next->first), session_record(live_roles_, next->second)}}, draft_.checksum);
   }
   if (const auto added = add_lines(draft_, lines); !added) return give_up(added.error());
   if (next != sessions.end()) {
@@ -134,7 +137,7 @@ void Keeper::rewrite() {
 }
 
 // A file that is behind would bring dropped roles back, so it is better to have none.
-void Keeper::give_up(const Error& error) {
+void StateSaver::give_up(const Error& error) {
   if (unlink(kStatePath) != 0 && file_.descriptor)
     std::ignore = ftruncate(file_.descriptor.get(), 0);
   unlink(kDraftPath);

@@ -6,9 +6,9 @@
 namespace rbac::daemon {
 
 // Keeps the state file up to date: each event is in it before anyone has a reply.
-class Keeper {
+class StateSaver {
  public:
-  Keeper(EventLoop& loop, Tracker& tracker, Terminator& terminator);
+  StateSaver(EventLoop& loop, LiveRoles& live_roles, Terminator& terminator);
 
   // What the last daemon left. Nothing is written until the tracker has inherited it.
   SavedState recover() const;
@@ -21,13 +21,13 @@ class Keeper {
   };
 
   void on_event(const Event& event);
-  void on_charge_changed(uint64_t number);
+  void on_command_group_changed(uint64_t number);
   Result<> add_lines(File& file, std::string_view lines) const;
   void append(const Json& changes);
   void rewrite();
   void give_up(const Error& error);
 
-  const Tracker& tracker_;
+  const LiveRoles& live_roles_;
   const Terminator& terminator_;
   std::string boot_id_;
   File file_;   // none while saving fails

@@ -30,9 +30,10 @@ Result<bool> is_current(const NameService& names, User& user) {
 }
 
 // Blocks on NSS and on the solver.
-Result<Found> find_member(const Rules& rules, StaticJudge::Round& round, const Directory::Key& key,
-                          const std::vector<std::string>& other_names, const Wanted& wanted) {
-  const Policy& policy = *rules.policy;
+Result<Found> find_member(const LoadedPolicy& loaded, StaticJudge::Round& round,
+                          const Directory::Key& key, const std::vector<std::string>& other_names,
+                          const Wanted& wanted) {
+  const Policy& policy = *loaded.policy;
   const MemberLookup& lookup = round.lookup();
   auto found = lookup.find_user(key, other_names);
   if (!found) return found.error();
@@ -52,13 +53,13 @@ Result<Found> find_member(const Rules& rules, StaticJudge::Round& round, const D
   // A role that is given by name must not wait for a directory that hangs.
   const bool needs_groups =
       wanted.all_groups || wanted.at_login || wanted.roles.empty() ||
-      std::ranges::any_of(roles, [&](RoleId role) { return rules.judge->rests_on_groups(role); });
+      std::ranges::any_of(roles, [&](RoleId role) { return loaded.judge->rests_on_groups(role); });
   const UserRoles assigned = needs_groups ? lookup.roles_of(user) : lookup.roles_by_name(user);
   const bool all_read =
       needs_groups && std::ranges::none_of(assigned.doubts, [](const auto& doubt) {
         return doubt.kind == GroupDoubt::Kind::kFailed;
       });
-  return Found{.member = {user.account, rules.judge->standing_of(round, assigned, roles)},
+  return Found{.member = {user.account, loaded.judge->eligibility_of(round, assigned, roles)},
                .names = user.names,
                .groups = all_read ? std::optional(assigned.groups) : std::nullopt};
 }
@@ -68,10 +69,10 @@ Result<Found> find_member(const Rules& rules, StaticJudge::Round& round, const D
 // One look_up_all. It owns itself until it has finished.
 class Directory::AllLookups : public std::enable_shared_from_this<AllLookups> {
  public:
-  AllLookups(Directory& directory, RulesPtr rules, RoundPtr round,
+  AllLookups(Directory& directory, LoadedPolicyPtr loaded, RoundPtr round,
              std::map<std::string, Wanted> users, std::function<void(Findings)> done)
       : directory_(directory),
-        rules_(std::move(rules)),
+        loaded_(std::move(loaded)),
         round_(std::move(round)),
         to_do_(std::move(users)),
         done_(std::move(done)) {
@@ -93,7 +94,7 @@ class Directory::AllLookups : public std::enable_shared_from_this<AllLookups> {
       const auto job = [self = shared_from_this(), user = next.key(),
                         other_names = directory_.other_names_of(next.key()),
                         wanted = std::move(next.mapped())]() -> Background::Completion {
-        auto found = find_member(*self->rules_, *self->round_, user, other_names, wanted);
+        auto found = find_member(*self->loaded_, *self->round_, user, other_names, wanted);
         return [self, user, found = std::move(found)] { self->take(user, found); };
       };
       if (directory_.background_.run(describe(next.key()), job)) ++under_way_;
@@ -110,7 +111,7 @@ class Directory::AllLookups : public std::enable_shared_from_this<AllLookups> {
   }
 
   Directory& directory_;
-  const RulesPtr rules_;
+  const LoadedPolicyPtr loaded_;
   const RoundPtr round_;
   std::map<std::string, Wanted> to_do_;
   std::function<void(Findings)> done_;
@@ -126,14 +127,14 @@ void Directory::look_up(const Key& user, const Wanted& wanted,
                " timed out: NSS or the solver did not answer in " +
                format_duration(kRequestStalled)});
   }));
-  const auto job = [this, rules = rules_, user, other_names = other_names_of(user), wanted, done,
+  const auto job = [this, loaded = loaded_, user, other_names = other_names_of(user), wanted, done,
                     deadline]() -> Background::Completion {
-    StaticJudge::Round round(*rules->judge);
-    return [this, rules, user, wanted, done, deadline,
-            found = find_member(*rules, round, user, other_names, wanted)] {
+    StaticJudge::Round round(*loaded->judge);
+    return [this, loaded, user, wanted, done, deadline,
+            found = find_member(*loaded, round, user, other_names, wanted)] {
       if (!deadline->is_armed()) return;
       deadline->disarm();
-      if (rules != rules_) return look_up(user, wanted, done);
+      if (loaded != loaded_) return look_up(user, wanted, done);
       if (!found) return done(found.error());
       if (!found->gone.empty())
         return done(Error{"the account of " + describe(user) + " " + found->gone});
@@ -147,9 +148,10 @@ void Directory::look_up(const Key& user, const Wanted& wanted,
   deadline->fire_in(kRequestStalled);
 }
 
-void Directory::look_up_all(RulesPtr rules, RoundPtr round, std::map<std::string, Wanted> users,
+void Directory::look_up_all(LoadedPolicyPtr loaded, RoundPtr round,
+                            std::map<std::string, Wanted> users,
                             std::function<void(Findings)> done) {
-  std::make_shared<AllLookups>(*this, std::move(rules), std::move(round), std::move(users),
+  std::make_shared<AllLookups>(*this, std::move(loaded), std::move(round), std::move(users),
                                std::move(done))
       ->start();
 }
@@ -172,15 +174,15 @@ std::vector<std::string> Directory::other_names_of(const Key& user) const {
   return found == remembered_.end() ? std::vector<std::string>() : found->second.names;
 }
 
-Standing Directory::last_known(const std::string& user) const {
-  const Policy& policy = *rules_->policy;
+Eligibility Directory::last_known(const std::string& user) const {
+  const Policy& policy = *loaded_->policy;
   const auto found = remembered_.find(user);
   if (found == remembered_.end()) return {.assigned = policy.assigned_roles(user, {})};
-  Standing standing{.assigned = policy.assigned_roles(user, found->second.groups)};
+  Eligibility eligibility{.assigned = policy.assigned_roles(user, found->second.groups)};
   for (const std::string& name : found->second.names)
-    std::ranges::copy(policy.assigned_roles(name, {}), std::back_inserter(standing.assigned));
-  sort_unique(standing.assigned);
-  return standing;
+    std::ranges::copy(policy.assigned_roles(name, {}), std::back_inserter(eligibility.assigned));
+  sort_unique(eligibility.assigned);
+  return eligibility;
 }
 
 }  // namespace rbac::daemon

@@ -11,7 +11,7 @@ namespace rbac::daemon {
 
 struct Member {
   Account account;  // under the name that NSS gives for the uid
-  Standing standing;
+  Eligibility eligibility;
 };
 
 // What NSS says of a name or a uid.
@@ -37,11 +37,11 @@ class Directory {
   using Findings = std::map<std::string, Result<Found>>;
   using RoundPtr = std::shared_ptr<StaticJudge::Round>;
 
-  Directory(EventLoop& loop, Background& background, RulesPtr rules)
-      : loop_(loop), background_(background), rules_(std::move(rules)) {}
+  Directory(EventLoop& loop, Background& background, LoadedPolicyPtr loaded)
+      : loop_(loop), background_(background), loaded_(std::move(loaded)) {}
 
-  const RulesPtr& rules() const { return rules_; }
-  void set_rules(RulesPtr rules) { rules_ = std::move(rules); }
+  const LoadedPolicyPtr& loaded() const { return loaded_; }
+  void set_loaded(LoadedPolicyPtr loaded) { loaded_ = std::move(loaded); }
 
   // The standing is under the rules in force when `done` is called. An account that is gone is an
   // error, and so is a lookup that stalls.
@@ -51,11 +51,11 @@ class Directory {
   void on_found(std::function<void(const Account&)> listener) { found_ = std::move(listener); }
 
   // Always finishes: users whose lookups stall get an error. The round is one of these rules.
-  void look_up_all(RulesPtr rules, RoundPtr round, std::map<std::string, Wanted> users,
+  void look_up_all(LoadedPolicyPtr loaded, RoundPtr round, std::map<std::string, Wanted> users,
                    std::function<void(Findings)> done);
 
   // By the names and groups that NSS last reported. Good for a hint, never for a decision.
-  Standing last_known(const std::string& user) const;
+  Eligibility last_known(const std::string& user) const;
   void forget(const std::string& user) { remembered_.erase(user); }
 
  private:
@@ -70,7 +70,7 @@ class Directory {
 
   EventLoop& loop_;
   Background& background_;
-  RulesPtr rules_;
+  LoadedPolicyPtr loaded_;
   std::map<std::string, Remembered> remembered_;
   std::function<void(const Account&)> found_;
 };

@@ -10,7 +10,7 @@
 namespace rbac::daemon {
 
 // A policy, and what is worked out once for it.
-struct Rules {
+struct LoadedPolicy {
   std::shared_ptr<const Policy> policy;
   std::shared_ptr<StaticJudge> judge;
   RoleDigests role_digests;
@@ -18,12 +18,12 @@ struct Rules {
   std::optional<uid_t> polkit_uid;
 };
 
-using RulesPtr = std::shared_ptr<const Rules>;
+using LoadedPolicyPtr = std::shared_ptr<const LoadedPolicy>;
 
 // Blocks on files, and on NSS if the policy has polkit permissions.
-Result<RulesPtr> load_rules(const std::string& path);
+Result<LoadedPolicyPtr> load_for_daemon(const std::string& path);
 
 // Lists the actions where the polkit rule can read them without asking the daemon.
-Result<> publish_polkit_actions(const Rules& rules);
+Result<> publish_polkit_actions(const LoadedPolicy& loaded);
 
 }  // namespace rbac::daemon

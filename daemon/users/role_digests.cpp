@@ -32,7 +32,7 @@ uint64_t digest_constraint(const Policy& policy, const Constraint& constraint) {
     digest = digest_names(demand.value_or(ItemDemand{}).names, checksum_of(shape, digest));
   }
   for (const RoleId role : constraint.roles) {
-    for (const RoleId reached : policy.reach(role)) {
+    for (const RoleId reached : policy.with_juniors(role)) {
       for (const PermissionId id : policy.role(reached).permissions)
         digest = checksum_of(policy.permissions()[id], digest);
       digest = checksum_of(policy.role(reached).name, digest);
@@ -53,7 +53,7 @@ RoleDigests digest_roles(const Policy& policy, const StaticJudge& judge) {
     const Role& role = policy.role(id);
     const std::string members =
         std::to_string(digest_names(role.groups, digest_names(role.users, 0)));
-    for (const RoleId junior : policy.reach(id))
+    for (const RoleId junior : policy.with_juniors(id))
       digests[junior] = checksum_of(members, digests[junior]);
     for (const auto& [constraint, mask] : policy.contributions(id))
       of_constraints[constraint] = checksum_of(members, of_constraints[constraint] + mask);

@@ -37,12 +37,12 @@ bool strictly_rises(const List& list) {
 void check_role(const Policy& policy, RoleId id) {
   const Role& role = policy.role(id);
   PROMISE(is_one_clean_line(role.name) && policy.find_role(role.name) == id);
-  std::set<RoleId> reach{id};
+  std::set<RoleId> with_juniors{id};
   for (const RoleId junior : role.inherits) {
     PROMISE(junior < policy.roles().size() && !policy.reaches(junior, id));
-    reach.insert(policy.reach(junior).begin(), policy.reach(junior).end());
+    with_juniors.insert(policy.with_juniors(junior).begin(), policy.with_juniors(junior).end());
   }
-  PROMISE(std::ranges::equal(reach, policy.reach(id)));
+  PROMISE(std::ranges::equal(with_juniors, policy.with_juniors(id)));
   PROMISE(strictly_rises(role.permissions));
   for (const PermissionId permission : role.permissions) {
     PROMISE(policy.find_permission(policy.permissions().at(permission)) == permission);

@@ -17,8 +17,8 @@ using Verb = ctl::ScriptEvent::Verb;
 // What someone knows who has seen nothing but the script and the reports.
 class Audience {
  public:
-  Audience(const ctl::Script& script, const ctl::Standings& standings)
-      : script_(script), standings_(standings) {}
+  Audience(const ctl::Script& script, const ctl::Eligibilities& eligibilities)
+      : script_(script), eligibilities_(eligibilities) {}
 
   void follow(const ctl::ScriptEvent& event, const ctl::EventReport& report) {
     if (event.verb == Verb::kClock) local_ = event.time;
@@ -34,7 +34,7 @@ class Audience {
       const SessionRoles roles = engine.roles(session);
       PROMISE(roles.active == roles_[name].active && roles.waiting == roles_[name].waiting);
       for (const RoleId role : roles.active) {
-        PROMISE(std::ranges::any_of(standings_.at(user).assigned,
+        PROMISE(std::ranges::any_of(eligibilities_.at(user).assigned,
                                     [&](RoleId own) { return stage()->reaches(own, role); }));
         PROMISE(hours_left(*stage(), role, local_) != Seconds(0));
       }
@@ -43,19 +43,19 @@ class Audience {
 
  private:
   const ctl::Script& script_;
-  const ctl::Standings& standings_;
+  const ctl::Eligibilities& eligibilities_;
   TimeOfWeek local_{};
   std::set<size_t> open_;
   std::map<std::string, SessionRoles> roles_;
 };
 
 void play(const ctl::Script& script) {
-  ctl::Standings standings;
+  ctl::Eligibilities eligibilities;
   for (const auto& [name, user, host] : script.sessions) {
-    standings[user] = {stage()->assigned_roles(user, {})};
+    eligibilities[user] = {stage()->assigned_roles(user, {})};
   }
-  ctl::Simulation simulation(stage(), script, standings);
-  Audience audience(script, standings);
+  ctl::Simulation simulation(stage(), script, eligibilities);
+  Audience audience(script, eligibilities);
   for (const ctl::ScriptEvent& event : script.events) {
     PROMISE(is_one_clean_line(event.text));
     const ctl::EventReport report = simulation.run(event);

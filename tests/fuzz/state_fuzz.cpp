@@ -20,9 +20,11 @@ std::string framed(std::string_view input) {
   std::string body;
   uint64_t checksum = 0;
   for (const std::string& line : split(input, '\n')) {
-    if (const auto changes = parse_object(line)) body += daemon::journal_line(*changes, checksum);
+    if (const auto changes = parse_object(line))
+      body += daemon::state_file_line(*changes, checksum);
   }
-  return daemon::journal_header(kBoot, daemon::journal_header(kBoot, 0).size() + body.size()) +
+  return daemon::state_file_header(kBoot,
+                                   daemon::state_file_header(kBoot, 0).size() + body.size()) +
          body;
 }
 
@@ -32,15 +34,15 @@ bool same_entry(const Snapshot::Entry& a, const Snapshot::Entry& b) {
 
 // Requests come only from the file, and no time limit is longer than the policy's.
 void check_no_gain(const SavedActivations& saved, const SavedActivations& restored) {
-  for (size_t i = 0; i < restored.leases.size(); ++i) {
+  for (size_t i = 0; i < restored.request_terms.size(); ++i) {
     const Snapshot::Entry& entry = restored.snapshot.requests[i];
     PROMISE(std::ranges::any_of(saved.snapshot.requests, [&](const Snapshot::Entry& source) {
       return source.session == entry.session && source.role == entry.role;
     }));
     const auto most = stage()->role(*stage()->find_role(entry.role)).terms.max_duration;
-    if (most) PROMISE(restored.leases[i].limit && restored.leases[i].limit <= most);
-    PROMISE(!restored.leases[i].askers.empty());
-    for (const Asker& asker : restored.leases[i].askers)
+    if (most) PROMISE(restored.request_terms[i].limit && restored.request_terms[i].limit <= most);
+    PROMISE(!restored.request_terms[i].askers.empty());
+    for (const Asker& asker : restored.request_terms[i].askers)
       PROMISE(!most || (asker.limit && asker.limit <= most));
   }
 }
@@ -72,21 +74,22 @@ void check_restoring(const SavedActivations& saved) {
     check_safety(activations.engine().snapshot());
     now = {now.uptime + std::chrono::minutes(10), (now.local + std::chrono::minutes(10)) % kWeek};
   }
-  PROMISE(activations.save().leases.empty() && activations.waiting().empty());
+  PROMISE(activations.save().request_terms.empty() && activations.waiting().empty());
   PROMISE(!activations.next_due());
 }
 
 // True if the file is whole.
 bool check_state_file(std::string_view text) {
   const SavedState state = daemon::read_state(text, kBoot);
-  const daemon::Inheritance& inheritance = state.inheritance;
-  const SavedActivations& saved = inheritance.activations;
-  PROMISE(saved.leases.size() == saved.snapshot.requests.size());
-  PROMISE(inheritance.sessions.size() == saved.snapshot.sessions.size());
-  for (const auto& session : inheritance.sessions) PROMISE(session.id <= inheritance.last_session);
+  const daemon::SavedSessions& saved_sessions = state.saved_sessions;
+  const SavedActivations& saved = saved_sessions.activations;
+  PROMISE(saved.request_terms.size() == saved.snapshot.requests.size());
+  PROMISE(saved_sessions.sessions.size() == saved.snapshot.sessions.size());
+  for (const auto& session : saved_sessions.sessions)
+    PROMISE(session.id <= saved_sessions.last_session);
   if (!state.damage.empty()) {
     PROMISE(is_one_clean_line(state.damage));
-    PROMISE(saved.leases.empty());
+    PROMISE(saved.request_terms.empty());
   }
   check_restoring(saved);
   return state.damage.empty();
@@ -98,7 +101,7 @@ void fuzz_state(std::string_view input) {
   check_state_file(input);
   std::string text = framed(input);
   if (!check_state_file(text)) return;
-  PROMISE(daemon::read_state(text, "another-boot").inheritance.sessions.empty());
+  PROMISE(daemon::read_state(text, "another-boot").saved_sessions.sessions.empty());
 
   // A cut is noticed wherever it is, and so is a changed bit past the header.
   const size_t place = std::hash<std::string_view>()(input) % text.size();

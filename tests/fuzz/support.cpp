@@ -43,7 +43,7 @@ void check_safety(const Snapshot& snapshot) {
     if (!entry.active) continue;
     active.push_back(
         {entry.session, users.at(entry.session), policy.find_role(entry.role).value()});
-    for (const RoleId role : policy.reach(active.back().role)) {
+    for (const RoleId role : policy.with_juniors(active.back().role)) {
       holders[role].insert(active.back().user);
     }
   }

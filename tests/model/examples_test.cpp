@@ -93,7 +93,7 @@ TEST(Stable, RequestingAgainKeepsTheAge) {
   EXPECT_EQ(host.waiting(), Sessions{2});
 }
 
-TEST(Standing, ABrokenStaticConstraintBarsItsRolesAndTheirSeniors) {
+TEST(Eligibility, ABrokenStaticConstraintBarsItsRolesAndTheirSeniors) {
   Definitions policy = define(4, {{.kind = Kind::kSsd, .roles = {0, 1}, .hierarchy = false}});
   policy.roles[2].inherits = {0};
   Host host(policy);

@@ -7,8 +7,8 @@
 #include <functional>
 
 #include "common/data/base/base64.h"
-#include "common/logic/fleet/update.h"
 #include "common/logic/fleet/fingerprint.h"
+#include "common/logic/fleet/update.h"
 #include "tests/model/model.h"
 #include "tests/model/support.h"
 
@@ -69,9 +69,9 @@ class ModelFleet {
 
   Engine& engine(SessionId session) { return engines_[host_of(session)]; }
 
-  bool request(Request request, const Standing& standing) {
+  bool request(Request request, const Eligibility& eligibility) {
     const std::array roles{request.role};
-    if (engine(request.session).request(request.session, roles, standing).refusal) return false;
+    if (engine(request.session).request(request.session, roles, eligibility).refusal) return false;
     converge();
     return engine(request.session).state(request) != State::kAbsent;
   }
@@ -84,21 +84,21 @@ class ModelFleet {
 
  private:
   bool step(HostId host) {
-    fleet::Situation situation{std::to_string(host), {{"0", 1}, {"1", 1}, {"2", 1}}};
+    fleet::HostState host_state{std::to_string(host), {{"0", 1}, {"1", 1}, {"2", 1}}};
     const fleet::View view(policy_, *fleet::parse_roster(text_));
     std::set<Request> cleared;
     for (const auto& [session, name, active] : engines_[host].snapshot().requests) {
       const Request request{session, *policy_->find_role(name)};
       if (!policy_->shared_constraint_of(request.role)) continue;
-      const fleet::Name full{situation.host, 1, session, user_of(session), name};
-      situation.wanted.push_back({{full}});
+      const fleet::Name full{host_state.host, 1, session, user_of(session), name};
+      host_state.wanted.push_back({{full}});
       if (view.is_active(full)) cleared.insert(request);
     }
     engines_[host].clear(cleared);
-    const auto amendment = fleet::amend(view, situation);
-    if (!amendment) return false;
-    text_ = fleet::format_roster(amendment->roster);
-    for (const auto& [name, objection] : amendment->refused) {
+    const auto update = fleet::update_roster(view, host_state);
+    if (!update) return false;
+    text_ = fleet::format_roster(update->roster);
+    for (const auto& [name, objection] : update->refused) {
       engines_[host].drop(std::array{Request{name.session, *policy_->find_role(name.role)}});
     }
     return true;
@@ -148,7 +148,7 @@ TEST(Fleet, HostsAndTheWholeEngineKeepThePromises) {
     std::erase_if(separations.constraints,
                   [](const Constraint& rule) { return rule.kind != Kind::kDsd; });
     const auto policy = std::make_shared<const Policy>(definitions);
-    const Standing everything{{0, 1, 2, 3}};
+    const Eligibility everything{{0, 1, 2, 3}};
     ModelFleet hosts(policy);
     Engine whole(policy);
     for (SessionId id = 0; id < kFleetSessions; ++id) whole.open(id, user_of(id), host_of(id));

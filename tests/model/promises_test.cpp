@@ -80,11 +80,11 @@ class Trial {
       role = dice_.below(policy_.roles.size());
       asked.push_back({id, user_of_[id], role});
     }
-    Standing standing = host_.everything;
-    if (dice_.one_in(10)) standing.assigned = {dice_.below(policy_.roles.size())};
-    const Outcome outcome = host_.engine.request(id, roles, standing);
+    Eligibility eligibility = host_.everything;
+    if (dice_.one_in(10)) eligibility.assigned = {dice_.below(policy_.roles.size())};
+    const Outcome outcome = host_.engine.request(id, roles, eligibility);
     EXPECT_EQ(outcome.refusal.has_value(),
-              model::refused(policy_, {standing.assigned.begin(), standing.assigned.end()},
+              model::refused(policy_, {eligibility.assigned.begin(), eligibility.assigned.end()},
                              requested_, asked));
     for (const Holding& one : asked) {
       if (!outcome.refusal && std::ranges::count(requested_, one) == 0) requested_.push_back(one);
@@ -114,7 +114,7 @@ class Trial {
     const Holdings was_active = those(State::kActive);
     if (!same_policy) policy_ = random_policy(dice_, 3 + dice_.below(4));
     host_ = Host(policy_);
-    const size_t casualties = host_.engine.restore(snapshot).size();
+    const size_t dropped = host_.engine.restore(snapshot).size();
 
     Definitions only_dsd = policy_;
     std::erase_if(only_dsd.constraints, [](const Constraint& c) { return c.kind != Kind::kDsd; });
@@ -124,7 +124,7 @@ class Trial {
         requested_.pop_back();
       }
     }
-    EXPECT_EQ(casualties, before.size() - requested_.size());
+    EXPECT_EQ(dropped, before.size() - requested_.size());
     check_promises(was_active);
     if (!same_policy) return;
     EXPECT_EQ(states(), before);

@@ -3,12 +3,12 @@
 #include <algorithm>
 #include <future>
 
-#include "common/logic/assignment/items.h"
-#include "common/logic/assignment/fixes.h"
 #include "common/io/population/population.h"
 #include "common/io/solver/cbc.h"
 #include "common/io/solver/child.h"
 #include "common/io/solver/static_judge.h"
+#include "common/logic/assignment/fixes.h"
+#include "common/logic/assignment/items.h"
 #include "tests/model/static_model.h"
 #include "tests/model/support.h"
 
@@ -88,12 +88,12 @@ TEST(Static, AgreesWithTheDefinitionsOnEveryKind) {
     const auto policy = std::make_shared<const Policy>(definitions);
     const Constraint& c = policy->constraint(0);
     const Population people = *find_population(*policy);
-    const Holders holders = HolderIndex(*policy, people.assigned).holders(0);
-    Judgement now{make_rule(*policy, 0), count_classes(holders)};
+    const Assignees assignees = AssigneeIndex(*policy, people.assigned).assignees(0);
+    Judgement now{make_rule(*policy, 0), count_classes(assignees)};
     const bool by_cbc = solved < seeds(40);
     now.verdict = judge_classes(c, now.rule, now.classes, cbc,
                                 by_cbc ? WorkLimits{.small_steps = 0} : WorkLimits{});
-    const Placement placed = place_users(now.verdict, holders);
+    const Placement placed = place_users(now.verdict, assignees);
     seen.emplace(seed % kKinds, now.verdict.status());
 
     const model::StaticModel naive{definitions, c};
@@ -101,16 +101,17 @@ TEST(Static, AgreesWithTheDefinitionsOnEveryKind) {
     ASSERT_TRUE(placed.unsettled.empty()) << now.verdict.reason;
     ASSERT_EQ(placed.violators.size(), count_violators(definitions, people));
     std::vector<int> places(all.size());
-    for (const Holder& holder : placed.violators) ++places[holder.user];
+    for (const Assignee& assignee : placed.violators) ++places[assignee.user];
     StaticJudge judge(policy);
     StaticJudge::Round round(judge);
     for (UserId user = 0; user < all.size(); ++user) {
       const bool barred = places[user] == 1;
       ASSERT_TRUE(c.held == Held::kInTeams || barred == naive.violates(all[user], all));
       if (by_cbc && c.held == Held::kInTeams) continue;  // another method may break ties otherwise
-      ASSERT_EQ(judge.standing_of(round, {people.users[user], {}, people.assigned[user]}, c.roles)
-                    .broken.size(),
-                barred);
+      ASSERT_EQ(
+          judge.eligibility_of(round, {people.users[user], {}, people.assigned[user]}, c.roles)
+              .broken.size(),
+          barred);
     }
     for (const auto& team : placed.teams) {
       std::vector<model::Roles> members(team.size());
@@ -126,7 +127,7 @@ TEST(Static, AgreesWithTheDefinitionsOnEveryKind) {
     const UserId first = placed.violators[0].user;
     const std::string& name = people.users[first];
     const Judgements judgements = {{0, now}};
-    const Mends mends = Mender(*policy, judgements).mend(0, {name, people.assigned[first]});
+    const Fixes mends = FixFinder(*policy, judgements).mend(0, {name, people.assigned[first]});
     ASSERT_TRUE(c.held == Held::kJointly || !mends.changes.empty());
     for (const auto& change : mends.changes) {
       Definitions mended = definitions;
@@ -151,7 +152,7 @@ TEST(Static, HundredThousandUsersOverSixRolesAreDecided) {
     Dice dice(seed);
     const Constraint c = in_teams(6, std::min(6U, 2 + seed % 6));
     const RoleMask needed = dice.one_in(3) ? dice.below(64) & dice.below(64) : 0;  // as by `union`
-    const Rule rule(c, [=](RoleMask roles) { return (roles & needed) == needed; });
+    const ConstraintRule rule(c, [=](RoleMask roles) { return (roles & needed) == needed; });
     Shape kinds;
     const uint32_t sizes = dice.one_in(2) ? 63 : 1 + dice.below(31);
     const uint32_t odds = 1 + dice.below(3);
@@ -192,7 +193,7 @@ TEST(Static, HundredThousandUsersOverSixRolesAreDecided) {
 // Any two of different classes make a team, and first-fit strands the third class.
 ClassVerdict judge_triangle(const Solver& solver, int64_t third = 1000, WorkLimits limits = {}) {
   const Constraint c = in_teams(3, 3);
-  return judge_classes(c, Rule(c), {{3, 1000}, {5, 1000}, {6, third}}, solver, limits);
+  return judge_classes(c, ConstraintRule(c), {{3, 1000}, {5, 1000}, {6, third}}, solver, limits);
 }
 
 TEST(Static, PastALimitOrWithNoSolverTheAnswerIsUndecided) {
@@ -232,10 +233,10 @@ TEST(Static, TheChildInheritsNothing) {
   EXPECT_EQ(*seen, "1\n");
 }
 
-Standing standing_of(StaticJudge& judge, const std::string& user, std::vector<RoleId> assigned,
-                     const std::vector<RoleId>& wanted) {
+Eligibility eligibility_of(StaticJudge& judge, const std::string& user,
+                           std::vector<RoleId> assigned, const std::vector<RoleId>& wanted) {
   StaticJudge::Round round(judge);
-  return judge.standing_of(round, {user, {}, std::move(assigned)}, wanted);
+  return judge.eligibility_of(round, {user, {}, std::move(assigned)}, wanted);
 }
 
 TEST(StaticJudge, SolvesOnceAndBlocksOnlyThoseWhoNeedTheAnswer) {
@@ -253,15 +254,15 @@ TEST(StaticJudge, SolvesOnceAndBlocksOnlyThoseWhoNeedTheAnswer) {
                       return Error{"broken"};
                     });
   using Ids = std::vector<uint32_t>;
-  auto slow = std::async([&] { return standing_of(judge, "u1", Ids{1, 2}, Ids{1}); });
+  auto slow = std::async([&] { return eligibility_of(judge, "u1", Ids{1, 2}, Ids{1}); });
   entered.get_future().wait();
-  EXPECT_EQ(standing_of(judge, "x", Ids{0, 3, 4}, Ids{3}).broken, Ids{1});
-  EXPECT_EQ(standing_of(judge, "x", Ids{0, 1, 2, 3, 4}, Ids{0}).broken, Ids{});
+  EXPECT_EQ(eligibility_of(judge, "x", Ids{0, 3, 4}, Ids{3}).broken, Ids{1});
+  EXPECT_EQ(eligibility_of(judge, "x", Ids{0, 1, 2, 3, 4}, Ids{0}).broken, Ids{});
   release.set_value();
-  const Standing stranded = slow.get();  // in no verified team
+  const Eligibility stranded = slow.get();  // in no verified team
   EXPECT_EQ(stranded.broken, Ids{0});
   EXPECT_EQ(stranded.undecided, Ids{0});
-  EXPECT_EQ(standing_of(judge, "u0", Ids{0, 1}, Ids{1}).broken, Ids{});
+  EXPECT_EQ(eligibility_of(judge, "u0", Ids{0, 1}, Ids{1}).broken, Ids{});
   EXPECT_NE(judge.survey(StaticJudge::Round(judge)).at(0).find("'c0' is undecided (broken)"),
             std::string::npos);
 }
@@ -275,11 +276,11 @@ TEST(StaticJudge, BelievesTheAskerOverAGroupListAndBarsSeniorRoles) {
   const auto policy = std::make_shared<const Policy>(definitions);
   StaticJudge judge(policy, UnknownGroups::kAreEmpty);
   using Ids = std::vector<uint32_t>;
-  EXPECT_EQ(standing_of(judge, "alice", Ids{0}, Ids{0}).broken, Ids{});
-  EXPECT_EQ(standing_of(judge, "bob", Ids{1, 2}, Ids{2}).broken, Ids{0});
+  EXPECT_EQ(eligibility_of(judge, "alice", Ids{0}, Ids{0}).broken, Ids{});
+  EXPECT_EQ(eligibility_of(judge, "bob", Ids{1, 2}, Ids{2}).broken, Ids{0});
 
   StaticJudge in_a_daemon(policy);
-  const std::vector<Doubt> doubts = standing_of(in_a_daemon, "bob", Ids{1, 2}, Ids{2}).doubts;
+  const std::vector<Doubt> doubts = eligibility_of(in_a_daemon, "bob", Ids{1, 2}, Ids{2}).doubts;
   ASSERT_EQ(doubts.size(), 1);
   EXPECT_FALSE(doubts[0].lookup_failed);
   EXPECT_EQ(doubts[0].constraint, 0);

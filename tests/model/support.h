@@ -79,7 +79,7 @@ struct Host {
   }
 
   Engine engine;
-  Standing everything;
+  Eligibility everything;
   SessionId last = 0;
 };
 

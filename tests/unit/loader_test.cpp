@@ -260,7 +260,7 @@ TEST(Loader, RefusesWhatIsPastALimit) {
 TEST(Loader, LoadsALongChain) {
   const auto loaded = parse(repeat("[roles.r@]\ninherits = ['r^']\n", 3000) + "[roles.r3000]");
   ASSERT_TRUE(loaded) << outcome(loaded);
-  EXPECT_EQ((*loaded)->reach(0).size(), 3001U);
+  EXPECT_EQ((*loaded)->with_juniors(0).size(), 3001U);
 }
 
 TEST(Loader, ReportsSeveralFaultsInOrderUpToACap) {

@@ -46,7 +46,7 @@ TEST(Policy, ReachAndContributionsAgreeWithAPlainSearch) {
     for (RoleId id = 0; id < kRoles; ++id) {
       std::set<RoleId> reached;
       collect(policy, id, reached);
-      ASSERT_TRUE(std::ranges::equal(policy.reach(id), reached));
+      ASSERT_TRUE(std::ranges::equal(policy.with_juniors(id), reached));
       std::vector<std::vector<RoleId>> wanted(2);
       std::vector<std::vector<RoleId>> got(2);
       for (const RoleId member : policy.constraint(0).roles) {

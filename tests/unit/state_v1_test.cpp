@@ -19,7 +19,7 @@ SavedState open_version_1() {
 }
 
 TEST(StateVersion1, HasItsSessions) {
-  const Inheritance saved = open_version_1().inheritance;
+  const SavedSessions saved = open_version_1().saved_sessions;
   EXPECT_EQ(saved.last_session, 6U);
   using Row = std::tuple<SessionId, std::string, uid_t, ProcessId, bool, uint32_t, bool,
                          std::string, std::string, std::string>;
@@ -39,8 +39,8 @@ TEST(StateVersion1, HasItsSessions) {
 }
 
 TEST(StateVersion1, HasItsRequestsInOrderWithTheirTerms) {
-  const Inheritance saved = open_version_1().inheritance;
-  const auto& [snapshot, leases] = saved.activations;
+  const SavedSessions saved = open_version_1().saved_sessions;
+  const auto& [snapshot, request_terms] = saved.activations;
   using Row = std::tuple<SessionId, std::string, bool>;
   std::vector<Row> rows;
   for (const auto& [session, role, active] : snapshot.requests)
@@ -48,16 +48,16 @@ TEST(StateVersion1, HasItsRequestsInOrderWithTheirTerms) {
   const std::vector<Row> expected{
       {1, "a", true}, {2, "b", true}, {3, "a", false}, {6, "solo", true}};
   ASSERT_EQ(rows, expected);
-  ASSERT_EQ(leases.size(), 4U);
-  EXPECT_EQ(leases[0].reason, "ticket 7");
-  EXPECT_EQ(leases[0].expires(), 1796975ms + 30min);
-  EXPECT_EQ(leases[1].hours_end, 62315975ms);
-  EXPECT_EQ(leases[2].waiting_since, 1797048ms);
-  EXPECT_TRUE(leases[3].warned);
+  ASSERT_EQ(request_terms.size(), 4U);
+  EXPECT_EQ(request_terms[0].reason, "ticket 7");
+  EXPECT_EQ(request_terms[0].expires(), 1796975ms + 30min);
+  EXPECT_EQ(request_terms[1].hours_end, 62315975ms);
+  EXPECT_EQ(request_terms[2].waiting_since, 1797048ms);
+  EXPECT_TRUE(request_terms[3].warned);
   using Asked = std::pair<std::optional<AskerId>, bool>;
   std::vector<Asked> askers;
-  for (const Lease& lease : leases) {
-    for (const Asker& asker : lease.askers) askers.emplace_back(asker.id, asker.is_command);
+  for (const RequestTerm& term : request_terms) {
+    for (const Asker& asker : term.askers) askers.emplace_back(asker.id, asker.is_command);
   }
   const Asked plain{kUnknownAsker, false};
   EXPECT_EQ(askers, (std::vector<Asked>{plain, plain, plain, {AskerId{200, 179794}, true}}));
@@ -68,13 +68,14 @@ TEST(StateVersion1, HasItsRequestsInOrderWithTheirTerms) {
 
 TEST(StateVersion1, HasItsPendingTermination) {
   const SavedState state = open_version_1();
-  ASSERT_EQ(state.charges.size(), 1U);
-  const Charge& charge = state.charges.at(1);
-  EXPECT_EQ(std::tuple(charge.session, charge.user, charge.role), std::tuple(4U, "dave", "solo"));
-  EXPECT_EQ(charge.grace, 1h);
-  EXPECT_EQ(charge.due, 5397309ms);
-  EXPECT_FALSE(charge.terminated);
-  const Commands& commands = charge.commands;
+  ASSERT_EQ(state.command_groups.size(), 1U);
+  const CommandGroup& command_group = state.command_groups.at(1);
+  EXPECT_EQ(std::tuple(command_group.session, command_group.user, command_group.role),
+            std::tuple(4U, "dave", "solo"));
+  EXPECT_EQ(command_group.grace, 1h);
+  EXPECT_EQ(command_group.due, 5397309ms);
+  EXPECT_FALSE(command_group.terminated);
+  const CommandProcesses& commands = command_group.commands;
   EXPECT_EQ(commands.processes, (std::set<ProcessId>{{184, 179712}}));
   EXPECT_EQ(std::tuple(commands.audit_id, commands.user, commands.since),
             std::tuple(555U, 1003U, 179712U));

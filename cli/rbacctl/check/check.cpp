@@ -9,11 +9,11 @@
 #include "cli/rbacctl/check/wording.h"
 #include "cli/rbacctl/shared/subcommands.h"
 #include "cli/rbacctl/warnings/warnings.h"
-#include "common/logic/assignment/items.h"
 #include "common/data/base/text.h"
 #include "common/io/cmdline/colour.h"
 #include "common/io/loader/loader.h"
 #include "common/io/solver/cbc.h"
+#include "common/logic/assignment/items.h"
 
 namespace rbac::ctl {
 namespace {
@@ -28,13 +28,13 @@ class Check {
         policy_(lookup.policy()),
         population_(population),
         index_(policy_, population.assigned),
-        mender_(policy_, judgements_) {
+        fix_finder_(policy_, judgements_) {
     const Policy& policy = policy_;
     const assignment::Solver solver = cbc_solver();
     for (ConstraintId id = 0; id < policy.constraints().size(); ++id) {
       if (policy.constraint(id).is_dynamic()) continue;
       assignment::Judgement one{.rule = assignment::make_rule(policy, id),
-                                .classes = assignment::count_classes(index_.holders(id))};
+                                .classes = assignment::count_classes(index_.assignees(id))};
       one.verdict = assignment::judge_classes(policy.constraint(id), one.rule, one.classes, solver);
       note_failed_lookups(id, one.verdict);
       judgements_.emplace(id, std::move(one));
@@ -52,9 +52,9 @@ class Check {
     BrokenScds broken;
     for (const auto& [id, judgement] : judgements_) {
       if (!policy_.constraint(id).is_combination() || judgement.verdict.violators.empty()) continue;
-      const auto placement = assignment::place_users(judgement.verdict, index_.holders(id));
-      for (const assignment::Holder& holder : placement.violators)
-        broken[holder.user].push_back(id);
+      const auto placement = assignment::place_users(judgement.verdict, index_.assignees(id));
+      for (const assignment::Assignee& assignee : placement.violators)
+        broken[assignee.user].push_back(id);
     }
     return broken;
   }
@@ -64,11 +64,11 @@ class Check {
     Finding out{.id = id, .model = index_.model_name(id), .judgement = judgements_.at(id)};
     const assignment::ClassVerdict& verdict = out.judgement.verdict;
     if (verdict.teams.empty() && verdict.status() == Status::kSatisfied) return out;
-    out.placement = assignment::place_users(verdict, index_.holders(id));
-    for (const assignment::Holder& holder : out.placement.violators) {
+    out.placement = assignment::place_users(verdict, index_.assignees(id));
+    for (const assignment::Assignee& assignee : out.placement.violators) {
       if (out.breaches.size() == kListedInFull) break;
-      const assignment::Violator& user = violator(holder.user);
-      out.breaches.push_back({user, holder.mask, mender_.mend(id, user)});
+      const assignment::Violator& user = violator(assignee.user);
+      out.breaches.push_back({user, assignee.mask, fix_finder_.mend(id, user)});
     }
     return out;
   }
@@ -101,16 +101,16 @@ class Check {
   const MemberLookup& lookup_;
   const Policy& policy_;
   const Population& population_;
-  assignment::HolderIndex index_;
+  assignment::AssigneeIndex index_;
   assignment::Judgements judgements_;
-  assignment::Mender mender_;
+  assignment::FixFinder fix_finder_;
   std::map<UserId, assignment::Violator> violators_;
 };
 
 Json to_json(const Policy& policy, const Population& population, const Finding& finding) {
-  const auto names = [&](const assignment::Holders& holders) {
+  const auto names = [&](const assignment::Assignees& assignees) {
     Json list = Json::array();
-    for (const auto& holder : holders) list.push_back(population.users[holder.user]);
+    for (const auto& assignee : assignees) list.push_back(population.users[assignee.user]);
     return list;
   };
   const Constraint& constraint = policy.constraint(finding.id);

@@ -9,7 +9,7 @@
 namespace rbac::ctl {
 namespace {
 
-using assignment::Holders;
+using assignment::Assignees;
 using assignment::Status;
 
 std::string cut_list(std::vector<std::string> words, size_t total) {
@@ -22,12 +22,13 @@ std::string cut_list(const std::vector<std::string>& words) {
   return cut_list(words, words.size());
 }
 
-std::string list_users(const Population& population, std::span<const assignment::Holder> holders) {
+std::string list_users(const Population& population,
+                       std::span<const assignment::Assignee> assignees) {
   std::vector<std::string> names;
-  for (const auto& holder : holders.first(std::min(holders.size(), kListedInFull))) {
-    names.push_back(population.users[holder.user]);
+  for (const auto& assignee : assignees.first(std::min(assignees.size(), kListedInFull))) {
+    names.push_back(population.users[assignee.user]);
   }
-  return cut_list(names, holders.size());
+  return cut_list(names, assignees.size());
 }
 
 std::string describe_items(const ItemDemand& demand, const std::string& noun) {
@@ -165,7 +166,7 @@ std::vector<std::string> describe_finding(const Policy& policy, const Population
   }
   if (verdict.lacks_members) {
     lines.push_back("  Its holders are not all known, because " + verdict.reason + ".");
-  } else if (const Holders& unsettled = finding.placement.unsettled; !unsettled.empty()) {
+  } else if (const Assignees& unsettled = finding.placement.unsettled; !unsettled.empty()) {
     lines.push_back("  Undecided because " + verdict.reason + ".");
     lines.push_back("  Meanwhile rbacd refuses these roles to " +
                     list_users(population, unsettled) + ".");

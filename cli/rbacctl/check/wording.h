@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "common/logic/assignment/fixes.h"
 #include "common/io/population/population.h"
+#include "common/logic/assignment/fixes.h"
 
 namespace rbac::ctl {
 
@@ -15,7 +15,7 @@ inline constexpr size_t kListedInFull = 10;
 struct Breach {
   assignment::Violator user;
   RoleMask mask = 0;
-  assignment::Mends mends;
+  assignment::Fixes mends;
 };
 
 struct Finding {

@@ -4,8 +4,8 @@
 #include <unistd.h>
 
 #include "cli/ask.h"
-#include "cli/rbacctl/shared/subcommands.h"
 #include "cli/rbacctl/doctor/examination.h"
+#include "cli/rbacctl/shared/subcommands.h"
 #include "common/data/base/text.h"
 #include "common/io/loader/config.h"
 #include "common/io/loader/loader.h"

@@ -4,8 +4,8 @@
 #include <unistd.h>
 
 #include "cli/ask.h"
-#include "cli/rbacctl/shared/subcommands.h"
 #include "cli/rbacctl/import/plan.h"
+#include "cli/rbacctl/shared/subcommands.h"
 #include "common/data/base/text.h"
 
 namespace rbac::ctl {

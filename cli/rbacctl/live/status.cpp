@@ -1,6 +1,6 @@
 #include "cli/ask.h"
-#include "cli/rbacctl/shared/subcommands.h"
 #include "cli/rbacctl/live/terminal_finder.h"
+#include "cli/rbacctl/shared/subcommands.h"
 #include "cli/table.h"
 
 namespace rbac::ctl {

@@ -11,7 +11,7 @@ namespace rbac::ctl {
 std::vector<RoleId> authorized_roles(const Policy& policy, std::span<const RoleId> assigned) {
   std::vector<RoleId> roles;
   for (const RoleId role : assigned) {
-    roles.insert(roles.end(), policy.reach(role).begin(), policy.reach(role).end());
+    roles.insert(roles.end(), policy.with_juniors(role).begin(), policy.with_juniors(role).end());
   }
   sort_unique(roles);
   return roles;

@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "cli/rbacctl/shared/subcommands.h"
 #include "cli/rbacctl/shared/policy_summary.h"
+#include "cli/rbacctl/shared/subcommands.h"
 #include "cli/rbacctl/show/output.h"
 #include "common/data/base/text.h"
 #include "common/io/loader/loader.h"
@@ -78,7 +78,7 @@ void print_dot(const Policy& policy) {
 
 void print_json(const Policy& policy) {
   fmt::print("{{\"roles\":");
-  Sheet roles(true);
+  ShowOutput roles(true);
   for (const Role& role : policy.roles()) {
     roles.entry(role.name);
     roles.list("members", listed_members(role));
@@ -87,7 +87,7 @@ void print_json(const Policy& policy) {
   }
   roles.finish();
   fmt::print(",\"constraints\":");
-  Sheet constraints(true);
+  ShowOutput constraints(true);
   for (const Constraint& constraint : policy.constraints()) {
     constraints.add(policy, constraint);
   }

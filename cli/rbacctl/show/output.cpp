@@ -17,7 +17,7 @@ std::string to_json(const nlohmann::json& value) {
 
 }  // namespace
 
-void Sheet::entry(const std::string& name) {
+void ShowOutput::entry(const std::string& name) {
   if (json_) {
     fmt::print("{}{}:{{", entries_ == 0 ? "{" : "},", to_json(name));
   } else {
@@ -27,7 +27,7 @@ void Sheet::entry(const std::string& name) {
   fields_ = 0;
 }
 
-void Sheet::field(std::string_view key, const std::string& shown) {
+void ShowOutput::field(std::string_view key, const std::string& shown) {
   if (json_) {
     fmt::print("{}\"{}\":{}", fields_++ == 0 ? "" : ",", key, shown);
     return;
@@ -37,23 +37,23 @@ void Sheet::field(std::string_view key, const std::string& shown) {
   fmt::print("  {:<18}{}\n", label, shown.empty() ? "-" : printable(shown));
 }
 
-void Sheet::text(std::string_view key, const std::string& value) {
+void ShowOutput::text(std::string_view key, const std::string& value) {
   field(key, json_ ? to_json(value) : value);
 }
 
-void Sheet::number(std::string_view key, uint32_t value) {
+void ShowOutput::number(std::string_view key, uint32_t value) {
   field(key, std::to_string(value));
 }
 
-void Sheet::flag(std::string_view key, bool value) {
+void ShowOutput::flag(std::string_view key, bool value) {
   field(key, value ? "true" : "false");
 }
 
-void Sheet::list(std::string_view key, const Names& values) {
+void ShowOutput::list(std::string_view key, const Names& values) {
   field(key, json_ ? to_json(values) : join(values, ", "));
 }
 
-void Sheet::items(const ItemCondition& condition) {
+void ShowOutput::items(const ItemCondition& condition) {
   nlohmann::json table;
   Names phrases;
   const auto add = [&](const std::string& key, const std::optional<ItemDemand>& demand) {
@@ -73,14 +73,14 @@ void Sheet::items(const ItemCondition& condition) {
         json_ ? to_json(table) : join(phrases, "; "));
 }
 
-void Sheet::routes(std::string_view key, const std::map<std::string, Names>& roles_by_user) {
+void ShowOutput::routes(std::string_view key, const std::map<std::string, Names>& roles_by_user) {
   if (json_ || roles_by_user.empty()) return field(key, json_ ? to_json(roles_by_user) : "");
   for (const auto& [user, roles] : roles_by_user) {
     field(std::exchange(key, ""), user + ", through " + prose_list(roles));
   }
 }
 
-void Sheet::add(const Policy& policy, const Constraint& constraint) {
+void ShowOutput::add(const Policy& policy, const Constraint& constraint) {
   entry(constraint.name);
   text("defined_at", policy.describe(constraint.where));
   text("kind", keyword(constraint.kind));
@@ -98,7 +98,7 @@ void Sheet::add(const Policy& policy, const Constraint& constraint) {
   if (constraint.items) items(*constraint.items);
 }
 
-void Sheet::finish() const {
+void ShowOutput::finish() const {
   if (json_) fmt::print("{}", entries_ == 0 ? "{}" : "}}");
 }
 

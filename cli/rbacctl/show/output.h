@@ -9,9 +9,9 @@ namespace rbac::ctl {
 
 // Prints named entries of fields, as text or as one JSON object. It prints as it goes, since
 // a large policy's answer can be many times the size of the policy.
-class Sheet {
+class ShowOutput {
  public:
-  explicit Sheet(bool json) : json_(json) {}
+  explicit ShowOutput(bool json) : json_(json) {}
 
   void entry(const std::string& name);
   void text(std::string_view key, const std::string& value);

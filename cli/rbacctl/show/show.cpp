@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "cli/rbacctl/shared/subcommands.h"
 #include "cli/rbacctl/shared/policy_summary.h"
+#include "cli/rbacctl/shared/subcommands.h"
 #include "cli/rbacctl/show/output.h"
 #include "common/data/base/sort_unique.h"
 #include "common/data/base/suggest.h"
@@ -66,15 +66,15 @@ Result<Population> these_users(const Policy& policy, Names users) {
 }
 
 // The assignments and the hierarchy, read backwards.
-class RoleHolders {
+class RoleAssignees {
  public:
-  RoleHolders(const Policy& policy, const Population& population)
+  RoleAssignees(const Policy& policy, const Population& population)
       : population_(population), assigned_(policy.roles().size()), above_(policy.roles().size()) {
     for (uint32_t user = 0; user < population.users.size(); ++user) {
       for (const RoleId role : population.assigned[user]) assigned_[role].push_back(user);
     }
     for (RoleId role = 0; role < policy.roles().size(); ++role) {
-      for (const RoleId junior : policy.reach(role)) above_[junior].push_back(role);
+      for (const RoleId junior : policy.with_juniors(role)) above_[junior].push_back(role);
     }
   }
 
@@ -105,38 +105,38 @@ class RoleHolders {
   ByRole above_;
 };
 
-ExitCode show_users(const Policy& policy, const Names& wanted, Sheet& sheet) {
+ExitCode show_users(const Policy& policy, const Names& wanted, ShowOutput& output) {
   const auto population = wanted.empty() ? everyone(policy) : these_users(policy, wanted);
   if (!population) return fail(ExitCode::kNotYet, population.error().message);
   for (size_t i = 0; i < population->users.size(); ++i) {
     const std::vector<RoleId> authorized = authorized_roles(policy, population->assigned[i]);
-    sheet.entry(population->users[i]);
-    sheet.list("assigned", policy.names(population->assigned[i]));
-    sheet.list("authorized", policy.names(authorized));
-    sheet.list("permissions", own_permissions(policy, authorized));
+    output.entry(population->users[i]);
+    output.list("assigned", policy.names(population->assigned[i]));
+    output.list("authorized", policy.names(authorized));
+    output.list("permissions", own_permissions(policy, authorized));
   }
   return ExitCode::kYes;
 }
 
 // Only those that are set, as the policy spells them.
-void show_terms(const Terms& terms, Sheet& sheet) {
-  if (terms.max_duration) sheet.text("max_duration", format_duration(*terms.max_duration));
-  if (terms.hours) sheet.list("hours", terms.hours->as_written());
-  if (terms.require_reason) sheet.flag("require_reason", true);
-  if (terms.reason_pattern) sheet.text("reason_pattern", terms.reason_pattern->source());
-  if (terms.max_holders) sheet.number("max_holders", *terms.max_holders);
-  if (terms.alert) sheet.flag("alert", true);
+void show_terms(const Terms& terms, ShowOutput& output) {
+  if (terms.max_duration) output.text("max_duration", format_duration(*terms.max_duration));
+  if (terms.hours) output.list("hours", terms.hours->as_written());
+  if (terms.require_reason) output.flag("require_reason", true);
+  if (terms.reason_pattern) output.text("reason_pattern", terms.reason_pattern->source());
+  if (terms.max_holders) output.number("max_holders", *terms.max_holders);
+  if (terms.alert) output.flag("alert", true);
   if (terms.on_loss == OnLoss::kKeep) return;
-  sheet.text("on_loss", "terminate");
-  sheet.text("grace", format_duration(terms.grace));
+  output.text("on_loss", "terminate");
+  output.text("grace", format_duration(terms.grace));
 }
 
-ExitCode show_roles(const Policy& policy, const Names& wanted, Sheet& sheet) {
+ExitCode show_roles(const Policy& policy, const Names& wanted, ShowOutput& output) {
   const auto ids = select("role", names_of(policy.roles()), wanted);
   if (!ids) return fail(ExitCode::kBadInput, ids.error().message);
   const auto population = everyone(policy);
   if (!population) return fail(ExitCode::kNotYet, population.error().message);
-  const RoleHolders holders(policy, *population);
+  const RoleAssignees holders(policy, *population);
   for (const RoleId id : *ids) {
     const Role& role = policy.role(id);
     const auto others = [&](std::span<const RoleId> roles) {
@@ -149,37 +149,37 @@ ExitCode show_roles(const Policy& policy, const Names& wanted, Sheet& sheet) {
       constraints.push_back(policy.constraint(part.constraint).name);
     }
     const std::vector<RoleId> above = holders.with_seniors({&id, 1});
-    sheet.entry(role.name);
-    sheet.text("description", role.description);
-    sheet.text("defined_at", policy.describe(role.where));
-    sheet.list("members", listed_members(role));
-    sheet.list("assigned_users", holders.users_of({&id, 1}));
-    sheet.list("authorized_users", holders.users_of(above));
-    sheet.list("juniors", others(policy.reach(id)));
-    sheet.list("seniors", others(above));
-    sheet.list("own_permissions", own_permissions(policy, {&id, 1}));
-    sheet.list("permissions", own_permissions(policy, policy.reach(id)));
-    sheet.list("constraints", constraints);
-    sheet.flag("authenticate", role.authenticate);
-    sheet.flag("at_login", role.at_login);
-    show_terms(role.terms, sheet);
+    output.entry(role.name);
+    output.text("description", role.description);
+    output.text("defined_at", policy.describe(role.where));
+    output.list("members", listed_members(role));
+    output.list("assigned_users", holders.users_of({&id, 1}));
+    output.list("authorized_users", holders.users_of(above));
+    output.list("juniors", others(policy.with_juniors(id)));
+    output.list("seniors", others(above));
+    output.list("own_permissions", own_permissions(policy, {&id, 1}));
+    output.list("permissions", own_permissions(policy, policy.with_juniors(id)));
+    output.list("constraints", constraints);
+    output.flag("authenticate", role.authenticate);
+    output.flag("at_login", role.at_login);
+    show_terms(role.terms, output);
   }
   return ExitCode::kYes;
 }
 
-ExitCode show_constraints(const Policy& policy, const Names& wanted, Sheet& sheet) {
+ExitCode show_constraints(const Policy& policy, const Names& wanted, ShowOutput& output) {
   const auto ids = select("constraint", names_of(policy.constraints()), wanted);
   if (!ids) return fail(ExitCode::kBadInput, ids.error().message);
-  for (const ConstraintId id : *ids) sheet.add(policy, policy.constraint(id));
+  for (const ConstraintId id : *ids) output.add(policy, policy.constraint(id));
   return ExitCode::kYes;
 }
 
-ExitCode show_permissions(const Policy& policy, const Names& wanted, Sheet& sheet) {
+ExitCode show_permissions(const Policy& policy, const Names& wanted, ShowOutput& output) {
   const auto ids = select("permission", policy.permissions(), wanted);
   if (!ids) return fail(ExitCode::kBadInput, ids.error().message);
   const auto population = everyone(policy);
   if (!population) return fail(ExitCode::kNotYet, population.error().message);
-  const RoleHolders holders(policy, *population);
+  const RoleAssignees holders(policy, *population);
   std::vector<std::vector<RoleId>> owners(policy.permissions().size());
   for (RoleId role = 0; role < policy.roles().size(); ++role) {
     for (const PermissionId id : policy.role(role).permissions) owners[id].push_back(role);
@@ -192,15 +192,15 @@ ExitCode show_permissions(const Policy& policy, const Names& wanted, Sheet& shee
         through[user].push_back(policy.role(role).name);
       }
     }
-    sheet.entry(policy.permissions()[id]);
-    sheet.list("assigned_roles", policy.names(owners[id]));
-    sheet.list("authorized_roles", policy.names(granting));
-    sheet.routes("users", through);
+    output.entry(policy.permissions()[id]);
+    output.list("assigned_roles", policy.names(owners[id]));
+    output.list("authorized_roles", policy.names(granting));
+    output.routes("users", through);
   }
   return ExitCode::kYes;
 }
 
-using Topic = ExitCode (*)(const Policy&, const Names&, Sheet&);
+using Topic = ExitCode (*)(const Policy&, const Names&, ShowOutput&);
 
 // For completion, so NSS is not asked: the users are those that the policy itself names.
 Names defined_names(Topic topic, const Policy& policy) {
@@ -225,10 +225,10 @@ ExitCode show(Topic topic, const ShowOptions& options) {
     for (const std::string& name : defined_names(topic, **policy)) fmt::print("{}\n", name);
     return ExitCode::kYes;
   }
-  Sheet sheet(options.json);
-  const ExitCode shown = topic(**policy, options.names, sheet);
+  ShowOutput output(options.json);
+  const ExitCode shown = topic(**policy, options.names, output);
   if (shown != ExitCode::kYes) return shown;
-  sheet.finish();
+  output.finish();
   if (options.json) fmt::print("\n");
   return ExitCode::kYes;
 }

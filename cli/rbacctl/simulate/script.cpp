@@ -108,12 +108,12 @@ Result<> read_request(const Words& words, ScriptEvent& event) {
       return Error{word + " needs a value"};
     } else if (word == "--reason") {
       if (auto usable = check_reason_text(words[i]); !usable) return usable;
-      event.wish.reason = words[i];
+      event.options.reason = words[i];
     } else {
       const auto duration = parse_duration(words[i]);
       if (!duration) return duration.error();
       if (*duration == Seconds(0)) return Error{"--for must be at least 1s"};
-      event.wish.duration = *duration;
+      event.options.duration = *duration;
     }
   }
   if (event.roles.empty()) return Error{"no role is named"};

@@ -29,7 +29,7 @@ struct ScriptEvent {
   std::string text;                       // the line's words, quoted as need be
   size_t session = 0;                     // index into Script::sessions; not for the clocks
   std::vector<std::string> roles;         // kActivate, kDrop
-  Wish wish;                              // kActivate
+  ActivationOptions options;              // kActivate
   Seconds time{};                         // kAdvance: how long; kClock: the time of the week
   std::vector<Expectation> expectations;  // those before the next event
 };

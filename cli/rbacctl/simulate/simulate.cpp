@@ -51,20 +51,20 @@ void print_text(const Policy& policy, const ScriptEvent& event, const EventRepor
 }
 
 // Also gives each session's user the name that NSS has for the uid.
-Result<Standings> look_up_users(const std::shared_ptr<const Policy>& policy, Script& script) {
+Result<Eligibilities> look_up_users(const std::shared_ptr<const Policy>& policy, Script& script) {
   StaticJudge judge(policy, UnknownGroups::kAreEmpty);
   StaticJudge::Round round(judge);
-  Standings standings;
+  Eligibilities eligibilities;
   for (Script::Session& session : script.sessions) {
-    if (standings.contains(session.user)) continue;
+    if (eligibilities.contains(session.user)) continue;
     const auto user = find_assigned_roles(round.lookup(), session.user);
     if (!user) return user.error();
     session.user = user->user;
-    const Standing standing = judge.standing_of(round, *user, user->assigned);
-    if (!standing.doubts.empty()) return Error{standing.doubts.front().cause};
-    standings[session.user] = standing;
+    const Eligibility eligibility = judge.eligibility_of(round, *user, user->assigned);
+    if (!eligibility.doubts.empty()) return Error{eligibility.doubts.front().cause};
+    eligibilities[session.user] = eligibility;
   }
-  return standings;
+  return eligibilities;
 }
 
 Result<Script> read_script(const std::string& path) {
@@ -86,10 +86,10 @@ ExitCode simulate(const SimulateOptions& options) {
   if (!policy) return fail(ExitCode::kBadInput, policy.error().message);
   Result<Script> script = read_script(options.script);
   if (!script) return fail(ExitCode::kBadInput, script.error().message);
-  const Result<Standings> standings = look_up_users(*policy, *script);
-  if (!standings) return fail(ExitCode::kNotYet, standings.error().message);
+  const Result<Eligibilities> eligibilities = look_up_users(*policy, *script);
+  if (!eligibilities) return fail(ExitCode::kNotYet, eligibilities.error().message);
 
-  Simulation simulation(*policy, *script, *standings);
+  Simulation simulation(*policy, *script, *eligibilities);
   size_t expected = 0;
   size_t met = 0;
   for (const ScriptEvent& event : script->events) {

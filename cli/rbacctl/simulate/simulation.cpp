@@ -5,8 +5,8 @@
 
 #include "common/data/base/suggest.h"
 #include "common/logic/engine/explain.h"
-#include "common/logic/terms/login.h"
 #include "common/logic/terms/hint_context.h"
+#include "common/logic/terms/login.h"
 
 namespace rbac::ctl {
 
@@ -40,7 +40,7 @@ EventReport Simulation::run(const ScriptEvent& event) {
 void Simulation::open(SessionId session) {
   activations_.open(session, user(session), script_.sessions[session].host);
   const auto plan = request_at_login(activations_, session, user(session), {},
-                                     standings_.at(user(session)), now_);
+                                     eligibilities_.at(user(session)), now_);
   for (const Objection& skipped : plan->skipped) report_.messages.push_back(skipped.message);
   request(session, plan->roles, {});
 }
@@ -56,19 +56,20 @@ void Simulation::activate(const ScriptEvent& event) {
     for (const Role& role : policy().roles()) known.push_back(role.name);
     return refuse("there is no role '" + name + "'" + did_you_mean(name, known));
   }
-  request(event.session, roles, event.wish);
+  request(event.session, roles, event.options);
 }
 
-void Simulation::request(SessionId session, const std::vector<RoleId>& roles, const Wish& wish) {
+void Simulation::request(SessionId session, const std::vector<RoleId>& roles,
+                         const ActivationOptions& options) {
   const auto changes =
-      activations_.request(session, roles, standings_.at(user(session)), wish, now_);
+      activations_.request(session, roles, eligibilities_.at(user(session)), options, now_);
   if (!changes) return refuse(changes.error().message);
   note(*changes);
   for (const RoleId role : std::set(roles.begin(), roles.end())) {
     if (engine().state({session, role}) == State::kWaiting) report_.result = "waiting";
     for (const Shortfall& shortfall : engine().shortfalls({session, role})) {
       const Readers readers = readers_of(activations_, {session, role}, user(session), now_,
-                                         standings_.at(user(session)));
+                                         eligibilities_.at(user(session)));
       report_.messages.push_back(explain(policy(), role, shortfall, readers));
     }
   }

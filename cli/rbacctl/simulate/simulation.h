@@ -7,7 +7,7 @@
 
 namespace rbac::ctl {
 
-using Standings = std::map<std::string, Standing>;
+using Eligibilities = std::map<std::string, Eligibility>;
 
 struct EventReport {
   std::string result = "ok";
@@ -18,8 +18,9 @@ struct EventReport {
 // A script's events, run as the daemon runs them, on a clock that starts on Monday at 00:00.
 class Simulation {
  public:
-  Simulation(std::shared_ptr<const Policy> policy, const Script& script, const Standings& standings)
-      : activations_(std::move(policy)), script_(script), standings_(standings) {}
+  Simulation(std::shared_ptr<const Policy> policy, const Script& script,
+             const Eligibilities& eligibilities)
+      : activations_(std::move(policy)), script_(script), eligibilities_(eligibilities) {}
 
   const Engine& engine() const { return activations_.engine(); }
   EventReport run(const ScriptEvent& event);
@@ -30,7 +31,8 @@ class Simulation {
 
   void open(SessionId session);
   void activate(const ScriptEvent& event);
-  void request(SessionId session, const std::vector<RoleId>& roles, const Wish& wish);
+  void request(SessionId session, const std::vector<RoleId>& roles,
+               const ActivationOptions& options);
   void drop(SessionId session, const std::vector<std::string>& names);
   void advance(Seconds time);
   void end_what_is_due();
@@ -39,7 +41,7 @@ class Simulation {
 
   Activations activations_;
   const Script& script_;
-  const Standings& standings_;
+  const Eligibilities& eligibilities_;
   Moment now_;
   EventReport report_;
 };

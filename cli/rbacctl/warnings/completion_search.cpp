@@ -20,7 +20,7 @@ RoleMask mask_towards(const Policy& policy, RoleId role, ConstraintId constraint
 }
 
 CompletionSearch::CompletionSearch(const Policy& policy, ConstraintId dcd,
-                                   const std::vector<bool>& barred, Budget& budget)
+                                   const std::vector<bool>& barred, WorkBudget& budget)
     : policy_(policy), id_(dcd), dcd_(policy.constraint(dcd)), barred_(barred), budget_(budget) {}
 
 Answer CompletionSearch::with_role(RoleId role, std::span<const Peers> people) {
@@ -52,7 +52,7 @@ std::vector<RoleId> CompletionSearch::chosen_roles() const {
 }
 
 void CompletionSearch::start() {
-  own_budget_ = Budget(kStepsPerQuestion);
+  own_budget_ = WorkBudget(kStepsPerQuestion);
   choices_.clear();
   obstacles_.clear();
 }
@@ -116,7 +116,7 @@ std::optional<ConstraintId> CompletionSearch::dsd_against(Choice choice) const {
       if (earlier.peers != choice.peers || earlier.person != choice.person) continue;
       mask |= mask_towards(policy_, earlier.role, part.constraint);
     }
-    if (!Rule(dsd).separates(mask)) return part.constraint;
+    if (!ConstraintRule(dsd).separates(mask)) return part.constraint;
   }
   return std::nullopt;
 }

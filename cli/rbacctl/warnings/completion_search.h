@@ -8,8 +8,8 @@
 #include <span>
 #include <vector>
 
-#include "common/logic/engine/work_budget.h"
 #include "common/data/policy/policy.h"
+#include "common/logic/engine/work_budget.h"
 
 namespace rbac::ctl {
 
@@ -23,7 +23,7 @@ class CompletionSearch {
  public:
   // `barred` says, by role, which are known never to become active.
   CompletionSearch(const Policy& policy, ConstraintId dcd, const std::vector<bool>& barred,
-                   Budget& budget);
+                   WorkBudget& budget);
 
   // With `role` among those activated, by as many people as the dcd's `held` allows.
   Answer with_role(RoleId role, std::span<const Peers> people);
@@ -53,8 +53,8 @@ class CompletionSearch {
   ConstraintId id_;
   const Constraint& dcd_;
   const std::vector<bool>& barred_;
-  Budget& budget_;
-  Budget own_budget_{0};
+  WorkBudget& budget_;
+  WorkBudget own_budget_{0};
   std::span<const Peers> people_;
   std::vector<Choice> choices_;
   std::set<ConstraintId> obstacles_;

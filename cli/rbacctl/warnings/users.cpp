@@ -19,14 +19,14 @@ std::vector<ConstraintId> broken_ssds(const Policy& policy, std::span<const Role
   }
   std::vector<ConstraintId> broken;
   for (const auto& [id, mask] : masks) {
-    if (!Rule(policy.constraint(id)).separates(mask)) broken.push_back(id);
+    if (!ConstraintRule(policy.constraint(id)).separates(mask)) broken.push_back(id);
   }
   return broken;
 }
 
 }  // namespace
 
-void Crowd::add(const Crowd& others) {
+void NamedUsers::add(const NamedUsers& others) {
   count += others.count;
   first.insert(first.end(), others.first.begin(), others.first.end());
   sort_unique(first);
@@ -37,17 +37,17 @@ People::People(const Policy& policy, const Population& population, const BrokenS
     : counted_roles(policy.constraints().size()), concerned(policy.constraints().size()) {
   // Of users with the same roles, an in-teams scd may leave only some over.
   using Likeness = std::pair<std::vector<RoleId>, std::vector<ConstraintId>>;
-  std::map<Likeness, Crowd> crowds;
+  std::map<Likeness, NamedUsers> by_likeness;
   Likeness likeness;  // reused, to spare an allocation for each user
   for (size_t i = 0; i < population.users.size(); ++i) {
     const auto scds = broken_scds.find(i);
     likeness.first = population.assigned[i];
     likeness.second = scds == broken_scds.end() ? std::vector<ConstraintId>() : scds->second;
-    Crowd& crowd = crowds[likeness];
-    if (crowd.count++ < kNamesKept) crowd.first.push_back(population.users[i]);
+    NamedUsers& named_users = by_likeness[likeness];
+    if (named_users.count++ < kNamesKept) named_users.first.push_back(population.users[i]);
   }
   for (const std::string& group : population.unknown_groups) {
-    crowds[{policy.assigned_roles("", {&group, 1}), {}}].add({{"any member of %" + group}, 1});
+    by_likeness[{policy.assigned_roles("", {&group, 1}), {}}].add({{"any member of %" + group}, 1});
   }
   of_unknown_groups =
       authorized_roles(policy, policy.assigned_roles("", population.unknown_groups));
@@ -57,12 +57,12 @@ People::People(const Policy& policy, const Population& population, const BrokenS
       counted_roles[part.constraint].push_back(role);
     }
   }
-  for (auto& [key, crowd] : crowds) {
+  for (auto& [key, named_users] : by_likeness) {
     const auto& [assigned, scds] = key;
     std::vector<ConstraintId> broken = broken_ssds(policy, assigned);
     broken.insert(broken.end(), scds.begin(), scds.end());
     Cohort cohort{
-        std::move(crowd), {assigned, std::move(broken)}, authorized_roles(policy, assigned)};
+        std::move(named_users), {assigned, std::move(broken)}, authorized_roles(policy, assigned)};
     for (const RoleId role : cohort.authorized) {
       for (const Contribution& part : policy.contributions(role)) {
         std::vector<size_t>& list = concerned[part.constraint];
@@ -89,7 +89,7 @@ std::vector<Peers> People::candidates(ConstraintId id) const {
     std::vector<RoleId> roles = counted(id, cohorts[index].authorized);
     roles.insert(roles.end(), anyones.begin(), anyones.end());
     sort_unique(roles);
-    counts[roles] += cohorts[index].crowd.count;
+    counts[roles] += cohorts[index].named_users.count;
   }
   std::vector<Peers> all;
   all.reserve(counts.size());

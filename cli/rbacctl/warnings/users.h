@@ -5,24 +5,24 @@
 #include <map>
 
 #include "cli/rbacctl/shared/policy_summary.h"
-#include "cli/rbacctl/warnings/warnings.h"
 #include "cli/rbacctl/warnings/completion_search.h"
+#include "cli/rbacctl/warnings/warnings.h"
 #include "common/logic/engine/engine.h"
 
 namespace rbac::ctl {
 
 // Any number of users, of whom the first few are named.
-struct Crowd {
+struct NamedUsers {
   Names first;
   size_t count = 0;
 
-  void add(const Crowd& others);
+  void add(const NamedUsers& others);
   std::string in_words() const { return some_of(first, count); }
 };
 
 struct Cohort {
-  Crowd crowd;
-  Standing standing;
+  NamedUsers named_users;
+  Eligibility eligibility;
   std::vector<RoleId> authorized;
 };
 

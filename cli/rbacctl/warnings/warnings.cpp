@@ -5,11 +5,11 @@
 #include <algorithm>
 
 #include "cli/rbacctl/warnings/users.h"
-#include "common/logic/assignment/items.h"
 #include "common/data/base/sort_unique.h"
 #include "common/data/base/suggest.h"
-#include "common/logic/engine/login.h"
+#include "common/logic/assignment/items.h"
 #include "common/logic/engine/constraint_rule.h"
+#include "common/logic/engine/login.h"
 #include "common/logic/terms/objections.h"
 
 namespace rbac::ctl {
@@ -36,7 +36,7 @@ class Inspector {
     for (RoleId role = 0; role < policy_.roles().size(); ++role) warn_of_own_conflict(role);
     for (const Constraint& rule : policy_.constraints()) warn_of_absent_items(rule);
     warn_of_dcds_out_of_reach();
-    Budget budget(kSteps);
+    WorkBudget budget(kSteps);
     for (ConstraintId id = 0; id < policy_.constraints().size(); ++id) {
       const Constraint& rule = policy_.constraint(id);
       if (!rule.is_combination() || rule.held == Held::kAlone) continue;
@@ -56,7 +56,7 @@ class Inspector {
   void warn_of_own_conflict(RoleId role) {
     for (const auto& [id, mask] : policy_.contributions(role)) {
       const Constraint& rule = policy_.constraint(id);
-      if (rule.is_combination() || Rule(rule).separates(mask)) continue;
+      if (rule.is_combination() || ConstraintRule(rule).separates(mask)) continue;
       never_active_[role] = true;
       warn(policy_.role(role).where,
            fmt::format("{} can never become active: through `inherits` it counts as {}, and '{}' "
@@ -74,7 +74,7 @@ class Inspector {
     Names operations;
     Names permissions;
     for (const RoleId& role : scd.roles) {
-      for (const RoleId source : scd.hierarchy ? policy_.reach(role) : std::span(&role, 1)) {
+      for (const RoleId source : scd.hierarchy ? policy_.with_juniors(role) : std::span(&role, 1)) {
         for (const PermissionId id : policy_.role(source).permissions) {
           const std::string& permission = permissions.emplace_back(policy_.permissions()[id]);
           operations.push_back(permission.substr(0, permission.find(':')));
@@ -102,7 +102,7 @@ class Inspector {
 
   // A role that one dcd rules out may be the one that another needs.
   void warn_of_dcds_out_of_reach() {
-    Budget budget(kSteps);
+    WorkBudget budget(kSteps);
     for (size_t before = SIZE_MAX; before != warnings_.size() && !budget.exhausted();) {
       before = warnings_.size();
       for (ConstraintId id = 0; id < policy_.constraints().size(); ++id) {
@@ -111,7 +111,7 @@ class Inspector {
     }
   }
 
-  void warn_of_dcd_out_of_reach(ConstraintId id, Budget& budget) {
+  void warn_of_dcd_out_of_reach(ConstraintId id, WorkBudget& budget) {
     const Constraint& dcd = policy_.constraint(id);
     const std::vector<Peers> anyone{{people_.counted_roles[id], dcd.roles.size()}};
     const std::vector<Peers> members = people_.candidates(id);
@@ -157,7 +157,7 @@ class Inspector {
     for (const RoleId role : held) {
       if (!never_active_[role]) offered |= mask_towards(policy_, role, id);
     }
-    if (!Rule(dcd).enough(offered)) {
+    if (!ConstraintRule(dcd).enough(offered)) {
       return "no one can activate " + listed(policy_.roles_in(id, ~offered)) + "; add members";
     }
     if (search.obstacles().empty()) {
@@ -166,46 +166,46 @@ class Inspector {
     return dsds_forbid(search) + " that to the present members; add members";
   }
 
-  void warn_of_lone_activation(ConstraintId id, Budget& budget) {
+  void warn_of_lone_activation(ConstraintId id, WorkBudget& budget) {
     CompletionSearch search(policy_, id, never_active_, budget);
-    Crowd crowd;
+    NamedUsers named_users;
     std::vector<RoleId> example;
     for (const size_t index : people_.concerned[id]) {
       const Cohort& cohort = people_.cohorts[index];
       Peers peers{people_.counted(id, cohort.authorized), 1};
       std::erase_if(peers.roles, [&](RoleId role) {
-        return judge_standing(policy_, {&role, 1}, cohort.standing).has_value();
+        return judge_eligibility(policy_, {&role, 1}, cohort.eligibility).has_value();
       });
       if (search.by_one_of(peers) != Answer::kYes) continue;
-      crowd.add(cohort.crowd);
-      if (example.empty() || crowd.first[0] == cohort.crowd.first[0]) {
+      named_users.add(cohort.named_users);
+      if (example.empty() || named_users.first[0] == cohort.named_users.first[0]) {
         example = search.chosen_roles();
       }
     }
-    if (crowd.count == 0) return;
+    if (named_users.count == 0) return;
     const Constraint& dcd = policy_.constraint(id);
     warn(dcd.where,
          fmt::format("{} can satisfy '{}' alone, {} activating {} in one login or several; to "
                      "require a second person, add a dsd on its roles with per = \"user\"",
-                     crowd.in_words(), dcd.name, crowd.count == 1 ? "by" : "for example by",
-                     listed(example)));
+                     named_users.in_words(), dcd.name,
+                     named_users.count == 1 ? "by" : "for example by", listed(example)));
   }
 
   void warn_of_lone_assignment(ConstraintId id) {
     const Constraint& scd = policy_.constraint(id);
-    const Rule rule = assignment::make_rule(policy_, id);
-    Crowd crowd;
+    const ConstraintRule rule = assignment::make_rule(policy_, id);
+    NamedUsers named_users;
     for (const size_t index : people_.concerned[id]) {
       const Cohort& cohort = people_.cohorts[index];
       RoleMask mask = 0;
-      for (const RoleId role : cohort.standing.assigned) mask |= mask_towards(policy_, role, id);
-      if (rule.complete(mask)) crowd.add(cohort.crowd);
+      for (const RoleId role : cohort.eligibility.assigned) mask |= mask_towards(policy_, role, id);
+      if (rule.complete(mask)) named_users.add(cohort.named_users);
     }
-    if (crowd.count == 0) return;
+    if (named_users.count == 0) return;
     warn(scd.where,
          fmt::format("{} can satisfy '{}' alone, holding at least {} of {}; to require a "
                      "second person, share the roles out and add an ssd on them",
-                     crowd.in_words(), scd.name, scd.at_least, listed(scd.roles)));
+                     named_users.in_words(), scd.name, scd.at_least, listed(scd.roles)));
   }
 
   void warn_of_refused_logins() {
@@ -220,19 +220,21 @@ class Inspector {
     // The engine dies before the policy, so it need not share in owning it.
     Engine engine(std::shared_ptr<const Policy>(std::shared_ptr<void>(), &policy_));
     engine.open(0, "");
-    std::map<std::pair<ConstraintId, std::vector<RoleId>>, Crowd> refused;
+    std::map<std::pair<ConstraintId, std::vector<RoleId>>, NamedUsers> refused;
     for (const Cohort& cohort : people_.cohorts) {
-      const auto roles = at_login_roles(policy_, cohort.standing);
-      for (const Refusal& refusal : plan_login(engine, 0, {}, roles, cohort.standing).skipped) {
-        if (refusal.constraint) refused[{*refusal.constraint, refusal.roles}].add(cohort.crowd);
+      const auto roles = at_login_roles(policy_, cohort.eligibility);
+      for (const Refusal& refusal : plan_login(engine, 0, {}, roles, cohort.eligibility).skipped) {
+        if (refusal.constraint)
+          refused[{*refusal.constraint, refusal.roles}].add(cohort.named_users);
       }
     }
-    for (const auto& [what, crowd] : refused) {
+    for (const auto& [what, named_users] : refused) {
       const Constraint& rule = policy_.constraint(what.first);
       warn(policy_.role(what.second.front()).where,
            fmt::format("at_login: {} will be refused when {} {} in: of {}, '{}' wants {}; {}",
-                       listed(what.second), crowd.in_words(), crowd.count == 1 ? "logs" : "log",
-                       listed(rule.roles), rule.name, demand_of(rule), mend_for_login(rule.kind)));
+                       listed(what.second), named_users.in_words(),
+                       named_users.count == 1 ? "logs" : "log", listed(rule.roles), rule.name,
+                       demand_of(rule), mend_for_login(rule.kind)));
     }
   }
 
@@ -248,7 +250,7 @@ class Inspector {
     };
     std::map<ConstraintId, Slip> slips;
     for (RoleId senior = 0; senior < policy_.roles().size(); ++senior) {
-      for (const RoleId junior : policy_.reach(senior)) {
+      for (const RoleId junior : policy_.with_juniors(senior)) {
         if (junior == senior) continue;
         for (const ConstraintId id : flat_constraints[junior]) {
           // One of a combination's own roles is bound by it, whatever it inherits.

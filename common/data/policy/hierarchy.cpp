@@ -55,7 +55,7 @@ class Closure {
         bit <<= 1;
       }
     }
-    hierarchy_.reach.resize(definitions.roles.size());
+    hierarchy_.with_juniors.resize(definitions.roles.size());
     hierarchy_.contributions.resize(definitions.roles.size());
   }
 
@@ -71,29 +71,30 @@ class Closure {
  private:
   // Widest junior first: those that it covers are then skipped, and its list needs no sorting.
   void add_reach(RoleId id) {
-    auto& reach = hierarchy_.reach;
+    auto& with_juniors = hierarchy_.with_juniors;
     std::vector<RoleId> juniors = definitions_.roles[id].inherits;
-    std::ranges::sort(juniors, std::greater<>(), [&](RoleId role) { return reach[role].size(); });
+    std::ranges::sort(juniors, std::greater<>(),
+                      [&](RoleId role) { return with_juniors[role].size(); });
     std::vector<RoleId> found;
     for (const RoleId junior : juniors) {
       if (reached_from_[junior] == id) continue;
-      steps_ += reach[junior].size();
+      steps_ += with_juniors[junior].size();
       if (steps_ > limits_.steps) return;
-      for (const RoleId reached : reach[junior]) {
+      for (const RoleId reached : with_juniors[junior]) {
         if (std::exchange(reached_from_[reached], id) != id) found.push_back(reached);
       }
     }
     found.push_back(id);
     const auto unsorted = std::ranges::is_sorted_until(found);
     std::sort(unsorted, found.end());
-    reach[id].resize(found.size());
-    std::merge(found.begin(), unsorted, unsorted, found.end(), reach[id].begin());
+    with_juniors[id].resize(found.size());
+    std::merge(found.begin(), unsorted, unsorted, found.end(), with_juniors[id].begin());
     bytes_ += found.size() * sizeof(RoleId);
   }
 
   void add_contributions(RoleId id) {
     std::vector<ConstraintId> counted;
-    for (const RoleId reached : hierarchy_.reach[id]) {
+    for (const RoleId reached : hierarchy_.with_juniors[id]) {
       steps_ += named_in_[reached].size();
       for (const Contribution& entry : named_in_[reached]) {
         if (reached != id && !definitions_.constraints[entry.constraint].hierarchy) continue;

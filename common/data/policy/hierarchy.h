@@ -16,7 +16,7 @@ struct Contribution {
 
 // What follows from `inherits`, by role.
 struct Hierarchy {
-  std::vector<std::vector<RoleId>> reach;                // the role and all its juniors, sorted
+  std::vector<std::vector<RoleId>> with_juniors;         // the role and all its juniors, sorted
   std::vector<std::vector<Contribution>> contributions;  // sorted by constraint
 };
 

@@ -64,7 +64,7 @@ bool add_companions(const Policy& policy, Roles& roles, const Context& context, 
 std::vector<const Terms*> asking_for_reason(const Policy& policy, std::span<const RoleId> roles) {
   std::vector<const Terms*> asking;
   for (const RoleId role : roles) {
-    for (const RoleId reached : policy.reach(role)) {
+    for (const RoleId reached : policy.with_juniors(role)) {
       const Terms* terms = &policy.role(reached).terms;
       if (terms->require_reason && std::ranges::count(asking, terms) == 0) asking.push_back(terms);
     }

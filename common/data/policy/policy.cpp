@@ -78,11 +78,11 @@ std::string Policy::describe(Location where) const {
 }
 
 bool Policy::reaches(RoleId senior, RoleId junior) const {
-  return std::ranges::binary_search(reach(senior), junior);
+  return std::ranges::binary_search(with_juniors(senior), junior);
 }
 
 bool Policy::grants(RoleId id, PermissionId permission) const {
-  return std::ranges::any_of(reach(id), [&](RoleId reached) {
+  return std::ranges::any_of(with_juniors(id), [&](RoleId reached) {
     return std::ranges::binary_search(role(reached).permissions, permission);
   });
 }

@@ -33,7 +33,7 @@ class Policy {
   std::string describe(Location where) const;  // "file:line"
 
   // The role and all its juniors, sorted.
-  std::span<const RoleId> reach(RoleId id) const { return hierarchy_.reach[id]; }
+  std::span<const RoleId> with_juniors(RoleId id) const { return hierarchy_.with_juniors[id]; }
   bool reaches(RoleId senior, RoleId junior) const;
   bool grants(RoleId id, PermissionId permission) const;
 

@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "common/io/loader/document.h"
 #include "common/data/policy/definitions.h"
+#include "common/io/loader/document.h"
 
 namespace rbac::loader {
 

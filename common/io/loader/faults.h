@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "common/data/base/result.h"
-#include "common/io/loader/policy_limits.h"
 #include "common/data/policy/definitions.h"
+#include "common/io/loader/policy_limits.h"
 
 namespace rbac::loader {
 

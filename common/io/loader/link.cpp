@@ -5,8 +5,8 @@
 
 #include "common/data/base/sort_unique.h"
 #include "common/data/base/suggest.h"
-#include "common/io/loader/drafts.h"
 #include "common/data/policy/hierarchy.h"
+#include "common/io/loader/drafts.h"
 
 namespace rbac::loader {
 namespace {

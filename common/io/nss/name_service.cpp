@@ -8,9 +8,9 @@
 
 #include "common/data/base/sort_unique.h"
 #include "common/data/base/text.h"
-#include "common/io/os/fd.h"
 #include "common/io/nss/local_files.h"
 #include "common/io/nss/module.h"
+#include "common/io/os/fd.h"
 
 namespace rbac {
 namespace {

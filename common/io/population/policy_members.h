@@ -7,8 +7,8 @@
 #include <memory>
 #include <mutex>
 
-#include "common/io/nss/name_service.h"
 #include "common/data/policy/policy.h"
+#include "common/io/nss/name_service.h"
 
 namespace rbac {
 

@@ -11,8 +11,8 @@ namespace rbac {
 namespace {
 
 // Sorted names, at least one, who all have a role.
-struct Roster {
-  Roster(std::span<const std::string> sorted, RoleId of)
+struct MemberList {
+  MemberList(std::span<const std::string> sorted, RoleId of)
       : first(sorted.front()), role(of), names(sorted) {}
 
   SortKey first;
@@ -20,19 +20,19 @@ struct Roster {
   std::span<const std::string> names;
 };
 
-Population merge_rosters(std::vector<Roster> rosters) {
-  const auto comes_later = [](const Roster& a, const Roster& b) {
+Population merge_lists(std::vector<MemberList> lists) {
+  const auto comes_later = [](const MemberList& a, const MemberList& b) {
     return std::tie(a.first, a.role) > std::tie(b.first, b.role);
   };
   size_t most = 0;
-  for (const Roster& roster : rosters) most += roster.names.size();
+  for (const MemberList& list : lists) most += list.names.size();
   Population population;
   population.users.reserve(most);
   population.assigned.reserve(most);
-  std::ranges::make_heap(rosters, comes_later);
-  while (!rosters.empty()) {
-    std::ranges::pop_heap(rosters, comes_later);
-    Roster& next = rosters.back();
+  std::ranges::make_heap(lists, comes_later);
+  while (!lists.empty()) {
+    std::ranges::pop_heap(lists, comes_later);
+    MemberList& next = lists.back();
     if (population.users.empty() || population.users.back() != next.first.text()) {
       population.users.emplace_back(next.first.text());
       population.assigned.emplace_back();
@@ -40,10 +40,10 @@ Population merge_rosters(std::vector<Roster> rosters) {
     std::vector<RoleId>& assigned = population.assigned.back();
     if (assigned.empty() || assigned.back() != next.role) assigned.push_back(next.role);
     if (next.names.size() == 1) {
-      rosters.pop_back();
+      lists.pop_back();
     } else {
-      next = Roster(next.names.subspan(1), next.role);
-      std::ranges::push_heap(rosters, comes_later);
+      next = MemberList(next.names.subspan(1), next.role);
+      std::ranges::push_heap(lists, comes_later);
     }
   }
   return population;
@@ -63,12 +63,12 @@ std::vector<std::string> all_members(const MemberLookup& lookup, const Group& gr
 // By name, as the policy and the groups list them.
 Population listed_population(const MemberLookup& lookup, const std::vector<RoleId>& roles) {
   std::map<std::string_view, std::vector<std::string>> members;  // by group
-  std::vector<Roster> rosters;
+  std::vector<MemberList> lists;
   std::vector<std::string> unknown_groups;
   std::map<RoleId, std::string> failures;
   for (const RoleId id : roles) {
     const Role& role = lookup.policy().role(id);
-    if (!role.users.empty()) rosters.emplace_back(role.users, id);
+    if (!role.users.empty()) lists.emplace_back(role.users, id);
     for (const std::string& name : role.groups) {
       const Group& group = lookup.group(name);
       if (const auto doubt = doubt_about(name, group)) {
@@ -79,10 +79,10 @@ Population listed_population(const MemberLookup& lookup, const std::vector<RoleI
       }
       const auto [users, is_new] = members.try_emplace(name);
       if (is_new) users->second = all_members(lookup, group);
-      if (!users->second.empty()) rosters.emplace_back(users->second, id);
+      if (!users->second.empty()) lists.emplace_back(users->second, id);
     }
   }
-  Population population = merge_rosters(std::move(rosters));
+  Population population = merge_lists(std::move(lists));
   sort_unique(unknown_groups);
   population.unknown_groups = std::move(unknown_groups);
   population.failures = std::move(failures);

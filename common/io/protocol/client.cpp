@@ -14,7 +14,7 @@ Error out_of_reach(const Error& cause) {
 }  // namespace
 
 Result<Client> Client::connect(Deadline deadline) {
-  auto stream = Stream::connect(own_socket_path(geteuid()), kSocketPath, kMaxReplyBytes, deadline);
+  auto stream = Stream::connect(user_socket_path(geteuid()), kSocketPath, kMaxReplyBytes, deadline);
   if (!stream) return out_of_reach(stream.error());
   return Client(std::move(*stream));
 }

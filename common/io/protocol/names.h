@@ -10,12 +10,12 @@ namespace rbac {
 
 inline constexpr const char* kRuntimeFolder = "/run/rbacd";
 inline constexpr const char* kSocketPath = "/run/rbacd/rbacd.sock";
-inline constexpr const char* kOwnSocketsFolder = "/run/rbacd/users";
+inline constexpr const char* kUserSocketsFolder = "/run/rbacd/users";
 inline constexpr const char* kPolkitActionsPath = "/run/rbacd/polkit-actions";
 
 // It exists only while the shared socket is crowded.
-inline std::string own_socket_path(uid_t uid) {
-  return std::string(kOwnSocketsFolder) + "/" + std::to_string(uid);
+inline std::string user_socket_path(uid_t uid) {
+  return std::string(kUserSocketsFolder) + "/" + std::to_string(uid);
 }
 
 namespace method {

@@ -2,52 +2,53 @@
 
 #include <algorithm>
 
-#include "common/logic/assignment/items.h"
 #include "common/data/base/text.h"
+#include "common/logic/assignment/items.h"
 
 namespace rbac {
 namespace {
 
+using assignment::Assignee;
+using assignment::Assignees;
 using assignment::ClassVerdict;
-using assignment::Holder;
-using assignment::Holders;
 using assignment::Status;
 
 // A solver that was missing, killed or out of time may do better later.
 constexpr std::chrono::minutes kRetrySolverAfter{1};
 constexpr size_t kNamesInLog = 10;
 
-StaticCase::Rank rank_of(const std::map<std::string, uint64_t>& unlisted, const std::string& user) {
+StaticConstraint::Rank rank_of(const std::map<std::string, uint64_t>& unlisted,
+                               const std::string& user) {
   const auto found = unlisted.find(user);
   return {found == unlisted.end() ? 0 : found->second, user};
 }
 
-StaticCase::FirstBarred find_first_barred(const ClassVerdict& verdict, Holders holders,
-                                          const Population& population,
-                                          const std::map<std::string, uint64_t>& unlisted) {
+StaticConstraint::FirstBarred find_first_barred(const ClassVerdict& verdict, Assignees assignees,
+                                                const Population& population,
+                                                const std::map<std::string, uint64_t>& unlisted) {
   MaskCounts barred = verdict.violators;
   barred.insert(verdict.unsettled.begin(), verdict.unsettled.end());
-  const auto rank = [&](const Holder& holder) {
-    return rank_of(unlisted, population.users[holder.user]);
+  const auto rank = [&](const Assignee& assignee) {
+    return rank_of(unlisted, population.users[assignee.user]);
   };
-  const auto is_listed = [&](const Holder& holder) {
-    return !unlisted.contains(population.users[holder.user]);
+  const auto is_listed = [&](const Assignee& assignee) {
+    return !unlisted.contains(population.users[assignee.user]);
   };
-  std::sort(std::stable_partition(holders.begin(), holders.end(), is_listed), holders.end(),
-            [&](const Holder& a, const Holder& b) { return rank(a) < rank(b); });
-  StaticCase::FirstBarred first;
-  for (auto holder = holders.rbegin(); holder != holders.rend(); ++holder) {
-    const auto found = barred.find(holder->mask);
+  std::sort(std::stable_partition(assignees.begin(), assignees.end(), is_listed), assignees.end(),
+            [&](const Assignee& a, const Assignee& b) { return rank(a) < rank(b); });
+  StaticConstraint::FirstBarred first;
+  for (auto assignee = assignees.rbegin(); assignee != assignees.rend(); ++assignee) {
+    const auto found = barred.find(assignee->mask);
     if (found != barred.end() && --found->second == 0) {
-      first[holder->mask] = {rank(*holder), verdict.violators.contains(holder->mask)
-                                                ? Status::kViolated
-                                                : Status::kUndecided};
+      first[assignee->mask] = {rank(*assignee), verdict.violators.contains(assignee->mask)
+                                                    ? Status::kViolated
+                                                    : Status::kUndecided};
     }
   }
   return first;
 }
 
-Status status_of(const StaticCase::FirstBarred& first, const StaticCase::Rank& rank,
+Status status_of(const StaticConstraint::FirstBarred& first, const StaticConstraint::Rank& rank,
                  RoleMask mask) {
   const auto found = first.find(mask);
   if (found == first.end()) return Status::kSatisfied;
@@ -55,13 +56,14 @@ Status status_of(const StaticCase::FirstBarred& first, const StaticCase::Rank& r
   return rank >= first_rank ? status : Status::kSatisfied;
 }
 
-std::string some_names(const Holders& holders, const Population& population) {
+std::string some_names(const Assignees& assignees, const Population& population) {
   std::vector<std::string> names;
-  for (const Holder& holder : std::span(holders).first(std::min(holders.size(), kNamesInLog))) {
-    names.push_back(population.users[holder.user]);
+  for (const Assignee& assignee :
+       std::span(assignees).first(std::min(assignees.size(), kNamesInLog))) {
+    names.push_back(population.users[assignee.user]);
   }
-  if (holders.size() > kNamesInLog) {
-    names.push_back(std::to_string(holders.size() - kNamesInLog) + " more");
+  if (assignees.size() > kNamesInLog) {
+    names.push_back(std::to_string(assignees.size() - kNamesInLog) + " more");
   }
   return prose_list(names);
 }
@@ -73,26 +75,26 @@ Doubt to_doubt(const GroupDoubt& doubt) {
 
 }  // namespace
 
-StaticCase::StaticCase(const Policy& policy, ConstraintId id, const assignment::Solver& solver,
-                       Options options)
+StaticConstraint::StaticConstraint(const Policy& policy, ConstraintId id,
+                                   const assignment::Solver& solver, Options options)
     : policy_(policy),
       id_(id),
       solver_(solver),
       options_(options),
       rule_(assignment::make_rule(policy, id)) {}
 
-RoleMask StaticCase::mask_of(std::span<const RoleId> assigned) const {
+RoleMask StaticConstraint::mask_of(std::span<const RoleId> assigned) const {
   return assignment::mask_of(policy_, id_, assigned);
 }
 
-RoleMask StaticCase::mask_in(const Population& population, const std::string& user) const {
+RoleMask StaticConstraint::mask_in(const Population& population, const std::string& user) const {
   const auto place = std::ranges::lower_bound(population.users, user);
   if (place == population.users.end() || *place != user) return 0;
   return mask_of(population.assigned[place - population.users.begin()]);
 }
 
 // Whether the groups that the user may or may not be in could change the verdict.
-std::optional<Doubt> StaticCase::doubt_about(const UserRoles& user, RoleMask mask) const {
+std::optional<Doubt> StaticConstraint::doubt_about(const UserRoles& user, RoleMask mask) const {
   const bool separates = !policy_.constraint(id_).is_combination();
   if (separates && !rule_.separates(mask)) return std::nullopt;
   RoleMask at_most = mask;
@@ -109,7 +111,7 @@ std::optional<Doubt> StaticCase::doubt_about(const UserRoles& user, RoleMask mas
   return to_doubt(*first);
 }
 
-std::optional<Doubt> StaticCase::doubt_about(const Population& population) const {
+std::optional<Doubt> StaticConstraint::doubt_about(const Population& population) const {
   for (const auto& [role, failure] : population.failures) {
     if (mask_of({&role, 1}) != 0) return Doubt{.cause = failure};
   }
@@ -120,8 +122,8 @@ std::optional<Doubt> StaticCase::doubt_about(const Population& population) const
   return std::nullopt;
 }
 
-StaticCase::Verdict StaticCase::judge_user(const MemberLookup& lookup, Verdicts& verdicts,
-                                           const UserRoles& user) {
+StaticConstraint::Verdict StaticConstraint::judge_user(const MemberLookup& lookup,
+                                                       Verdicts& verdicts, const UserRoles& user) {
   const Constraint& constraint = policy_.constraint(id_);
   const RoleMask mask = mask_of(user.assigned);
   if (auto doubt = doubt_about(user, mask)) return *doubt;
@@ -148,13 +150,14 @@ StaticCase::Verdict StaticCase::judge_user(const MemberLookup& lookup, Verdicts&
   return status_of(verdicts.first_barred, rank_of(verdicts.unlisted, user.user), mask);
 }
 
-void StaticCase::expect(const std::string& user) {
+void StaticConstraint::expect(const std::string& user) {
   const std::lock_guard lock(mutex_);
   expected_.try_emplace(user, ++last_rank_);
 }
 
 // All whom no list shows are counted together, or each would be matched with the same partner.
-void StaticCase::judge_all(const MemberLookup& lookup, Verdicts& verdicts, const UserRoles& asker) {
+void StaticConstraint::judge_all(const MemberLookup& lookup, Verdicts& verdicts,
+                                 const UserRoles& asker) {
   std::unique_lock lock(mutex_);
   const std::map<std::string, uint64_t> expected = expected_;
   lock.unlock();
@@ -182,28 +185,28 @@ void StaticCase::judge_all(const MemberLookup& lookup, Verdicts& verdicts, const
   }
 
   const Population& population = with_unlisted ? *with_unlisted : verdicts.listed;
-  Holders holders;
+  Assignees assignees;
   for (assignment::UserId i = 0; i < population.users.size(); ++i) {
-    if (const RoleMask held = mask_of(population.assigned[i])) holders.push_back({i, held});
+    if (const RoleMask held = mask_of(population.assigned[i])) assignees.push_back({i, held});
   }
-  const ClassVerdict verdict = judge(holders);
-  verdicts.first_barred = find_first_barred(verdict, holders, population, verdicts.unlisted);
+  const ClassVerdict verdict = judge(assignees);
+  verdicts.first_barred = find_first_barred(verdict, assignees, population, verdicts.unlisted);
   keep(verdict, verdicts.first_barred, population);
 }
 
-std::string StaticCase::survey(const Holders& holders, const Population& population) {
+std::string StaticConstraint::survey(const Assignees& assignees, const Population& population) {
   const Constraint& constraint = policy_.constraint(id_);
   std::string line = policy_.describe(constraint.where) + ": constraint '" + constraint.name + "'";
   if (const auto doubt = doubt_about(population)) {
     return printable(
         line + " cannot be judged, so requests that it bears on are refused: " + doubt->cause);
   }
-  const ClassVerdict verdict = judge(holders);
+  const ClassVerdict verdict = judge(assignees);
   if (!options_.has_groups)
-    keep(verdict, find_first_barred(verdict, holders, population, {}), population);
+    keep(verdict, find_first_barred(verdict, assignees, population, {}), population);
   if (verdict.status() == Status::kSatisfied) return {};
 
-  const assignment::Placement placed = assignment::place_users(verdict, holders);
+  const assignment::Placement placed = assignment::place_users(verdict, assignees);
   if (!placed.violators.empty()) {
     line += " is violated by " + some_names(placed.violators, population);
     if (!placed.unsettled.empty()) line += ", and";
@@ -215,9 +218,9 @@ std::string StaticCase::survey(const Holders& holders, const Population& populat
   return printable(line + ", who cannot activate its roles; see rbacctl check");
 }
 
-ClassVerdict StaticCase::judge(const Holders& holders) {
+ClassVerdict StaticConstraint::judge(const Assignees& assignees) {
   using Clock = std::chrono::steady_clock;
-  MaskCounts classes = assignment::count_classes(holders);
+  MaskCounts classes = assignment::count_classes(assignees);
   const std::lock_guard lock(solving_);  // those who wait here mostly want this very answer
   if (classes != classes_ || (verdict_.solver_failed && Clock::now() >= retry_at_)) {
     verdict_ = assignment::judge_classes(policy_.constraint(id_), rule_, classes, solver_);
@@ -227,8 +230,8 @@ ClassVerdict StaticCase::judge(const Holders& holders) {
   return verdict_;
 }
 
-void StaticCase::keep(const ClassVerdict& verdict, const FirstBarred& first_barred,
-                      const Population& population) {
+void StaticConstraint::keep(const ClassVerdict& verdict, const FirstBarred& first_barred,
+                            const Population& population) {
   const std::lock_guard lock(mutex_);
   const bool by_names_alone = !options_.has_groups && population.aliases.empty() &&
                               expected_.empty() && !verdict.solver_failed;

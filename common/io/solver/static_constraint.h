@@ -3,14 +3,14 @@
 #include <chrono>
 #include <mutex>
 
+#include "common/io/population/population.h"
 #include "common/logic/assignment/verdict.h"
 #include "common/logic/engine/engine.h"
-#include "common/io/population/population.h"
 
 namespace rbac {
 
 // One static constraint, and what is remembered of it between requests. Thread-safe.
-class StaticCase {
+class StaticConstraint {
  public:
   using Status = assignment::Status;
   using Verdict = Result<Status, Doubt>;  // the doubt names no role
@@ -37,8 +37,8 @@ class StaticCase {
   };
 
   // The policy and the solver must outlive this.
-  StaticCase(const Policy& policy, ConstraintId id, const assignment::Solver& solver,
-             Options options);
+  StaticConstraint(const Policy& policy, ConstraintId id, const assignment::Solver& solver,
+                   Options options);
 
   Verdict judge_user(const MemberLookup& lookup, Verdicts& verdicts, const UserRoles& user);
 
@@ -46,7 +46,7 @@ class StaticCase {
   void expect(const std::string& user);
 
   // Empty if the constraint is satisfied.
-  std::string survey(const assignment::Holders& holders, const Population& population);
+  std::string survey(const assignment::Assignees& assignees, const Population& population);
 
  private:
   RoleMask mask_of(std::span<const RoleId> assigned) const;
@@ -54,7 +54,7 @@ class StaticCase {
   std::optional<Doubt> doubt_about(const UserRoles& user, RoleMask mask) const;
   std::optional<Doubt> doubt_about(const Population& population) const;
   void judge_all(const MemberLookup& lookup, Verdicts& verdicts, const UserRoles& asker);
-  assignment::ClassVerdict judge(const assignment::Holders& holders);
+  assignment::ClassVerdict judge(const assignment::Assignees& assignees);
   void keep(const assignment::ClassVerdict& verdict, const FirstBarred& first_barred,
             const Population& population);
 
@@ -62,7 +62,7 @@ class StaticCase {
   const ConstraintId id_;
   const assignment::Solver& solver_;
   const Options options_;
-  const Rule rule_;
+  const ConstraintRule rule_;
 
   std::mutex mutex_;
   std::optional<FirstBarred>

@@ -34,20 +34,20 @@ StaticJudge::StaticJudge(std::shared_ptr<const Policy> policy, UnknownGroups unk
     : policy_(std::move(policy)),
       members_(*policy_),
       solver_(std::move(solver)),
-      cases_(policy_->constraints().size()),
+      constraints_(policy_->constraints().size()),
       rests_on_groups_(policy_->roles().size()) {
-  std::vector<bool> has_groups(cases_.size());
+  std::vector<bool> has_groups(constraints_.size());
   for (RoleId role = 0; role < policy_->roles().size(); ++role) {
     if (policy_->role(role).groups.empty()) continue;
-    for (const RoleId junior : policy_->reach(role)) rests_on_groups_[junior] = true;
+    for (const RoleId junior : policy_->with_juniors(role)) rests_on_groups_[junior] = true;
     for (const Contribution& part : policy_->contributions(role))
       has_groups[part.constraint] = true;
   }
-  for (ConstraintId id = 0; id < cases_.size(); ++id) {
+  for (ConstraintId id = 0; id < constraints_.size(); ++id) {
     if (policy_->constraint(id).is_dynamic()) continue;
-    cases_[id] = std::make_unique<StaticCase>(
+    constraints_[id] = std::make_unique<StaticConstraint>(
         *policy_, id, solver_,
-        StaticCase::Options{has_groups[id], unknown_groups == UnknownGroups::kDeny});
+        StaticConstraint::Options{has_groups[id], unknown_groups == UnknownGroups::kDeny});
   }
   for (RoleId role = 0; role < policy_->roles().size() && policy_->names_groups(); ++role) {
     if (std::ranges::any_of(constraints_on(role), [&](ConstraintId id) { return has_groups[id]; }))
@@ -57,44 +57,45 @@ StaticJudge::StaticJudge(std::shared_ptr<const Policy> policy, UnknownGroups unk
 
 std::vector<ConstraintId> StaticJudge::constraints_on(RoleId role) const {
   std::vector<ConstraintId> ids;
-  for (const RoleId reached : policy_->reach(role)) {
+  for (const RoleId reached : policy_->with_juniors(role)) {
     for (const Contribution& part : policy_->contributions(reached)) {
-      if (cases_[part.constraint]) ids.push_back(part.constraint);
+      if (constraints_[part.constraint]) ids.push_back(part.constraint);
     }
   }
   sort_unique(ids);
   return ids;
 }
 
-Standing StaticJudge::standing_of(Round& round, const UserRoles& user,
-                                  std::span<const RoleId> wanted) {
-  Standing standing{.assigned = user.assigned};
+Eligibility StaticJudge::eligibility_of(Round& round, const UserRoles& user,
+                                        std::span<const RoleId> wanted) {
+  Eligibility eligibility{.assigned = user.assigned};
   std::map<ConstraintId, std::vector<RoleId>> to_judge;
   for (const RoleId role : wanted) {
     if (!any_reaches(*policy_, user.assigned, role)) {
       const auto doubt = doubt_of_authorization(*policy_, user, role);
       if (!doubt) continue;  // no solver runs for a role that the user cannot have anyway
-      standing.doubts.push_back(*doubt);
+      eligibility.doubts.push_back(*doubt);
     }
     for (const ConstraintId id : constraints_on(role)) to_judge[id].push_back(role);
   }
   for (const auto& [id, roles] : to_judge) {
-    const auto status = cases_[id]->judge_user(round.lookup_, round.verdicts_[id], user);
+    const auto status = constraints_[id]->judge_user(round.lookup_, round.verdicts_[id], user);
     if (!status) {
       for (const RoleId role : roles)
-        standing.doubts.push_back({role, status.error().cause, id, status.error().lookup_failed});
+        eligibility.doubts.push_back(
+            {role, status.error().cause, id, status.error().lookup_failed});
       continue;
     }
-    if (*status != assignment::Status::kSatisfied) standing.broken.push_back(id);
-    if (*status == assignment::Status::kUndecided) standing.undecided.push_back(id);
+    if (*status != assignment::Status::kSatisfied) eligibility.broken.push_back(id);
+    if (*status == assignment::Status::kUndecided) eligibility.undecided.push_back(id);
   }
-  return standing;
+  return eligibility;
 }
 
 void StaticJudge::expect(const std::string& user, RoleId role) {
   if (!rests_on_groups(role)) return;
   for (const ConstraintId id : constraints_on(role)) {
-    if (policy_->constraint(id).held != Held::kAlone) cases_[id]->expect(user);
+    if (policy_->constraint(id).held != Held::kAlone) constraints_[id]->expect(user);
   }
 }
 
@@ -102,10 +103,10 @@ std::vector<std::string> StaticJudge::survey(const Round& round) {
   std::vector<std::string> lines;
   if (std::ranges::all_of(policy_->constraints(), &Constraint::is_dynamic)) return lines;
   const Population population = find_population(round.lookup_);
-  assignment::HolderIndex index(*policy_, population.assigned);
-  for (ConstraintId id = 0; id < cases_.size(); ++id) {
-    if (!cases_[id]) continue;
-    std::string line = cases_[id]->survey(index.holders(id), population);
+  assignment::AssigneeIndex index(*policy_, population.assigned);
+  for (ConstraintId id = 0; id < constraints_.size(); ++id) {
+    if (!constraints_[id]) continue;
+    std::string line = constraints_[id]->survey(index.assignees(id), population);
     if (!line.empty()) lines.push_back(std::move(line));
   }
   return lines;

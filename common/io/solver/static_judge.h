@@ -1,7 +1,7 @@
 #pragma once
 
-#include "common/logic/engine/engine.h"
 #include "common/io/solver/static_constraint.h"
+#include "common/logic/engine/engine.h"
 
 namespace rbac {
 
@@ -19,13 +19,13 @@ class StaticJudge {
   class Round {
    public:
     explicit Round(const StaticJudge& judge)
-        : lookup_(judge.members_), verdicts_(judge.cases_.size()) {}
+        : lookup_(judge.members_), verdicts_(judge.constraints_.size()) {}
     const MemberLookup& lookup() const { return lookup_; }
 
    private:
     friend class StaticJudge;
     MemberLookup lookup_;
-    std::vector<StaticCase::Verdicts> verdicts_;  // by constraint
+    std::vector<StaticConstraint::Verdicts> verdicts_;  // by constraint
   };
 
   explicit StaticJudge(std::shared_ptr<const Policy> policy,
@@ -40,7 +40,7 @@ class StaticJudge {
 
   // With the constraints on `wanted` that bar this user, sorted, and the doubts about `wanted`. An
   // undecided constraint bars all whom it has not cleared.
-  Standing standing_of(Round& round, const UserRoles& user, std::span<const RoleId> wanted);
+  Eligibility eligibility_of(Round& round, const UserRoles& user, std::span<const RoleId> wanted);
 
   // The user holds the role already, and so counts even if their group lists no members.
   void expect(const std::string& user, RoleId role);
@@ -52,8 +52,9 @@ class StaticJudge {
   std::shared_ptr<const Policy> policy_;
   PolicyMembers members_;
   assignment::Solver solver_;
-  std::vector<std::unique_ptr<StaticCase>> cases_;  // by constraint; null for a dynamic one
-  std::vector<bool> rests_on_groups_;               // by role
+  std::vector<std::unique_ptr<StaticConstraint>>
+      constraints_;                    // by constraint; null for a dynamic one
+  std::vector<bool> rests_on_groups_;  // by role
 };
 
 }  // namespace rbac

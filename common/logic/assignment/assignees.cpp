@@ -17,13 +17,13 @@ RoleMask mask_of(const Policy& policy, ConstraintId id, std::span<const RoleId> 
   return mask;
 }
 
-MaskCounts count_classes(const Holders& holders) {
+MaskCounts count_classes(const Assignees& assignees) {
   MaskCounts classes;
-  for (const Holder& holder : holders) ++classes[holder.mask];
+  for (const Assignee& assignee : assignees) ++classes[assignee.mask];
   return classes;
 }
 
-HolderIndex::HolderIndex(const Policy& policy, std::span<const std::vector<RoleId>> assigned)
+AssigneeIndex::AssigneeIndex(const Policy& policy, std::span<const std::vector<RoleId>> assigned)
     : policy_(policy),
       sources_(policy.constraints().size()),
       members_(policy.roles().size()),
@@ -38,7 +38,7 @@ HolderIndex::HolderIndex(const Policy& policy, std::span<const std::vector<RoleI
   }
 }
 
-Holders HolderIndex::holders(ConstraintId id) {
+Assignees AssigneeIndex::assignees(ConstraintId id) {
   std::vector<UserId> users;
   for (const Source& source : sources_[id]) {
     for (const UserId user : members_[source.role]) {
@@ -53,13 +53,13 @@ Holders HolderIndex::holders(ConstraintId id) {
     }
   }
   sort_unique(users);
-  Holders out;
+  Assignees out;
   out.reserve(users.size());
   for (const UserId user : users) out.push_back({user, std::exchange(scratch_[user], 0)});
   return out;
 }
 
-bool HolderIndex::hierarchy_bears(ConstraintId id) const {
+bool AssigneeIndex::hierarchy_bears(ConstraintId id) const {
   const Constraint& constraint = policy_.constraint(id);
   if (!constraint.hierarchy) return false;
   if (sources_[id].size() > constraint.roles.size()) return true;  // a senior from outside
@@ -68,11 +68,12 @@ bool HolderIndex::hierarchy_bears(ConstraintId id) const {
       return junior != source.role && !policy_.role(junior).permissions.empty();
     };
     return count_roles(source.mask) > 1 ||
-           (constraint.items && std::ranges::any_of(policy_.reach(source.role), lends_items));
+           (constraint.items &&
+            std::ranges::any_of(policy_.with_juniors(source.role), lends_items));
   });
 }
 
-std::string HolderIndex::model_name(ConstraintId id) const {
+std::string AssigneeIndex::model_name(ConstraintId id) const {
   const Constraint& constraint = policy_.constraint(id);
   std::string name = constraint.is_combination() ? "SCD" : "SSD";
   if (hierarchy_bears(id)) name += "H";

@@ -6,31 +6,31 @@
 #include <string>
 #include <vector>
 
-#include "common/logic/engine/partition.h"
 #include "common/data/policy/policy.h"
+#include "common/logic/engine/partition.h"
 
 namespace rbac::assignment {
 
 using UserId = uint32_t;  // index into a list of users that is sorted by name
 
-struct Holder {
+struct Assignee {
   UserId user = 0;
   RoleMask mask = 0;  // never empty
 };
-using Holders = std::vector<Holder>;  // sorted by user
+using Assignees = std::vector<Assignee>;  // sorted by user
 
 // Those of the constraint's roles that count for someone who is assigned these roles.
 RoleMask mask_of(const Policy& policy, ConstraintId id, std::span<const RoleId> assigned);
 
-MaskCounts count_classes(const Holders& holders);
+MaskCounts count_classes(const Assignees& assignees);
 
 // For judging many constraints: each costs as much as it has holders, however many users there are.
-class HolderIndex {
+class AssigneeIndex {
  public:
   // `assigned` has each user's roles. The policy must outlive the index.
-  HolderIndex(const Policy& policy, std::span<const std::vector<RoleId>> assigned);
+  AssigneeIndex(const Policy& policy, std::span<const std::vector<RoleId>> assigned);
 
-  Holders holders(ConstraintId id);
+  Assignees assignees(ConstraintId id);
 
   // The paper's name for the constraint's kind, such as SCDHCOB-OP_I. It has the H only if
   // inheritance bears on the constraint.

@@ -54,7 +54,7 @@ bool is_shared(const Constraint& constraint) {
 
 }  // namespace
 
-std::vector<RoleId> Mender::roles_after(const Violator& user, const Change& change) const {
+std::vector<RoleId> FixFinder::roles_after(const Violator& user, const Change& change) const {
   std::vector<RoleId> roles = user.assigned;
   if (!change.take.empty() || !change.leave.empty()) {
     roles = policy_.assigned_roles(user.name, {});
@@ -69,8 +69,8 @@ std::vector<RoleId> Mender::roles_after(const Violator& user, const Change& chan
 }
 
 // The verdict once one user has moved from one class to another.
-std::optional<ClassVerdict> Mender::trial(ConstraintId id, MaskCounts classes, RoleMask from,
-                                          RoleMask to) {
+std::optional<ClassVerdict> FixFinder::trial(ConstraintId id, MaskCounts classes, RoleMask from,
+                                             RoleMask to) {
   if (!trials_.spend(1 + classes.size() / 64)) return std::nullopt;
   if (from != 0 && --classes[from] <= 0) classes.erase(from);
   if (to != 0) ++classes[to];
@@ -78,7 +78,7 @@ std::optional<ClassVerdict> Mender::trial(ConstraintId id, MaskCounts classes, R
                        kTrialLimits);
 }
 
-bool Mender::clears(ConstraintId id, RoleMask from, RoleMask to) {
+bool FixFinder::clears(ConstraintId id, RoleMask from, RoleMask to) {
   const Constraint& constraint = policy_.constraint(id);
   const Judgement& now = judgements_.at(id);
   const bool alone = !depends_on_others(constraint, now.rule, to);
@@ -98,7 +98,7 @@ bool Mender::clears(ConstraintId id, RoleMask from, RoleMask to) {
          });
 }
 
-bool Mender::harms(ConstraintId id, RoleMask from, RoleMask to) {
+bool FixFinder::harms(ConstraintId id, RoleMask from, RoleMask to) {
   const Constraint& constraint = policy_.constraint(id);
   if (from == to || constraint.is_dynamic()) return false;
   const Judgement& now = judgements_.at(id);
@@ -120,8 +120,8 @@ bool Mender::harms(ConstraintId id, RoleMask from, RoleMask to) {
   });
 }
 
-void Mender::try_edits(ConstraintId id, const Violator& user, const std::vector<Change>& edits,
-                       Mends& mends) {
+void FixFinder::try_edits(ConstraintId id, const Violator& user, const std::vector<Change>& edits,
+                          Fixes& mends) {
   std::map<ConstraintId, RoleMask> before = masks_of(policy_, user.assigned);
   for (const std::vector<size_t>& chosen : combinations(edits.size())) {
     Change change;
@@ -147,12 +147,13 @@ void Mender::try_edits(ConstraintId id, const Violator& user, const std::vector<
   }
 }
 
-Mends Mender::mend(ConstraintId id, const Violator& user) {
-  Mends mends;
+Fixes FixFinder::mend(ConstraintId id, const Violator& user) {
+  Fixes mends;
   if (policy_.constraint(id).is_combination()) {
     std::vector<RoleId> missing = policy_.roles_in(id, ~mask_of(policy_, id, user.assigned));
     // Offer the least privilege first.
-    std::ranges::stable_sort(missing, {}, [&](RoleId role) { return policy_.reach(role).size(); });
+    std::ranges::stable_sort(missing, {},
+                             [&](RoleId role) { return policy_.with_juniors(role).size(); });
     std::vector<Change> gifts;
     gifts.reserve(missing.size());
     for (const RoleId role : missing) gifts.push_back({.give = {role}});

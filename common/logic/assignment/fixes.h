@@ -12,7 +12,7 @@
 namespace rbac::assignment {
 
 struct Judgement {
-  Rule rule;
+  ConstraintRule rule;
   MaskCounts classes;
   ClassVerdict verdict;
 };
@@ -30,20 +30,20 @@ struct Change {
   std::vector<std::string> leave;  // remove the user from these groups
 };
 
-struct Mends {
+struct Fixes {
   std::vector<Change> changes;          // each is enough by itself
   std::vector<ConstraintId> obstacles;  // which ruled out changes that would have served
 };
 
-class Mender {
+class FixFinder {
  public:
   // Both must outlive the mender.
-  Mender(const Policy& policy, const Judgements& judgements)
+  FixFinder(const Policy& policy, const Judgements& judgements)
       : policy_(policy), judgements_(judgements) {}
 
   // At most one change that gives and one that takes. Each clears this user, makes no one else a
   // violator, and harms no other constraint as far as that can be told without the solver.
-  Mends mend(ConstraintId id, const Violator& user);
+  Fixes mend(ConstraintId id, const Violator& user);
 
  private:
   std::vector<RoleId> roles_after(const Violator& user, const Change& change) const;
@@ -52,11 +52,11 @@ class Mender {
   bool clears(ConstraintId id, RoleMask from, RoleMask to);
   bool harms(ConstraintId id, RoleMask from, RoleMask to);
   void try_edits(ConstraintId id, const Violator& user, const std::vector<Change>& edits,
-                 Mends& mends);
+                 Fixes& mends);
 
   const Policy& policy_;
   const Judgements& judgements_;
-  Budget trials_{5'000};  // for all constraints together, so that a report stays quick
+  WorkBudget trials_{5'000};  // for all constraints together, so that a report stays quick
 };
 
 }  // namespace rbac::assignment

@@ -51,7 +51,8 @@ std::map<PermissionId, RoleMask> find_owners(const Policy& policy, const Constra
   std::map<PermissionId, RoleMask> owners;
   RoleMask bit = 1;
   for (const RoleId& role : constraint.roles) {
-    for (const RoleId source : constraint.hierarchy ? policy.reach(role) : std::span(&role, 1)) {
+    for (const RoleId source :
+         constraint.hierarchy ? policy.with_juniors(role) : std::span(&role, 1)) {
       for (const PermissionId id : policy.role(source).permissions) owners[id] |= bit;
     }
     bit <<= 1;
@@ -91,10 +92,10 @@ ItemTest make_test(const Policy& policy, const Constraint& constraint, const Ite
 
 }  // namespace
 
-Rule make_rule(const Policy& policy, ConstraintId id) {
+ConstraintRule make_rule(const Policy& policy, ConstraintId id) {
   const Constraint& constraint = policy.constraint(id);
-  if (!constraint.items) return Rule(constraint);
-  return Rule(constraint, make_test(policy, constraint, *constraint.items));
+  if (!constraint.items) return ConstraintRule(constraint);
+  return ConstraintRule(constraint, make_test(policy, constraint, *constraint.items));
 }
 
 }  // namespace rbac::assignment

@@ -24,7 +24,8 @@ class ShapeWalk {
  public:
   using Visit = std::function<bool(const Members&)>;  // false stops the walk
 
-  ShapeWalk(const Rule& rule, const Shape& masks, const Counts& users, int64_t steps, Visit visit)
+  ShapeWalk(const ConstraintRule& rule, const Shape& masks, const Counts& users, int64_t steps,
+            Visit visit)
       : rule_(rule),
         masks_(masks),
         users_(users),
@@ -61,10 +62,10 @@ class ShapeWalk {
     return true;
   }
 
-  const Rule& rule_;
+  const ConstraintRule& rule_;
   const Shape& masks_;
   const Counts& users_;
-  Budget budget_;
+  WorkBudget budget_;
   Visit visit_;
   std::vector<RoleMask> ahead_;  // the roles of this class and all later ones
   Members team_;
@@ -82,7 +83,8 @@ struct Division {
   }
 };
 
-void fill_greedily(const Rule& rule, const Shape& masks, int64_t steps, Division& division) {
+void fill_greedily(const ConstraintRule& rule, const Shape& masks, int64_t steps,
+                   Division& division) {
   division.maximal = ShapeWalk(rule, masks, division.left, steps, [&](const Members& team) {
                        division.form(team, room_for(team, division.left));
                        return true;
@@ -150,8 +152,9 @@ std::optional<Division> verify(const PackingProblem& problem, const Packing& pac
 
 // Improves on a division that leaves someone over. Succeeds if it shows that all can be placed, or
 // that they cannot.
-Result<> improve(const Rule& rule, const Shape& masks, const Counts& users, const Solver& solver,
-                 const WorkLimits& limits, Division& best, bool& solver_failed) {
+Result<> improve(const ConstraintRule& rule, const Shape& masks, const Counts& users,
+                 const Solver& solver, const WorkLimits& limits, Division& best,
+                 bool& solver_failed) {
   PackingProblem problem{.users = users};
   const bool listed = ShapeWalk(rule, masks, users, limits.steps, [&](const Members& team) {
                         problem.shapes.push_back(team);
@@ -189,7 +192,7 @@ Result<> improve(const Rule& rule, const Shape& masks, const Counts& users, cons
 
 }  // namespace
 
-void form_teams(const Rule& rule, const MaskCounts& needy, const Solver& solver,
+void form_teams(const ConstraintRule& rule, const MaskCounts& needy, const Solver& solver,
                 const WorkLimits& limits, ClassVerdict& verdict) {
   Shape masks;
   Counts users;

@@ -7,12 +7,12 @@
 namespace rbac::assignment {
 namespace {
 
-void find_all_helpers(const Rule& rule, const MaskCounts& needy, const WorkLimits& limits,
+void find_all_helpers(const ConstraintRule& rule, const MaskCounts& needy, const WorkLimits& limits,
                       ClassVerdict& verdict) {
   std::vector<RoleMask> held;
   for (const auto& entry : needy) held.push_back(entry.first);
   std::vector<RoleMask> helpers;
-  Budget budget(limits.steps);
+  WorkBudget budget(limits.steps);
   for (const auto& [mask, users] : needy) {
     const Answer answer = budget.spend(held.size()) ? rule.find_helpers(mask, held, budget, helpers)
                                                     : Answer::kUnknown;
@@ -31,15 +31,15 @@ Status ClassVerdict::status() const {
   return unsettled.empty() && !lacks_members ? Status::kSatisfied : Status::kUndecided;
 }
 
-bool depends_on_others(const Constraint& constraint, const Rule& rule, RoleMask mask) {
+bool depends_on_others(const Constraint& constraint, const ConstraintRule& rule, RoleMask mask) {
   return constraint.is_combination() && constraint.held != Held::kAlone && rule.needs_others(mask);
 }
 
-bool passes_alone(const Constraint& constraint, const Rule& rule, RoleMask mask) {
+bool passes_alone(const Constraint& constraint, const ConstraintRule& rule, RoleMask mask) {
   return constraint.is_combination() ? rule.holds_alone(mask) : rule.separates(mask);
 }
 
-ClassVerdict judge_classes(const Constraint& constraint, const Rule& rule,
+ClassVerdict judge_classes(const Constraint& constraint, const ConstraintRule& rule,
                            const MaskCounts& classes, const Solver& solver,
                            const WorkLimits& limits) {
   ClassVerdict verdict;
@@ -62,10 +62,10 @@ ClassVerdict judge_classes(const Constraint& constraint, const Rule& rule,
   return verdict;
 }
 
-Placement place_users(const ClassVerdict& verdict, const Holders& holders) {
+Placement place_users(const ClassVerdict& verdict, const Assignees& assignees) {
   std::map<RoleMask, std::vector<UserId>> queues;  // the first by name at the back
-  for (auto holder = holders.rbegin(); holder != holders.rend(); ++holder) {
-    queues[holder->mask].push_back(holder->user);
+  for (auto assignee = assignees.rbegin(); assignee != assignees.rend(); ++assignee) {
+    queues[assignee->mask].push_back(assignee->user);
   }
 
   Placement out;
@@ -85,11 +85,11 @@ Placement place_users(const ClassVerdict& verdict, const Holders& holders) {
   std::ranges::sort(out.teams, {}, [](const auto& team) { return team.front(); });
 
   const auto rest_of = [&](const MaskCounts& classes) {
-    Holders rest;
+    Assignees rest;
     for (const auto& entry : classes) {
       for (const UserId user : queues[entry.first]) rest.push_back({user, entry.first});
     }
-    std::ranges::sort(rest, {}, &Holder::user);
+    std::ranges::sort(rest, {}, &Assignee::user);
     return rest;
   };
   out.violators = rest_of(verdict.violators);

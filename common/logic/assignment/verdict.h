@@ -32,22 +32,22 @@ struct ClassVerdict {
 };
 
 // Whether this holder's verdict hangs on what other users hold. If not, `passes_alone` gives it.
-bool depends_on_others(const Constraint& constraint, const Rule& rule, RoleMask mask);
-bool passes_alone(const Constraint& constraint, const Rule& rule, RoleMask mask);
+bool depends_on_others(const Constraint& constraint, const ConstraintRule& rule, RoleMask mask);
+bool passes_alone(const Constraint& constraint, const ConstraintRule& rule, RoleMask mask);
 
 // `solver` may be null.
-ClassVerdict judge_classes(const Constraint& constraint, const Rule& rule,
+ClassVerdict judge_classes(const Constraint& constraint, const ConstraintRule& rule,
                            const MaskCounts& classes, const Solver& solver,
                            const WorkLimits& limits = {});
 
 // Each team and each list is sorted.
 struct Placement {
   std::vector<std::vector<UserId>> teams;
-  Holders violators;
-  Holders unsettled;
+  Assignees violators;
+  Assignees unsettled;
 };
 
 // Where only some of a class find a team, those are the first by name.
-Placement place_users(const ClassVerdict& verdict, const Holders& holders);
+Placement place_users(const ClassVerdict& verdict, const Assignees& assignees);
 
 }  // namespace rbac::assignment

@@ -8,15 +8,15 @@
 #include <unordered_map>
 #include <vector>
 
-#include "common/logic/engine/engine.h"
 #include "common/logic/engine/dcd_state.h"
+#include "common/logic/engine/engine.h"
 
 namespace rbac {
 
 using Age = uint64_t;  // the lower, the older
-using Ledgers = std::set<Ledger*, BySerial>;
+using DcdStates = std::set<DcdState*, BySerial>;
 
-struct Seat {
+struct HolderLink {
   Holder* holder = nullptr;
   RoleMask mask = 0;
 };
@@ -27,19 +27,19 @@ struct Claim {
   using Key = std::pair<uint32_t, uint64_t>;  // footprint, and session or user
 
   Key key;
-  std::vector<Seat> seats;
+  std::vector<HolderLink> links;
   std::map<Age, Request> requests;
   bool active = false;
-  bool reported = false;  // `active` as the last event left it
-  Kin* kin = nullptr;     // while it waits
+  bool reported = false;              // `active` as the last event left it
+  ClaimClass* claim_class = nullptr;  // while it waits
 
   // Scratch for Search.
   bool opened = false;
   bool ruled_out = false;
 
   Age age() const { return requests.begin()->first; }
-  const Seat* seat_in(const Ledger& ledger) const;  // null if it has none
-  int64_t stands_for() const;                       // how many waiting claims, in a search
+  const HolderLink* link_in(const DcdState& dcd) const;  // null if it has none
+  int64_t stands_for() const;                            // how many waiting claims, in a search
 };
 
 struct ByAge {
@@ -48,16 +48,16 @@ struct ByAge {
 using Claims = std::set<Claim*, ByAge>;
 
 // Waiting claims that are interchangeable, so that a search need only try the oldest.
-struct Kin {
+struct ClaimClass {
   const std::vector<uint64_t>* signature = nullptr;
   uint64_t serial = 0;
   Claims claims;
   uint64_t ruled_out_in = 0;  // scratch for Search: a round's number
 };
 
-class Board {
+class ClaimIndex {
  public:
-  Board(const Policy& policy, Scope scope) : policy_(policy), scope_(scope) {}
+  ClaimIndex(const Policy& policy, Scope scope) : policy_(policy), scope_(scope) {}
 
   // Null for a role that counts towards no dcd. A new claim waits.
   Claim* add(Request request, uint64_t user, HostId host, Age age);
@@ -72,21 +72,21 @@ class Board {
 
   // The waiting claims that share a holder with this one, directly or not, and whose kin therefore
   // depends on it.
-  static std::vector<Claim*> circle(Claim& claim);
+  static std::vector<Claim*> component(Claim& claim);
 
-  Ledger* ledger(ConstraintId id, HostId host);  // null until first used
-  std::map<LedgerId, Ledger>& ledgers() { return ledgers_; }
+  DcdState* dcd(ConstraintId id, HostId host);  // null until first used
+  std::map<DcdStateId, DcdState>& dcds() { return dcds_; }
   uint64_t new_round() { return ++serial_; }
 
   // What events have done since the last call.
-  Ledgers take_touched();
+  DcdStates take_touched();
   std::vector<Claim*> take_flipped();
 
  private:
   // What a role adds to the dcds on one host.
-  struct Footprint {
+  struct RoleEffect {
     uint32_t number = 0;
-    std::vector<std::pair<Ledger*, RoleMask>> contributions;
+    std::vector<std::pair<DcdState*, RoleMask>> contributions;
     bool per_session = false;
   };
 
@@ -95,22 +95,23 @@ class Board {
     size_t operator()(const std::vector<uint64_t>& signature) const;
   };
 
-  LedgerId ledger_id(ConstraintId id, HostId host) const;
-  const Footprint& footprint_of(RoleId role, HostId host);
+  DcdStateId dcd_id(ConstraintId id, HostId host) const;
+  const RoleEffect& effect_of(RoleId role, HostId host);
   void file(Claim& claim, std::vector<uint64_t> signature);
   void unfile(Claim& claim);
   void mark_stale(const Claim& claim);
 
   const Policy& policy_;
   Scope scope_;
-  std::map<LedgerId, Ledger> ledgers_;
-  std::map<std::vector<std::pair<LedgerId, RoleMask>>, Footprint> footprints_;
-  std::unordered_map<Claim::Key, const Footprint*, Hash> footprint_of_;  // by role and host
+  std::map<DcdStateId, DcdState> dcds_;
+  std::map<std::vector<std::pair<DcdStateId, RoleMask>>, RoleEffect> effects_;
+  std::unordered_map<Claim::Key, const RoleEffect*, Hash> effect_of_;  // by role and host
   std::unordered_map<Claim::Key, Claim, Hash> claims_;
-  std::unordered_map<std::vector<uint64_t>, Kin, Hash> kins_;
-  std::vector<std::pair<Ledger*, uint64_t>> stale_;  // holders, by owner: a commit may forget them
+  std::unordered_map<std::vector<uint64_t>, ClaimClass, Hash> claim_classes_;
+  std::vector<std::pair<DcdState*, uint64_t>>
+      stale_;  // holders, by owner: a commit may forget them
   std::vector<Claim*> kept_;
-  Ledgers touched_;
+  DcdStates touched_;
   uint64_t serial_ = 0;
 };
 

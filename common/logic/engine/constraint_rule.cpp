@@ -6,10 +6,10 @@ namespace rbac {
 namespace {
 
 struct HelperSearch {
-  const Rule& rule;
+  const ConstraintRule& rule;
   RoleMask holder;
   std::span<const RoleMask> held;
-  Budget& budget;
+  WorkBudget& budget;
   std::vector<RoleMask>& helpers;
   std::unordered_set<RoleMask> tried;
 
@@ -31,25 +31,25 @@ struct HelperSearch {
 
 }  // namespace
 
-Rule::Rule(const Constraint& constraint, Condition condition)
+ConstraintRule::ConstraintRule(const Constraint& constraint, Condition condition)
     : size_(static_cast<uint32_t>(constraint.roles.size())),
       at_most_(constraint.at_most),
       at_least_(constraint.at_least),
       condition_(std::move(condition)) {}
 
-Answer Rule::find_helpers(RoleMask holder, std::span<const RoleMask> held, Budget& budget,
-                          std::vector<RoleMask>& helpers) const {
+Answer ConstraintRule::find_helpers(RoleMask holder, std::span<const RoleMask> held,
+                                    WorkBudget& budget, std::vector<RoleMask>& helpers) const {
   helpers.clear();
-  RoleMask within_reach = holder;
+  RoleMask obtainable = holder;
   for (const RoleMask mask : held) {
-    if (!enough(mask) && (holder & ~mask) != 0) within_reach |= mask;
+    if (!enough(mask) && (holder & ~mask) != 0) obtainable |= mask;
   }
-  if (!enough(within_reach)) return Answer::kNo;
+  if (!enough(obtainable)) return Answer::kNo;
   if (HelperSearch{*this, holder, held, budget, helpers, {}}.extend(0)) return Answer::kYes;
   return budget.exhausted() ? Answer::kUnknown : Answer::kNo;
 }
 
-bool Rule::is_team(std::span<const RoleMask> members) const {
+bool ConstraintRule::is_team(std::span<const RoleMask> members) const {
   RoleMask all = 0;
   RoleMask shared = 0;
   for (const RoleMask member : members) {

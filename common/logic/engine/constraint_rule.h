@@ -8,8 +8,8 @@
 #include <span>
 #include <vector>
 
-#include "common/logic/engine/work_budget.h"
 #include "common/data/policy/definitions.h"
+#include "common/logic/engine/work_budget.h"
 
 namespace rbac {
 
@@ -17,12 +17,12 @@ inline uint32_t count_roles(RoleMask mask) {
   return static_cast<uint32_t>(std::popcount(mask));
 }
 
-class Rule {
+class ConstraintRule {
  public:
   // A further demand on the roles of whoever reaches `at_least`.
   using Condition = std::function<bool(RoleMask)>;
 
-  explicit Rule(const Constraint& constraint, Condition condition = nullptr);
+  explicit ConstraintRule(const Constraint& constraint, Condition condition = nullptr);
 
   uint32_t size() const { return size_; }
   uint32_t at_least() const { return at_least_; }
@@ -39,7 +39,7 @@ class Rule {
 
   // Type II, for a holder who needs others: finds, among the masks that are held, helpers who
   // fall short by themselves and are complete with the holder.
-  Answer find_helpers(RoleMask holder, std::span<const RoleMask> held, Budget& budget,
+  Answer find_helpers(RoleMask holder, std::span<const RoleMask> held, WorkBudget& budget,
                       std::vector<RoleMask>& helpers) const;
 
   // Type III: complete together, and short without any one member.

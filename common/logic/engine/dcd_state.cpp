@@ -16,23 +16,23 @@ Shape shape_of(const Team& team, RoleMask Holder::*mask) {
 
 }  // namespace
 
-Holder& Ledger::holder(uint64_t owner) {
+Holder& DcdState::holder(uint64_t owner) {
   const auto [entry, is_new] = holders_.try_emplace(owner);
-  if (is_new) entry->second = {.ledger = this, .owner = owner, .serial = next_serial_++};
+  if (is_new) entry->second = {.dcd = this, .owner = owner, .serial = next_serial_++};
   return entry->second;
 }
 
-Holder* Ledger::find(uint64_t owner) {
+Holder* DcdState::find(uint64_t owner) {
   const auto found = holders_.find(owner);
   return found == holders_.end() ? nullptr : &found->second;
 }
 
-void Ledger::set_masks(Holder& holder, RoleMask active, RoleMask requested) {
+void DcdState::set_masks(Holder& holder, RoleMask active, RoleMask requested) {
   if (holder.active != 0) {
-    const auto counted = census_.find({holder.active, holder.requested});
-    if (--counted->second == 0) census_.erase(counted);
+    const auto counted = counts_.find({holder.active, holder.requested});
+    if (--counted->second == 0) counts_.erase(counted);
   }
-  if (active != 0) ++census_[{active, requested}];
+  if (active != 0) ++counts_[{active, requested}];
   if (holder.requested != 0) --requesting_;
   if (requested != 0) ++requesting_;
   holder.active = active;
@@ -44,7 +44,7 @@ void Ledger::set_masks(Holder& holder, RoleMask active, RoleMask requested) {
   }
 }
 
-std::vector<const Team*> Ledger::changed_teams() const {
+std::vector<const Team*> DcdState::changed_teams() const {
   std::vector<const Team*> teams;
   Holders leaders;
   for (const Holder* holder : changed_) {
@@ -55,7 +55,7 @@ std::vector<const Team*> Ledger::changed_teams() const {
   return teams;
 }
 
-Holders Ledger::stranded(const Verdict& verdict) const {
+Holders DcdState::stranded(const Verdict& verdict) const {
   Holders out;
   for (Holder* holder : changed_) {
     if (holder->in_team || !rule_.needs_others(holder->active)) continue;
@@ -79,9 +79,9 @@ Holders Ledger::stranded(const Verdict& verdict) const {
   return out;
 }
 
-Ledger::Verdict Ledger::check(Budget& budget) const {
+DcdState::Verdict DcdState::check(WorkBudget& budget) const {
   Verdict verdict;
-  Budget own = is_small() ? Budget::unlimited() : Budget(budget.left());
+  WorkBudget own = is_small() ? WorkBudget::unlimited() : WorkBudget(budget.left());
   own.spend(8 * changed_.size() + 8);
   if (held_ == Held::kJointly) {
     check_jointly(own, verdict);
@@ -94,13 +94,13 @@ Ledger::Verdict Ledger::check(Budget& budget) const {
   return verdict;
 }
 
-void Ledger::check_jointly(Budget& budget, Verdict& verdict) const {
+void DcdState::check_jointly(WorkBudget& budget, Verdict& verdict) const {
   std::vector<RoleMask> held;
-  for (const auto& [masks, count] : census_) {
+  for (const auto& [masks, count] : counts_) {
     if (rule_.enough(masks.first)) continue;
     if (held.empty() || held.back() != masks.first) held.push_back(masks.first);
   }
-  budget.spend(4 * census_.size());
+  budget.spend(4 * counts_.size());
   for (const RoleMask mask : held) {
     const auto known = helpers_.find(mask);
     const auto is_held = [&](RoleMask helper) { return std::ranges::binary_search(held, helper); };
@@ -114,24 +114,24 @@ void Ledger::check_jointly(Budget& budget, Verdict& verdict) const {
   }
 }
 
-void Ledger::check_teams(Budget& budget, Verdict& verdict) const {
+void DcdState::check_teams(WorkBudget& budget, Verdict& verdict) const {
   MaskCounts loose;
   for (const Holder* holder : stranded(verdict)) {
     ++loose[holder->active];
     if (!rule_.enough(verdict.gathered | holder->active)) verdict.gathered |= holder->active;
   }
   if (loose.empty()) return;
-  ShapeCounts standing;
-  for (const auto& [shape, teams] : teams_) standing[shape] = std::ssize(teams);
+  ShapeCounts existing;
+  for (const auto& [shape, teams] : teams_) existing[shape] = std::ssize(teams);
   for (const Team* team : changed_teams()) {
-    --standing[shape_of(*team, &Holder::settled)];
+    --existing[shape_of(*team, &Holder::settled)];
     const Shape now = shape_of(*team, &Holder::active);
-    if (rule_.is_team(now)) ++standing[now];
+    if (rule_.is_team(now)) ++existing[now];
   }
-  verdict.legal = regroup(rule_, loose, standing, budget, verdict.regrouping);
+  verdict.legal = regroup(rule_, loose, existing, budget, verdict.regrouping);
 }
 
-bool Ledger::could_mend(Supply offered) const {
+bool DcdState::could_mend(RoleCounts offered) const {
   if (held_ == Held::kAlone) {
     return std::ranges::all_of(changed_, [&](const Holder* holder) {
       return holder->active == 0 || rule_.enough(holder->requested);
@@ -139,7 +139,7 @@ bool Ledger::could_mend(Supply offered) const {
   }
   int64_t dependent = 0;
   int64_t teams = 0;
-  for (const auto& [masks, count] : census_) {
+  for (const auto& [masks, count] : counts_) {
     if (rule_.enough(masks.first)) continue;
     offered.add(masks.first, count);
     if (!rule_.enough(masks.second)) dependent += count;
@@ -149,13 +149,13 @@ bool Ledger::could_mend(Supply offered) const {
   return offered.could_fill(rule_, held_ == Held::kJointly ? 1 : std::max<int64_t>(teams, 1));
 }
 
-int64_t Ledger::weigh(const Balance& balance) const {
+int64_t DcdState::weigh(const MaskWeights& weights) const {
   int64_t weight = 0;
-  for (const auto& [masks, count] : census_) weight += balance.at(masks.first) * count;
+  for (const auto& [masks, count] : counts_) weight += weights.at(masks.first) * count;
   return weight;
 }
 
-void Ledger::commit(const Verdict& verdict) {
+void DcdState::commit(const Verdict& verdict) {
   if (held_ == Held::kJointly) commit_helpers(verdict);
   if (held_ == Held::kInTeams) commit_teams(verdict);
   for (Holder* holder : std::exchange(changed_, {})) {
@@ -164,7 +164,7 @@ void Ledger::commit(const Verdict& verdict) {
   }
 }
 
-void Ledger::commit_helpers(const Verdict& verdict) {
+void DcdState::commit_helpers(const Verdict& verdict) {
   for (Holder* holder : changed_) {
     if (rule_.needs_others(holder->settled)) joint_holders_[holder->settled].erase(holder);
     if (rule_.needs_others(holder->active)) joint_holders_[holder->active].insert(holder);
@@ -174,7 +174,7 @@ void Ledger::commit_helpers(const Verdict& verdict) {
   std::erase_if(helpers_, [&](const auto& entry) { return !joint_holders_.contains(entry.first); });
 }
 
-void Ledger::commit_teams(const Verdict& verdict) {
+void DcdState::commit_teams(const Verdict& verdict) {
   std::map<RoleMask, Holders> loose;
   for (Holder* holder : stranded(verdict)) loose[holder->active].insert(holder);
   for (const Team* changed : changed_teams()) {
@@ -201,7 +201,7 @@ void Ledger::commit_teams(const Verdict& verdict) {
   }
 }
 
-void Ledger::adopt(Team team) {
+void DcdState::adopt(Team team) {
   if (held_ != Held::kInTeams || team.size() < 2) return;
   if (std::ranges::any_of(team, &Holder::in_team)) return;
   if (!rule_.is_team(shape_of(team, &Holder::active))) return;
@@ -209,7 +209,7 @@ void Ledger::adopt(Team team) {
   form(std::move(team));
 }
 
-void Ledger::form(Team team) {
+void DcdState::form(Team team) {
   std::list<Team>& alike = teams_[shape_of(team, &Holder::active)];
   const auto formed = alike.insert(alike.end(), std::move(team));
   for (Holder* member : *formed) {
@@ -220,11 +220,11 @@ void Ledger::form(Team team) {
   }
 }
 
-Holders Ledger::take_regrouped() {
+Holders DcdState::take_regrouped() {
   return std::exchange(regrouped_, {});
 }
 
-void Ledger::break_up(const Team& team) {
+void DcdState::break_up(const Team& team) {
   const auto alike = teams_.find(shape_of(team, &Holder::settled));
   for (Holder* member : team) {
     member->in_team = false;
@@ -234,7 +234,7 @@ void Ledger::break_up(const Team& team) {
   if (alike->second.empty()) teams_.erase(alike);
 }
 
-std::vector<const Holder*> Ledger::partners(const Holder& holder) const {
+std::vector<const Holder*> DcdState::partners(const Holder& holder) const {
   std::vector<const Holder*> out;
   if (holder.in_team) out.assign(holder.team->begin(), holder.team->end());
   std::erase(out, &holder);

@@ -16,8 +16,8 @@ namespace rbac {
 
 struct Claim;
 struct Holder;
-struct Kin;
-class Ledger;
+struct ClaimClass;
+class DcdState;
 
 // Orders by creation, never by address, so that results can be repeated.
 struct BySerial {
@@ -28,13 +28,13 @@ struct BySerial {
 };
 
 // A dcd that is judged on each host apart has a ledger for each.
-using LedgerId = std::pair<ConstraintId, HostId>;
+using DcdStateId = std::pair<ConstraintId, HostId>;
 
 using Team = std::vector<Holder*>;  // in the order of its Shape
 
 // A session or a user, as the constraint's `per` says.
 struct Holder {
-  Ledger* ledger = nullptr;
+  DcdState* dcd = nullptr;
   uint64_t owner = 0;
   uint64_t serial = 0;
   std::vector<Claim*> claims;
@@ -50,7 +50,7 @@ using Holders = std::set<Holder*, BySerial>;
 // Up to this many requests, every search runs to its end.
 inline constexpr size_t kExactRequests = 12;
 
-class Ledger {
+class DcdState {
  public:
   // Whether the active roles are legal; if so, what commit() must add to the proof.
   struct Verdict {
@@ -61,11 +61,11 @@ class Ledger {
     RoleMask gathered = 0;  // if not legal: the roles of some who are short together
   };
 
-  Ledger(LedgerId id, const Constraint& constraint)
+  DcdState(DcdStateId id, const Constraint& constraint)
       : serial(id), rule_(constraint), held_(constraint.held), per_(constraint.per) {}
 
   ConstraintId id() const { return serial.first; }
-  const Rule& rule() const { return rule_; }
+  const ConstraintRule& rule() const { return rule_; }
   Held held() const { return held_; }
   Per per() const { return per_; }
   bool is_small() const { return rule_.size() <= 3 || requesting_ <= kExactRequests; }
@@ -75,18 +75,18 @@ class Ledger {
   void set_masks(Holder& holder, RoleMask active, RoleMask requested);
   const Holders& changed() const { return changed_; }  // since the last commit
 
-  Verdict check(Budget& budget) const;
+  Verdict check(WorkBudget& budget) const;
   void commit(const Verdict& verdict);
 
   // Holders with active roles that the proof no longer covers.
   Holders stranded(const Verdict& verdict) const;
 
   // False proves that no activations out of `offered` can make the active roles legal.
-  bool could_mend(Supply offered) const;
+  bool could_mend(RoleCounts offered) const;
   // Someone has exactly these roles active, and waits for no more.
-  bool has_fixed(RoleMask mask) const { return census_.contains({mask, mask}); }
+  bool has_fixed(RoleMask mask) const { return counts_.contains({mask, mask}); }
 
-  int64_t weigh(const Balance& balance) const;  // of up to three roles
+  int64_t weigh(const MaskWeights& weights) const;  // of up to three roles
 
   void adopt(Team team);  // if it is one, and its members are free
   const std::map<Shape, std::list<Team>>& teams() const { return teams_; }
@@ -94,19 +94,19 @@ class Ledger {
   const std::map<RoleMask, Holders>& joint_holders() const { return joint_holders_; }
   std::vector<const Holder*> partners(const Holder& holder) const;
 
-  const LedgerId serial;
-  std::set<Kin*, BySerial> waiting;  // kept by Board
+  const DcdStateId serial;
+  std::set<ClaimClass*, BySerial> waiting;  // kept by ClaimIndex
 
  private:
-  void check_jointly(Budget& budget, Verdict& verdict) const;
-  void check_teams(Budget& budget, Verdict& verdict) const;
+  void check_jointly(WorkBudget& budget, Verdict& verdict) const;
+  void check_teams(WorkBudget& budget, Verdict& verdict) const;
   void commit_helpers(const Verdict& verdict);
   void commit_teams(const Verdict& verdict);
   std::vector<const Team*> changed_teams() const;
   void form(Team team);
   void break_up(const Team& team);
 
-  Rule rule_;
+  ConstraintRule rule_;
   Held held_;
   Per per_;
   uint64_t next_serial_ = 0;
@@ -114,7 +114,7 @@ class Ledger {
   std::unordered_map<uint64_t, Holder> holders_;
   Holders changed_;
   Holders regrouped_;
-  std::map<std::pair<RoleMask, RoleMask>, int64_t> census_;  // (active, requested), if any active
+  std::map<std::pair<RoleMask, RoleMask>, int64_t> counts_;  // (active, requested), if any active
   std::map<Shape, std::list<Team>> teams_;
   std::map<RoleMask, Holders> joint_holders_;  // those who need others, by settled mask
   std::map<RoleMask, Shape> helpers_;

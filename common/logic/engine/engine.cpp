@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "common/logic/engine/settle.h"
 #include "common/logic/engine/engine_impl.h"
+#include "common/logic/engine/settle.h"
 
 namespace rbac {
 
@@ -22,7 +22,7 @@ Engine::Impl::Entry Engine::Impl::place(Request request) {
   entry.withheld = scope == Scope::kHost && policy->shared_constraint_of(request.role) &&
                    !cleared.contains(request);
   if (!entry.withheld)
-    entry.claim = board.add(request, session.user->serial, session.host, entry.age);
+    entry.claim = claim_index.add(request, session.user->serial, session.host, entry.age);
   return entry;
 }
 
@@ -36,8 +36,8 @@ Engine::Impl::Entry Engine::Impl::add(Request request) {
 }
 
 void Engine::Impl::finish(std::span<Claim* const> fresh, Age event, std::vector<Change>& changes) {
-  settle(board, fresh, Budget(kStepsPerEvent), cut_short);
-  for (const Claim* claim : board.take_flipped()) {
+  settle(claim_index, fresh, WorkBudget(kStepsPerEvent), cut_short);
+  for (const Claim* claim : claim_index.take_flipped()) {
     for (const auto& [age, request] : claim->requests) {
       if (age >= event) break;
       changes.push_back(claim->active ? Change{request, State::kWaiting, State::kActive}
@@ -65,8 +65,8 @@ void Engine::open(SessionId session, const std::string& user, HostId host) {
 }
 
 Outcome Engine::request(SessionId session, std::span<const RoleId> roles,
-                        const Standing& standing) {
-  Outcome outcome{.refusal = judge(session, roles, standing)};
+                        const Eligibility& eligibility) {
+  Outcome outcome{.refusal = judge(session, roles, eligibility)};
   if (outcome.refusal) return outcome;
   const Age event = impl_->next_age;
   std::vector<Request> added;
@@ -88,7 +88,7 @@ std::vector<Change> Engine::drop(std::span<const Request> requests) {
     const Impl::Entry* entry = impl_->find(one);
     if (entry == nullptr) continue;
     changes.push_back({one, entry->state(), State::kAbsent});
-    if (entry->claim != nullptr) impl_->board.remove(*entry->claim, entry->age);
+    if (entry->claim != nullptr) impl_->claim_index.remove(*entry->claim, entry->age);
     Impl::Session& session = impl_->sessions.at(one.session);
     impl_->cleared.erase(one);
     session.user->requests.erase({one.role, one.session});
@@ -121,7 +121,7 @@ std::vector<Change> Engine::clear(std::set<Request> cleared) {
   for (const Request one : differing) {
     const Impl::Entry& entry = *impl_->find(one);
     own.push_back({one, entry.state()});
-    if (entry.claim != nullptr) impl_->board.remove(*entry.claim, entry.age);
+    if (entry.claim != nullptr) impl_->claim_index.remove(*entry.claim, entry.age);
   }
   const Age event = impl_->next_age;
   for (const Request one : differing) {

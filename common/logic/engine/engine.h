@@ -40,7 +40,7 @@ struct Doubt {
 };
 
 // What the world outside the engine says of a user at the moment of a request.
-struct Standing {
+struct Eligibility {
   std::vector<RoleId> assigned;
   std::vector<ConstraintId> broken;     // static constraints that bar the user from their roles
   std::vector<ConstraintId> undecided;  // those of them that bar only for want of a verdict
@@ -50,9 +50,9 @@ struct Standing {
 struct Refusal {
   enum class Cause : uint8_t {
     kNotAuthorized,
-    kStatic,       // the roles are, or reach, roles of a constraint in Standing::broken
-    kUndecided,    // likewise, but it is in Standing::undecided
-    kUnconfirmed,  // one of Standing::doubts
+    kStatic,       // the roles are, or reach, roles of a constraint in Eligibility::broken
+    kUndecided,    // likewise, but it is in Eligibility::undecided
+    kUnconfirmed,  // one of Eligibility::doubts
     kSeparation,   // dsd
     kIncomplete,   // per-session `alone` dcd
   } cause = Cause::kNotAuthorized;
@@ -122,7 +122,7 @@ struct Snapshot {
 };
 
 // A request of a snapshot that the policy no longer admits.
-struct Casualty {
+struct DroppedRequest {
   Snapshot::Entry entry;
   std::optional<ConstraintId> constraint;  // the dsd that it breaks; none: the role is gone
 };
@@ -138,7 +138,7 @@ class Engine {
 
   // Events. A session must be open before any other call names it.
   void open(SessionId session, const std::string& user, HostId host = 0);
-  Outcome request(SessionId session, std::span<const RoleId> roles, const Standing& standing);
+  Outcome request(SessionId session, std::span<const RoleId> roles, const Eligibility& eligibility);
   std::vector<Change> drop(std::span<const Request> requests);
   std::vector<Change> close(SessionId session);
   // Under Scope::kHost: the requests of fleet roles, made or yet to be, that may now be active.
@@ -146,7 +146,7 @@ class Engine {
 
   // What request() would refuse, without changing anything.
   std::optional<Refusal> judge(SessionId session, std::span<const RoleId> roles,
-                               const Standing& standing) const;
+                               const Eligibility& eligibility) const;
 
   State state(Request request) const;
   bool is_withheld(Request request) const;  // it waits to be cleared
@@ -167,7 +167,7 @@ class Engine {
   // Fills an empty engine in one step, under the three promises: the snapshot's active roles and
   // teams stand as far as they are legal under this engine's policy. Of requests that now break a
   // dsd together, the newer ones go. Whether users are still authorized is the caller's question.
-  std::vector<Casualty> restore(const Snapshot& snapshot);
+  std::vector<DroppedRequest> restore(const Snapshot& snapshot);
 
  private:
   struct Impl;
@@ -175,7 +175,7 @@ class Engine {
 };
 
 // The part of Engine::judge that needs no session: authorization and static constraints.
-std::optional<Refusal> judge_standing(const Policy& policy, std::span<const RoleId> roles,
-                                      const Standing& standing);
+std::optional<Refusal> judge_eligibility(const Policy& policy, std::span<const RoleId> roles,
+                                         const Eligibility& eligibility);
 
 }  // namespace rbac

@@ -36,7 +36,7 @@ struct Engine::Impl {
   };
 
   Impl(std::shared_ptr<const Policy> shared, Scope part)
-      : policy(std::move(shared)), scope(part), board(*policy, part) {}
+      : policy(std::move(shared)), scope(part), claim_index(*policy, part) {}
 
   const Entry* find(Request request) const;
   Entry add(Request request);
@@ -51,11 +51,11 @@ struct Engine::Impl {
 
   std::shared_ptr<const Policy> policy;
   Scope scope;
-  Board board;
+  ClaimIndex claim_index;
   std::set<Request> cleared;
   std::unordered_map<std::string, User> users;
   std::unordered_map<SessionId, Session> sessions;
-  std::set<LedgerId> cut_short;
+  std::set<DcdStateId> cut_short;
   Age next_age = 0;
   uint64_t next_user = 0;
 };

@@ -6,8 +6,8 @@
 #include <string>
 #include <string_view>
 
-#include "common/logic/engine/engine.h"
 #include "common/data/policy/hints.h"
+#include "common/logic/engine/engine.h"
 
 namespace rbac {
 

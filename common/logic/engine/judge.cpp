@@ -31,27 +31,27 @@ bool can_refuse(const Constraint& constraint) {
 
 }  // namespace
 
-std::optional<Refusal> judge_standing(const Policy& policy, std::span<const RoleId> roles,
-                                      const Standing& standing) {
+std::optional<Refusal> judge_eligibility(const Policy& policy, std::span<const RoleId> roles,
+                                         const Eligibility& eligibility) {
   std::vector<RoleId> at_fault = those(roles, [&](RoleId role) {
     const auto reaches_it = [&](RoleId assigned) { return policy.reaches(assigned, role); };
     const auto may_be = [&](const Doubt& doubt) { return doubt.role == role && !doubt.constraint; };
-    return std::ranges::none_of(standing.assigned, reaches_it) &&
-           std::ranges::none_of(standing.doubts, may_be);
+    return std::ranges::none_of(eligibility.assigned, reaches_it) &&
+           std::ranges::none_of(eligibility.doubts, may_be);
   });
   if (!at_fault.empty()) return Refusal{.roles = std::move(at_fault)};
 
-  for (const ConstraintId id : standing.broken) {
+  for (const ConstraintId id : eligibility.broken) {
     std::vector<RoleId> barred = those(roles, [&](RoleId role) {
       return std::ranges::any_of(policy.constraint(id).roles,
                                  [&](RoleId member) { return policy.reaches(role, member); });
     });
     if (barred.empty()) continue;
-    const bool undecided = std::ranges::count(standing.undecided, id) != 0;
+    const bool undecided = std::ranges::count(eligibility.undecided, id) != 0;
     return Refusal{undecided ? Refusal::Cause::kUndecided : Refusal::Cause::kStatic, id,
                    std::move(barred)};
   }
-  for (const Doubt& doubt : standing.doubts) {
+  for (const Doubt& doubt : eligibility.doubts) {
     if (std::ranges::count(roles, doubt.role) != 0)
       return Refusal{
           Refusal::Cause::kUnconfirmed, doubt.constraint, {doubt.role}, {}, {}, 0, doubt};
@@ -97,7 +97,7 @@ std::optional<Refusal> Engine::Impl::judge(SessionId session, std::span<const Ro
   }
   for (const auto& entry : asked) {
     const ConstraintId id = entry.first;
-    const Rule rule(policy->constraint(id));
+    const ConstraintRule rule(policy->constraint(id));
     std::vector<Request> earlier = requested(session, policy->constraint(id).per, id);
     RoleMask mask = entry.second;
     for (const Request& request : earlier) mask |= mask_of(*policy, request.role, id);
@@ -123,9 +123,9 @@ std::optional<Refusal> Engine::Impl::judge(SessionId session, std::span<const Ro
 }
 
 std::optional<Refusal> Engine::judge(SessionId session, std::span<const RoleId> roles,
-                                     const Standing& standing) const {
+                                     const Eligibility& eligibility) const {
   if (impl_->scope == Scope::kFleet) return impl_->judge(session, roles, Kind::kDsd);
-  if (auto refusal = judge_standing(policy(), roles, standing)) return refusal;
+  if (auto refusal = judge_eligibility(policy(), roles, eligibility)) return refusal;
   if (auto refusal = impl_->judge(session, roles, Kind::kDsd)) return refusal;
   return impl_->judge(session, roles, Kind::kDcd);
 }

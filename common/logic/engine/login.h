@@ -18,9 +18,9 @@ struct LoginPlan {
 
 // Judges all the roles as one request, and leaves out optional ones while they get it refused.
 LoginPlan plan_login(const Engine& engine, SessionId session, std::span<const RoleId> required,
-                     std::span<const RoleId> optional, const Standing& standing);
+                     std::span<const RoleId> optional, const Eligibility& eligibility);
 
 // The roles that have `at_login`, of those that are assigned or in doubt.
-std::vector<RoleId> at_login_roles(const Policy& policy, const Standing& standing);
+std::vector<RoleId> at_login_roles(const Policy& policy, const Eligibility& eligibility);
 
 }  // namespace rbac

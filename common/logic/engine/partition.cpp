@@ -14,8 +14,8 @@ void add_members(MaskCounts& pool, const Shape& shape, int64_t teams) {
 
 // Equal masks never share a team, and no team has more than `at_least` members.
 template <typename Counts>
-bool could_partition(const Rule& rule, const Counts& pool) {
-  Supply supply;
+bool could_partition(const ConstraintRule& rule, const Counts& pool) {
+  RoleCounts supply;
   int64_t holders = 0;
   int64_t teams = 0;
   for (const auto& [mask, count] : pool) {
@@ -61,17 +61,18 @@ bool partition_three_of_three(MaskCounts& pool, int64_t trios, ShapeCounts& team
   return pair_off({3, 5, 6}, spare, teams);
 }
 
-bool partition_by_arithmetic(const Rule& rule, MaskCounts& pool, const ShapeCounts& standing,
-                             ShapeCounts& teams) {
+bool partition_by_arithmetic(const ConstraintRule& rule, MaskCounts& pool,
+                             const ShapeCounts& existing, ShapeCounts& teams) {
   if (rule.at_least() == 2) return pair_off({1, 2, 4}, {pool[1], pool[2], pool[4]}, teams);
-  const auto trios = standing.find({1, 2, 4});
-  return partition_three_of_three(pool, trios == standing.end() ? 0 : trios->second, teams);
+  const auto trios = existing.find({1, 2, 4});
+  return partition_three_of_three(pool, trios == existing.end() ? 0 : trios->second, teams);
 }
 
 // Backtracks over the teams that one holder of the commonest mask could be in.
 class PartitionSearch {
  public:
-  PartitionSearch(const Rule& rule, const MaskCounts& pool, Budget& budget, ShapeCounts& teams)
+  PartitionSearch(const ConstraintRule& rule, const MaskCounts& pool, WorkBudget& budget,
+                  ShapeCounts& teams)
       : rule_(rule), pool_(pool.begin(), pool.end()), budget_(budget), teams_(teams) {
     std::ranges::stable_sort(pool_, std::greater<>(), &Pool::value_type::second);
   }
@@ -111,14 +112,15 @@ class PartitionSearch {
     return false;
   }
 
-  const Rule& rule_;
+  const ConstraintRule& rule_;
   Pool pool_;
-  Budget& budget_;
+  WorkBudget& budget_;
   ShapeCounts& teams_;
   std::set<Pool> dead_ends_;
 };
 
-Answer partition(const Rule& rule, const MaskCounts& pool, Budget& budget, ShapeCounts& teams) {
+Answer partition(const ConstraintRule& rule, const MaskCounts& pool, WorkBudget& budget,
+                 ShapeCounts& teams) {
   int64_t holders = 0;
   for (const auto& [mask, count] : pool) holders += count;
   if (!budget.spend(4 * pool.size() + 8) || holders > kLargestPool) return Answer::kUnknown;
@@ -127,9 +129,9 @@ Answer partition(const Rule& rule, const MaskCounts& pool, Budget& budget, Shape
 }
 
 // Tries the pool together with each choice of `more` standing teams, from `next` on.
-bool partition_with(const Rule& rule, const MaskCounts& pool, ShapeCounts::const_iterator next,
-                    ShapeCounts::const_iterator end, int more, Budget& budget,
-                    ShapeCounts& change) {
+bool partition_with(const ConstraintRule& rule, const MaskCounts& pool,
+                    ShapeCounts::const_iterator next, ShapeCounts::const_iterator end, int more,
+                    WorkBudget& budget, ShapeCounts& change) {
   if (more == 0) return partition(rule, pool, budget, change) == Answer::kYes;
   for (; next != end && budget.spend(4 * pool.size()); ++next) {
     MaskCounts wider = pool;
@@ -146,11 +148,11 @@ bool partition_with(const Rule& rule, const MaskCounts& pool, ShapeCounts::const
 
 }  // namespace
 
-void Supply::add(RoleMask mask, int64_t holders) {
+void RoleCounts::add(RoleMask mask, int64_t holders) {
   for (; mask != 0; mask &= mask - 1) holders_[std::countr_zero(mask)] += holders;
 }
 
-bool Supply::could_fill(const Rule& rule, int64_t teams) const {
+bool RoleCounts::could_fill(const ConstraintRule& rule, int64_t teams) const {
   int64_t usable = 0;
   for (uint32_t role = 0; role < rule.size(); ++role) usable += std::min(holders_[role], teams);
   return usable >= teams * rule.at_least();
@@ -158,48 +160,48 @@ bool Supply::could_fill(const Rule& rule, int64_t teams) const {
 
 // Each says that one lower bound on the trios of partition_three_of_three is within one upper
 // bound.
-std::span<const Balance> three_role_balances() {
-  static const std::vector<Balance> kBalances = [] {
-    std::vector<Balance> balances;
+std::span<const MaskWeights> three_role_weights() {
+  static const std::vector<MaskWeights> kAllWeights = [] {
+    std::vector<MaskWeights> all_weights;
     for (const RoleMask upper : {1, 2, 4}) {
       for (const RoleMask lower : {1, 2, 4}) {
-        Balance singles{};
+        MaskWeights singles{};
         singles[lower] = -1;
         singles[7 - lower] = 1;
         ++singles[upper];
-        if (upper != lower) balances.push_back(singles);
-        Balance doubles{0, -1, -1, 1, -1, 1, 1, 0};
+        if (upper != lower) all_weights.push_back(singles);
+        MaskWeights doubles{0, -1, -1, 1, -1, 1, 1, 0};
         doubles[lower] = 1;
         doubles[7 - lower] = -1;
         ++doubles[upper];
-        balances.push_back(doubles);
+        all_weights.push_back(doubles);
       }
     }
-    return balances;
+    return all_weights;
   }();
-  return kBalances;
+  return kAllWeights;
 }
 
-Answer regroup(const Rule& rule, const MaskCounts& loose, const ShapeCounts& standing,
-               Budget& budget, ShapeCounts& change) {
+Answer regroup(const ConstraintRule& rule, const MaskCounts& loose, const ShapeCounts& existing,
+               WorkBudget& budget, ShapeCounts& change) {
   change.clear();
   MaskCounts everyone = loose;
-  for (const auto& [shape, teams] : standing) add_members(everyone, shape, teams);
+  for (const auto& [shape, teams] : existing) add_members(everyone, shape, teams);
 
   if (rule.size() <= 3 && rule.only_counts()) {
-    if (!partition_by_arithmetic(rule, everyone, standing, change)) return Answer::kNo;
+    if (!partition_by_arithmetic(rule, everyone, existing, change)) return Answer::kNo;
   } else {
-    budget.spend(8 * standing.size());
+    budget.spend(8 * existing.size());
     if (!could_partition(rule, everyone)) return Answer::kNo;
     for (int broken = 0; broken <= 3; ++broken) {
-      if (partition_with(rule, loose, standing.begin(), standing.end(), broken, budget, change)) {
+      if (partition_with(rule, loose, existing.begin(), existing.end(), broken, budget, change)) {
         return Answer::kYes;
       }
     }
     const Answer answer = partition(rule, everyone, budget, change);
     if (answer != Answer::kYes) return answer;
   }
-  for (const auto& [shape, teams] : standing) change[shape] -= teams;
+  for (const auto& [shape, teams] : existing) change[shape] -= teams;
   return Answer::kYes;
 }
 

@@ -15,12 +15,12 @@ using ShapeCounts = std::map<Shape, int64_t>;
 using MaskCounts = std::map<RoleMask, int64_t>;
 
 // For each of a constraint's roles, how many holders have it.
-class Supply {
+class RoleCounts {
  public:
   void add(RoleMask mask, int64_t holders);
 
   // False proves that there cannot be this many teams. A role counts once in each.
-  bool could_fill(const Rule& rule, int64_t teams) const;
+  bool could_fill(const ConstraintRule& rule, int64_t teams) const;
 
  private:
   std::array<int64_t, 64> holders_{};
@@ -28,15 +28,15 @@ class Supply {
 
 // A weight for each mask of three roles, such that no team weighs less than nothing. Holders who
 // weigh less than nothing together therefore have no partition.
-using Balance = std::array<int64_t, 8>;
+using MaskWeights = std::array<int64_t, 8>;
 
 // For a rule that needs all of three roles: the balances that, with parity, decide.
-std::span<const Balance> three_role_balances();
+std::span<const MaskWeights> three_role_weights();
 
-// Finds a team for each `loose` holder, breaking up few of the `standing` teams. On kYes, `change`
+// Finds a team for each `loose` holder, breaking up few of the `existing` teams. On kYes, `change`
 // says how many teams of each shape to form (positive) or break up (negative). Up to three roles
 // the answer is arithmetic, and spends nothing.
-Answer regroup(const Rule& rule, const MaskCounts& loose, const ShapeCounts& standing,
-               Budget& budget, ShapeCounts& change);
+Answer regroup(const ConstraintRule& rule, const MaskCounts& loose, const ShapeCounts& existing,
+               WorkBudget& budget, ShapeCounts& change);
 
 }  // namespace rbac

@@ -29,24 +29,24 @@ Group active_claims(std::span<Holder* const> holders) {
   return claims;
 }
 
-// Deactivates until every ledger is legal, adding those that it reaches to `ledgers`. Teams are
+// Deactivates until every ledger is legal, adding those that it reaches to `dcds`. Teams are
 // only regrouped at the end, so that a loss spreads along the teams that stood before the event.
 // Returns what has first call on being active again: all that was deactivated; then the teams that
 // fell only because another constraint took a role from them, together and one by one.
-std::vector<Group> shrink(Board& board, Ledgers& ledgers, Budget& budget) {
+std::vector<Group> shrink(ClaimIndex& claim_index, DcdStates& dcds, WorkBudget& budget) {
   std::set<const Holder*> hit;
-  for (const Ledger* ledger : ledgers) {
-    for (const Holder* holder : ledger->changed()) hit.insert(holder);
+  for (const DcdState* dcd : dcds) {
+    for (const Holder* holder : dcd->changed()) hit.insert(holder);
   }
   std::vector<Group> groups(2);
-  std::map<Ledger*, Ledger::Verdict, BySerial> verdicts;
-  for (Ledgers pending = ledgers; !pending.empty();) {
-    Ledger* ledger = pending.extract(pending.begin()).value();
-    verdicts.erase(ledger);
-    if (ledger->changed().empty()) continue;
-    const Ledger::Verdict& verdict = verdicts[ledger] = ledger->check(budget);
+  std::map<DcdState*, DcdState::Verdict, BySerial> verdicts;
+  for (DcdStates pending = dcds; !pending.empty();) {
+    DcdState* dcd = pending.extract(pending.begin()).value();
+    verdicts.erase(dcd);
+    if (dcd->changed().empty()) continue;
+    const DcdState::Verdict& verdict = verdicts[dcd] = dcd->check(budget);
     if (verdict.legal == Answer::kYes) continue;
-    for (const Holder* holder : ledger->stranded(verdict)) {
+    for (const Holder* holder : dcd->stranded(verdict)) {
       const auto is_hit = [&](const Holder* member) { return hit.contains(member); };
       if (holder->in_team && std::ranges::none_of(*holder->team, is_hit)) {
         groups.push_back(active_claims(*holder->team));
@@ -55,58 +55,59 @@ std::vector<Group> shrink(Board& board, Ledgers& ledgers, Budget& budget) {
       }
       for (Claim* claim : holder->claims) {
         if (!claim->active) continue;
-        Board::set_active(*claim, false);
-        board.keep(*claim);
+        ClaimIndex::set_active(*claim, false);
+        claim_index.keep(*claim);
         groups.front().push_back(claim);
-        for (const Seat& seat : claim->seats) {
-          pending.insert(seat.holder->ledger);
-          ledgers.insert(seat.holder->ledger);
+        for (const HolderLink& link : claim->links) {
+          pending.insert(link.holder->dcd);
+          dcds.insert(link.holder->dcd);
         }
       }
     }
   }
-  for (const auto& [ledger, verdict] : verdicts) ledger->commit(verdict);
-  board.refile();
+  for (const auto& [dcd, verdict] : verdicts) dcd->commit(verdict);
+  claim_index.refile();
   if (groups.front().empty()) groups.clear();
   return groups;
 }
 
 // Ledgers that waiting claims tie together. What is activated in one part bears on no other.
-class Part {
+class LinkedDcds {
  public:
-  Part(Board& board, Ledger& start, Budget& budget) : board_(board), budget_(budget) {
-    std::vector<Ledger*> pending{&start};
-    ledgers_.insert(&start);
+  LinkedDcds(ClaimIndex& claim_index, DcdState& start, WorkBudget& budget)
+      : claim_index_(claim_index), budget_(budget) {
+    std::vector<DcdState*> pending{&start};
+    dcds_.insert(&start);
     while (!pending.empty()) {
-      const Ledger* ledger = pending.back();
+      const DcdState* dcd = pending.back();
       pending.pop_back();
-      for (const Kin* kin : ledger->waiting) {
-        const std::vector<Seat>& seats = (*kin->claims.begin())->seats;
-        if (seats.front().holder->ledger == ledger) waiting_ += kin->claims.size();
-        for (const Seat& seat : seats) {
-          if (ledgers_.insert(seat.holder->ledger).second) pending.push_back(seat.holder->ledger);
+      for (const ClaimClass* claim_class : dcd->waiting) {
+        const std::vector<HolderLink>& links = (*claim_class->claims.begin())->links;
+        if (links.front().holder->dcd == dcd) waiting_ += claim_class->claims.size();
+        for (const HolderLink& link : links) {
+          if (dcds_.insert(link.holder->dcd).second) pending.push_back(link.holder->dcd);
         }
       }
     }
   }
 
-  const Ledgers& ledgers() const { return ledgers_; }
+  const DcdStates& dcds() const { return dcds_; }
 
   // False if a role may be left waiting needlessly. `only_fresh` says that nothing could be
   // added here before the fresh claims came.
   bool grow(const std::vector<Group>& favoured, std::span<Claim* const> fresh, bool only_fresh) {
     if (waiting_ == 0) return true;
-    const Ledger& first = **ledgers_.begin();
+    const DcdState& first = **dcds_.begin();
     const bool few = waiting_ <= kExactRequests;
-    if (few || (ledgers_.size() == 1 && first.rule().size() <= 3)) {
-      unlimited_ = std::ranges::all_of(ledgers_, &Ledger::is_small);
-      reach_is_enough_ = true;
+    if (few || (dcds_.size() == 1 && first.rule().size() <= 3)) {
+      unlimited_ = std::ranges::all_of(dcds_, &DcdState::is_small);
+      limits_are_enough_ = true;
       if (few) {
-        reach_.strictly_by_age = &ledgers_;
+        limits_.strictly_by_age = &dcds_;
       } else {
-        reach_.circles = first.rule().at_least() == 2 ? kHoldersForTwo : kHoldersForThree;
+        limits_.components = first.rule().at_least() == 2 ? kHoldersForTwo : kHoldersForThree;
       }
-      for (const Group& group : favoured) attempt(own(group), board_.new_round());
+      for (const Group& group : favoured) attempt(own(group), claim_index_.new_round());
       return sweep();
     }
     return grow_outwards(favoured, own(fresh), only_fresh);
@@ -116,14 +117,14 @@ class Part {
   // Plain teams near the event first, then ever less plain ones.
   bool grow_outwards(const std::vector<Group>& favoured, const Group& fresh, bool only_fresh) {
     size_t plain = 0;
-    for (const Ledger* ledger : ledgers_) plain += ledger->rule().at_least();
+    for (const DcdState* dcd : dcds_) plain += dcd->rule().at_least();
     for (const size_t detours : {0, 1, 2, 4, 12}) {
-      reach_ = {.circles = std::min(plain + 2 * detours, kLongestChain), .detours = detours};
-      for (const Group& group : favoured) attempt(own(group), board_.new_round());
+      limits_ = {.components = std::min(plain + 2 * detours, kLongestChain), .detours = detours};
+      for (const Group& group : favoured) attempt(own(group), claim_index_.new_round());
       bool sure = true;
       for (Claim* claim : fresh) {
         if (claim->active) continue;
-        const Answer answer = attempt({claim}, board_.new_round());
+        const Answer answer = attempt({claim}, claim_index_.new_round());
         only_fresh &= answer != Answer::kYes;
         sure &= answer != Answer::kUnknown;
       }
@@ -136,7 +137,7 @@ class Part {
   // Tries each kin, oldest first, until a whole round adds nothing.
   bool sweep() {
     for (;;) {
-      const uint64_t round = board_.new_round();
+      const uint64_t round = claim_index_.new_round();
       bool sure = true;
       bool failed = false;
       bool again = false;
@@ -147,7 +148,7 @@ class Part {
           again |= failed;
           continue;
         }
-        seed->kin->ruled_out_in = round;
+        seed->claim_class->ruled_out_in = round;
         failed = true;
         sure &= answer == Answer::kNo;
       }
@@ -157,11 +158,11 @@ class Part {
 
   Claim* oldest(uint64_t round) {
     Claim* best = nullptr;
-    for (const Ledger* ledger : ledgers_) {
-      scanned_ += ledger->waiting.size() + 1;
-      for (const Kin* kin : ledger->waiting) {
-        Claim* claim = *kin->claims.begin();
-        if (kin->ruled_out_in == round) continue;
+    for (const DcdState* dcd : dcds_) {
+      scanned_ += dcd->waiting.size() + 1;
+      for (const ClaimClass* claim_class : dcd->waiting) {
+        Claim* claim = *claim_class->claims.begin();
+        if (claim_class->ruled_out_in == round) continue;
         if (best == nullptr || claim->age() < best->age()) best = claim;
       }
     }
@@ -173,12 +174,13 @@ class Part {
     if (!unlimited_ && budget_.exhausted()) return Answer::kUnknown;
     // A group is only a preference, and may be of any size, so it is never worth unlimited work.
     const bool to_the_end = unlimited_ && (seeds.size() == 1 || waiting_ <= kExactRequests);
-    Budget own = to_the_end ? Budget::unlimited() : Budget(kStepsPerSeed);
+    WorkBudget own = to_the_end ? WorkBudget::unlimited() : WorkBudget(kStepsPerSeed);
     own.spend(std::exchange(scanned_, 0));
-    Search search(board_, round, reach_, own);
+    Search search(claim_index_, round, limits_, own);
     const Answer answer = search.activate(seeds);
     budget_.spend(std::max<int64_t>(own.spent() - (answer == Answer::kYes ? kFreeSteps : 0), 0));
-    if (answer == Answer::kNo && search.met_reach() && !reach_is_enough_) return Answer::kUnknown;
+    if (answer == Answer::kNo && search.met_limits() && !limits_are_enough_)
+      return Answer::kUnknown;
     return answer;
   }
 
@@ -186,37 +188,37 @@ class Part {
   Group own(std::span<Claim* const> claims) const {
     Group out;
     for (Claim* claim : claims) {
-      if (!claim->active && ledgers_.contains(claim->seats[0].holder->ledger)) out.push_back(claim);
+      if (!claim->active && dcds_.contains(claim->links[0].holder->dcd)) out.push_back(claim);
     }
     return out;
   }
 
-  Board& board_;
-  Budget& budget_;
-  Ledgers ledgers_;
+  ClaimIndex& claim_index_;
+  WorkBudget& budget_;
+  DcdStates dcds_;
   size_t waiting_ = 0;
   size_t scanned_ = 0;  // steps not yet charged
-  Reach reach_;
-  bool reach_is_enough_ = false;
+  SearchLimits limits_;
+  bool limits_are_enough_ = false;
   bool unlimited_ = false;
 };
 
 }  // namespace
 
-void settle(Board& board, std::span<Claim* const> fresh, Budget budget,
-            std::set<LedgerId>& cut_short) {
-  Ledgers ledgers = board.take_touched();
-  Budget for_shrinking = budget;
-  const std::vector<Group> favoured = shrink(board, ledgers, for_shrinking);
-  while (!ledgers.empty()) {
-    Part part(board, **ledgers.begin(), budget);
+void settle(ClaimIndex& claim_index, std::span<Claim* const> fresh, WorkBudget budget,
+            std::set<DcdStateId>& cut_short) {
+  DcdStates dcds = claim_index.take_touched();
+  WorkBudget for_shrinking = budget;
+  const std::vector<Group> favoured = shrink(claim_index, dcds, for_shrinking);
+  while (!dcds.empty()) {
+    LinkedDcds part(claim_index, **dcds.begin(), budget);
     bool was_complete = true;
-    for (Ledger* ledger : part.ledgers()) {
-      ledgers.erase(ledger);
-      was_complete &= cut_short.erase(ledger->serial) == 0;
+    for (DcdState* dcd : part.dcds()) {
+      dcds.erase(dcd);
+      was_complete &= cut_short.erase(dcd->serial) == 0;
     }
     if (part.grow(favoured, fresh, was_complete && !fresh.empty())) continue;
-    for (const Ledger* ledger : part.ledgers()) cut_short.insert(ledger->serial);
+    for (const DcdState* dcd : part.dcds()) cut_short.insert(dcd->serial);
   }
 }
 

@@ -15,7 +15,7 @@ inline constexpr int64_t kStepsPerEvent = 1'000'000;
 // First sends back to waiting what is no longer legal, then activates all that can be.
 // `fresh` are the claims that the event added. `cut_short` holds the ledgers whose last search
 // met the work limit, and is brought up to date.
-void settle(Board& board, std::span<Claim* const> fresh, Budget budget,
-            std::set<LedgerId>& cut_short);
+void settle(ClaimIndex& claim_index, std::span<Claim* const> fresh, WorkBudget budget,
+            std::set<DcdStateId>& cut_short);
 
 }  // namespace rbac

@@ -9,9 +9,9 @@ namespace {
 
 // Gathers a would-be team around the holder, in which the holder still has a part to play.
 Shortfall shortfall_of(const Policy& policy, const Holder& holder) {
-  const Ledger& ledger = *holder.ledger;
-  const Rule& rule = ledger.rule();
-  Shortfall shortfall{.constraint = ledger.id()};
+  const DcdState& dcd = *holder.dcd;
+  const ConstraintRule& rule = dcd.rule();
+  Shortfall shortfall{.constraint = dcd.id()};
   RoleMask others = 0;
   const auto joins = [&](RoleMask mask) {
     const RoleMask have = holder.requested | others;
@@ -21,20 +21,20 @@ Shortfall shortfall_of(const Policy& policy, const Holder& holder) {
     return true;
   };
 
-  for (const auto& [mask, holders] : ledger.joint_holders()) joins(mask);
-  if (ledger.held() != Held::kAlone) {
+  for (const auto& [mask, holders] : dcd.joint_holders()) joins(mask);
+  if (dcd.held() != Held::kAlone) {
     Claims oldest;
-    for (const Kin* kin : ledger.waiting) oldest.insert(*kin->claims.begin());
+    for (const ClaimClass* claim_class : dcd.waiting) oldest.insert(*claim_class->claims.begin());
     for (const Claim* claim : oldest) {
-      for (const Seat& seat : claim->seats) {
-        if (seat.holder->ledger != &ledger || seat.holder->in_team) continue;
-        if (joins(seat.mask)) shortfall.waiting_with.push_back(claim->requests.begin()->second);
+      for (const HolderLink& link : claim->links) {
+        if (link.holder->dcd != &dcd || link.holder->in_team) continue;
+        if (joins(link.mask)) shortfall.waiting_with.push_back(claim->requests.begin()->second);
       }
     }
   }
   const RoleMask have = holder.requested | others;
   if (!rule.enough(have)) {
-    shortfall.missing = policy.roles_in(ledger.id(), ~have);
+    shortfall.missing = policy.roles_in(dcd.id(), ~have);
     shortfall.still_needed = rule.at_least() - count_roles(have);
   }
   return shortfall;
@@ -46,7 +46,7 @@ std::vector<Shortfall> Engine::shortfalls(Request waiting) const {
   std::vector<Shortfall> out;
   const Impl::Entry* entry = impl_->find(waiting);
   if (entry == nullptr || entry->active() || entry->withheld) return out;
-  for (const auto& [holder, mask] : entry->claim->seats) {
+  for (const auto& [holder, mask] : entry->claim->links) {
     if ((mask & ~holder->active) != 0) out.push_back(shortfall_of(policy(), *holder));
   }
   const auto has_enough = [](const Shortfall& shortfall) { return shortfall.still_needed == 0; };
@@ -71,11 +71,11 @@ std::vector<Partnership> Engine::partnerships(Request active) const {
   std::vector<Partnership> out;
   const Impl::Entry* entry = impl_->find(active);
   if (entry == nullptr || entry->claim == nullptr || !entry->active()) return out;
-  for (const Seat& seat : entry->claim->seats) {
-    const Ledger& ledger = *seat.holder->ledger;
-    std::vector<const Holder*> holders = ledger.partners(*seat.holder);
-    if (holders.empty()) holders.push_back(seat.holder);
-    Partnership partnership{.constraint = ledger.id()};
+  for (const HolderLink& link : entry->claim->links) {
+    const DcdState& dcd = *link.holder->dcd;
+    std::vector<const Holder*> holders = dcd.partners(*link.holder);
+    if (holders.empty()) holders.push_back(link.holder);
+    Partnership partnership{.constraint = dcd.id()};
     for (const Holder* holder : holders) {
       for (const Claim* claim : holder->claims) {
         if (!claim->active || claim == entry->claim) continue;

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "common/logic/engine/settle.h"
 #include "common/logic/engine/engine_impl.h"
+#include "common/logic/engine/settle.h"
 
 namespace rbac {
 namespace {
@@ -28,10 +28,10 @@ Snapshot Engine::snapshot() const {
   std::ranges::sort(out.sessions, {}, &Snapshot::Session::id);
   for (auto& [age, entry] : requests) out.requests.push_back(std::move(entry));
 
-  for (const auto& [id, ledger] : impl_->board.ledgers()) {
-    for (const auto& [shape, teams] : ledger.teams()) {
+  for (const auto& [id, dcd] : impl_->claim_index.dcds()) {
+    for (const auto& [shape, teams] : dcd.teams()) {
       for (const Team& team : teams) {
-        out.teams.push_back({.constraint = policy().constraint(ledger.id()).name});
+        out.teams.push_back({.constraint = policy().constraint(dcd.id()).name});
         for (const Holder* member : team) out.teams.back().members.push_back(a_session_of(*member));
       }
     }
@@ -41,8 +41,8 @@ Snapshot Engine::snapshot() const {
 
 std::vector<SessionId> Engine::take_regrouped() {
   std::vector<SessionId> sessions;
-  for (auto& [id, ledger] : impl_->board.ledgers()) {
-    for (const Holder* member : ledger.take_regrouped()) {
+  for (auto& [id, dcd] : impl_->claim_index.dcds()) {
+    for (const Holder* member : dcd.take_regrouped()) {
       const auto claim = std::ranges::find_if(member->claims, &Claim::active);
       sessions.push_back((*claim)->requests.begin()->second.session);
     }
@@ -50,20 +50,20 @@ std::vector<SessionId> Engine::take_regrouped() {
   return sessions;
 }
 
-std::vector<Casualty> Engine::restore(const Snapshot& snapshot) {
+std::vector<DroppedRequest> Engine::restore(const Snapshot& snapshot) {
   for (const auto& [id, user, host] : snapshot.sessions) open(id, user, host);
 
-  std::vector<Casualty> casualties;
+  std::vector<DroppedRequest> dropped;
   for (const Snapshot::Entry& entry : snapshot.requests) {
     const std::optional<RoleId> role = policy().find_role(entry.role);
     if (!role || !impl_->sessions.contains(entry.session)) {
-      casualties.push_back({entry, std::nullopt});
+      dropped.push_back({entry, std::nullopt});
     } else if (const auto refusal = impl_->judge(entry.session, {&*role, 1}, Kind::kDsd)) {
-      casualties.push_back({entry, refusal->constraint});
+      dropped.push_back({entry, refusal->constraint});
     } else if (impl_->find({entry.session, *role}) == nullptr) {
       Claim* claim = impl_->add({entry.session, *role}).claim;
       if (claim == nullptr || !entry.active) continue;
-      Board::set_active(*claim, true);
+      ClaimIndex::set_active(*claim, true);
       claim->reported = true;
     }
   }
@@ -74,23 +74,24 @@ std::vector<Casualty> Engine::restore(const Snapshot& snapshot) {
     if (named == constraints.end() || named->name != name) continue;
     const auto first = members.empty() ? impl_->sessions.end() : impl_->sessions.find(members[0]);
     if (first == impl_->sessions.end()) continue;
-    Ledger* ledger = impl_->board.ledger(static_cast<ConstraintId>(named - constraints.begin()),
-                                         first->second.host);
-    if (ledger == nullptr) continue;
+    DcdState* dcd = impl_->claim_index.dcd(static_cast<ConstraintId>(named - constraints.begin()),
+                                           first->second.host);
+    if (dcd == nullptr) continue;
     Team team;
     for (const SessionId id : members) {
       const auto session = impl_->sessions.find(id);
       if (session == impl_->sessions.end()) continue;
-      Holder* holder = ledger->find(named->per == Per::kUser ? session->second.user->serial : id);
+      Holder* holder = dcd->find(named->per == Per::kUser ? session->second.user->serial : id);
       if (holder != nullptr) team.push_back(holder);
     }
-    ledger->adopt(std::move(team));
+    dcd->adopt(std::move(team));
   }
 
-  const Budget budget(kStepsPerEvent + kStepsPerRestoredRequest * std::ssize(snapshot.requests));
-  settle(impl_->board, {}, budget, impl_->cut_short);
-  impl_->board.take_flipped();
-  return casualties;
+  const WorkBudget budget(kStepsPerEvent +
+                          kStepsPerRestoredRequest * std::ssize(snapshot.requests));
+  settle(impl_->claim_index, {}, budget, impl_->cut_short);
+  impl_->claim_index.take_flipped();
+  return dropped;
 }
 
 }  // namespace rbac

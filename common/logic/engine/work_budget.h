@@ -9,10 +9,10 @@ namespace rbac {
 enum class Answer : uint8_t { kNo, kYes, kUnknown };
 
 // A work limit in counted steps, so that the same events give the same result on every machine.
-class Budget {
+class WorkBudget {
  public:
-  explicit Budget(int64_t steps) : limit_(steps) {}
-  static Budget unlimited() { return Budget(std::numeric_limits<int64_t>::max()); }
+  explicit WorkBudget(int64_t steps) : limit_(steps) {}
+  static WorkBudget unlimited() { return WorkBudget(std::numeric_limits<int64_t>::max()); }
 
   // False once the limit is passed.
   bool spend(uint64_t steps) {

@@ -15,10 +15,11 @@ size_t size_of(const Entry& entry) {
                           entry.reason.size());
 }
 
-class Amender {
+class RosterUpdater {
  public:
-  Amender(const View& view, const Situation& situation) : view_(view), situation_(situation) {
-    for (const Batch& batch : situation.wanted) {
+  RosterUpdater(const View& view, const HostState& host_state)
+      : view_(view), host_state_(host_state) {
+    for (const Batch& batch : host_state.wanted) {
       for (const Entry& entry : batch) wanted_.try_emplace(entry.name, &entry);
     }
   }
@@ -34,28 +35,28 @@ class Amender {
                                 [&](const Entry& entry) { return stays(entry.name); });
   }
 
-  Amendment run() {
-    Seating seating(view_.policy(), view_.roster());
+  RosterUpdate run() {
+    RosterEngine roster_engine(view_.policy(), view_.roster());
     std::vector<Request> leaving;
     for (const Entry& entry : view_.roster().entries) {
       if (stays(entry.name)) {
         keep(entry);
-      } else if (const auto request = seating.request_of(entry.name)) {
+      } else if (const auto request = roster_engine.request_of(entry.name)) {
         leaving.push_back(*request);
       }
     }
-    seating.engine().drop(leaving);
-    Amendment amendment;
-    for (const Batch& batch : situation_.wanted) admit(seating, batch, amendment);
-    amendment.roster = read_out(seating);
-    return amendment;
+    roster_engine.engine().drop(leaving);
+    RosterUpdate update;
+    for (const Batch& batch : host_state_.wanted) admit(roster_engine, batch, update);
+    update.roster = read_out(roster_engine);
+    return update;
   }
 
  private:
   bool stays(const Name& name) const {
-    const auto member = situation_.members.find(name.host);
-    return member != situation_.members.end() && member->second == name.joined &&
-           (name.host != situation_.host || wanted_.contains(name));
+    const auto member = host_state_.members.find(name.host);
+    return member != host_state_.members.end() && member->second == name.joined &&
+           (name.host != host_state_.host || wanted_.contains(name));
   }
 
   void keep(const Entry& entry) {
@@ -73,7 +74,7 @@ class Amender {
     return "Withdraw some in your other logins. To see them: rbacctl status";
   }
 
-  void admit(Seating& seating, Batch batch, Amendment& amendment) {
+  void admit(RosterEngine& roster_engine, Batch batch, RosterUpdate& update) {
     std::erase_if(batch, [&](const Entry& entry) { return kept_.contains(entry.name); });
     if (batch.empty()) return;
     const Name& asker = batch.front().name;
@@ -83,7 +84,7 @@ class Amender {
       roles.push_back(*view_.policy()->find_role(entry.name.role));
       size += size_of(entry);
     }
-    auto objection = seating.judge(asker, roles);
+    auto objection = roster_engine.judge(asker, roles);
     if (!objection && by_user_[asker.user] + batch.size() > kRequestsPerUser) {
       objection = {"you may have " + std::to_string(kRequestsPerUser) +
                    " requests of fleet roles at most.\n" + how_to_make_room(asker)};
@@ -93,20 +94,21 @@ class Amender {
       objection = {"a user's name must be UTF-8 text to span a fleet"};
     if (!objection && size > kLargestRoster)
       objection = {"the fleet has no room for more requests; try again later"};
-    if (!objection) seating.engine().request(seating.session_of(asker), roles, {});
+    if (!objection) roster_engine.engine().request(roster_engine.session_of(asker), roles, {});
     for (const Entry& entry : batch) {
-      objection ? void(amendment.refused.emplace(entry.name, *objection)) : keep(entry);
+      objection ? void(update.refused.emplace(entry.name, *objection)) : keep(entry);
     }
   }
 
-  Roster read_out(Seating& seating) const {
+  Roster read_out(RosterEngine& roster_engine) const {
     const Policy& policy = *view_.policy();
-    const Snapshot snapshot = seating.engine().snapshot();
+    const Snapshot snapshot = roster_engine.engine().snapshot();
     Roster roster;
     std::map<SessionId, size_t> entry_of;
     for (const auto& [session, role, active] : snapshot.requests) {
       entry_of.try_emplace(session, roster.entries.size());
-      roster.entries.push_back(*kept_.at(seating.name_of({session, *policy.find_role(role)})));
+      roster.entries.push_back(
+          *kept_.at(roster_engine.name_of({session, *policy.find_role(role)})));
       roster.entries.back().active = active;
     }
     for (const auto& [constraint, sessions] : snapshot.teams) {
@@ -117,7 +119,7 @@ class Amender {
   }
 
   const View& view_;
-  const Situation& situation_;
+  const HostState& host_state_;
   std::map<Name, const Entry*> wanted_;
   std::map<Name, const Entry*> kept_;
   std::map<std::string, size_t> by_user_;
@@ -126,17 +128,17 @@ class Amender {
 
 }  // namespace
 
-std::optional<Amendment> amend(const View& view, const Situation& situation) {
-  Amender amender(view, situation);
+std::optional<RosterUpdate> update_roster(const View& view, const HostState& host_state) {
+  RosterUpdater amender(view, host_state);
   return amender.has_work() ? std::optional(amender.run()) : std::nullopt;
 }
 
-std::optional<Amendment> withdraw(const Roster& roster, const std::string& host) {
+std::optional<RosterUpdate> withdraw(const Roster& roster, const std::string& host) {
   Roster rest{.entries = roster.entries, .settled = false};
   if (std::erase_if(rest.entries, [&](const Entry& entry) { return entry.name.host == host; }) == 0)
     return std::nullopt;
   for (Entry& entry : rest.entries) entry.active = false;
-  return Amendment{std::move(rest)};
+  return RosterUpdate{std::move(rest)};
 }
 
 }  // namespace rbac::fleet

@@ -15,22 +15,22 @@ inline constexpr size_t kRequestsPerUser = 256;
 // Requests of one session, to be admitted or refused together.
 using Batch = std::vector<Entry>;
 
-struct Situation {
+struct HostState {
   std::string host;
   std::map<std::string, uint64_t> members;  // the hosts that are alive, and when each joined
   std::vector<Batch> wanted;                // all that this host has or asks for, oldest first
 };
 
-struct Amendment {
+struct RosterUpdate {
   Roster roster;
   std::map<Name, Objection> refused;
 };
 
 // Takes out what dead hosts left and what this one no longer wants, admits what it newly wants, and
 // settles the rest. Nothing if the roster is right as it stands.
-std::optional<Amendment> amend(const View& view, const Situation& situation);
+std::optional<RosterUpdate> update_roster(const View& view, const HostState& host_state);
 
 // For a host that cannot judge the roster: takes its entries out, and leaves nothing active.
-std::optional<Amendment> withdraw(const Roster& roster, const std::string& host);
+std::optional<RosterUpdate> withdraw(const Roster& roster, const std::string& host);
 
 }  // namespace rbac::fleet

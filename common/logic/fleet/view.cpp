@@ -6,7 +6,7 @@
 
 namespace rbac::fleet {
 
-Seating::Seating(std::shared_ptr<const Policy> policy, const Roster& roster)
+RosterEngine::RosterEngine(std::shared_ptr<const Policy> policy, const Roster& roster)
     : engine_(std::move(policy), Scope::kFleet) {
   Snapshot snapshot;
   for (const Entry& entry : roster.entries) {
@@ -20,7 +20,7 @@ Seating::Seating(std::shared_ptr<const Policy> policy, const Roster& roster)
   engine_.restore(snapshot);
 }
 
-SessionId Seating::number(Name name) {
+SessionId RosterEngine::number(Name name) {
   name.role.clear();
   const auto [entry, is_new] = numbers_.try_emplace(name, sessions_.size());
   if (is_new) {
@@ -31,24 +31,24 @@ SessionId Seating::number(Name name) {
   return entry->second;
 }
 
-SessionId Seating::session_of(const Name& name) {
+SessionId RosterEngine::session_of(const Name& name) {
   const Snapshot::Session& session = sessions_[number(name)];
   engine_.open(session.id, session.user, session.host);
   return session.id;
 }
 
-std::optional<Request> Seating::request_of(const Name& name) {
+std::optional<Request> RosterEngine::request_of(const Name& name) {
   const auto role = engine_.policy().find_role(name.role);
   return role ? std::optional(Request{session_of(name), *role}) : std::nullopt;
 }
 
-Name Seating::name_of(Request request) const {
+Name RosterEngine::name_of(Request request) const {
   Name name = names_[request.session];
   name.role = engine_.policy().role(request.role).name;
   return name;
 }
 
-std::optional<Objection> Seating::judge(const Name& asker, std::span<const RoleId> roles) {
+std::optional<Objection> RosterEngine::judge(const Name& asker, std::span<const RoleId> roles) {
   const SessionId session = session_of(asker);
   const auto refusal = engine_.judge(session, roles, {});
   if (!refusal) return std::nullopt;
@@ -67,8 +67,8 @@ View::View(std::shared_ptr<const Policy> policy, Roster roster)
   for (size_t i = 0; i < roster_.entries.size(); ++i) index_.emplace(roster_.entries[i].name, i);
 }
 
-Seating& View::seating() const {
-  return seating_ ? *seating_ : seating_.emplace(policy_, roster_);
+RosterEngine& View::roster_engine() const {
+  return roster_engine_ ? *roster_engine_ : roster_engine_.emplace(policy_, roster_);
 }
 
 const Entry* View::find(const Name& name) const {
@@ -83,26 +83,27 @@ bool View::is_active(const Name& name) const {
 
 std::vector<View::Partner> View::partners(const Name& active) const {
   std::vector<Partner> partners;
-  const auto request = is_active(active) ? seating().request_of(active) : std::nullopt;
+  const auto request = is_active(active) ? roster_engine().request_of(active) : std::nullopt;
   if (!request) return partners;
-  for (const auto& [constraint, requests] : seating().engine().partnerships(*request)) {
+  for (const auto& [constraint, requests] : roster_engine().engine().partnerships(*request)) {
     for (const Request other : requests) {
       if (other.session == request->session) continue;
-      partners.push_back({seating().name_of(other), policy_->constraint(constraint).name});
+      partners.push_back({roster_engine().name_of(other), policy_->constraint(constraint).name});
     }
   }
   return partners;
 }
 
 std::vector<Shortfall> View::shortfalls(const Name& waiting) const {
-  const auto request = find(waiting) != nullptr ? seating().request_of(waiting) : std::nullopt;
-  auto all = request ? seating().engine().shortfalls(*request) : std::vector<Shortfall>();
+  const auto request =
+      find(waiting) != nullptr ? roster_engine().request_of(waiting) : std::nullopt;
+  auto all = request ? roster_engine().engine().shortfalls(*request) : std::vector<Shortfall>();
   for (Shortfall& shortfall : all) shortfall.waiting_with.clear();
   return all;
 }
 
 std::optional<Objection> View::judge(const Name& asker, std::span<const RoleId> roles) const {
-  return seating().judge(asker, roles);
+  return roster_engine().judge(asker, roles);
 }
 
 }  // namespace rbac::fleet

@@ -9,9 +9,9 @@
 namespace rbac::fleet {
 
 // A roster, loaded into the engine.
-class Seating {
+class RosterEngine {
  public:
-  Seating(std::shared_ptr<const Policy> policy, const Roster& roster);
+  RosterEngine(std::shared_ptr<const Policy> policy, const Roster& roster);
 
   Engine& engine() { return engine_; }
   SessionId session_of(const Name& name);  // opened if need be
@@ -51,12 +51,12 @@ class View {
   std::optional<Objection> judge(const Name& asker, std::span<const RoleId> roles) const;
 
  private:
-  Seating& seating() const;
+  RosterEngine& roster_engine() const;
 
   std::shared_ptr<const Policy> policy_;
   Roster roster_;
   std::map<Name, size_t> index_;
-  mutable std::optional<Seating> seating_;
+  mutable std::optional<RosterEngine> roster_engine_;
 };
 
 using ViewPtr = std::shared_ptr<const View>;

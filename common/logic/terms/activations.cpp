@@ -4,8 +4,8 @@
 
 #include "common/data/base/sort_unique.h"
 #include "common/data/base/text.h"
-#include "common/logic/engine/explain.h"
 #include "common/data/policy/hints.h"
+#include "common/logic/engine/explain.h"
 #include "common/logic/terms/hint_context.h"
 
 namespace rbac {
@@ -19,36 +19,36 @@ constexpr Uptime kWarningLead = 5min;
 // ends. We hear of that on time; if we are this late, we slept through a closing.
 constexpr Uptime kOverslept = 1min;
 
-std::optional<Uptime> warning_time(const Lease& lease) {
-  const auto ends = lease.ends();
-  if (!ends || lease.waiting_since) return std::nullopt;
-  const bool by_duration = ends == lease.expires();
-  return *ends - (by_duration ? std::min(kWarningLead, Uptime(*lease.limit) / 2) : kWarningLead);
+std::optional<Uptime> warning_time(const RequestTerm& term) {
+  const auto ends = term.ends();
+  if (!ends || term.waiting_since) return std::nullopt;
+  const bool by_duration = ends == term.expires();
+  return *ends - (by_duration ? std::min(kWarningLead, Uptime(*term.limit) / 2) : kWarningLead);
 }
 
 // Removes the askers whose reasons the policy refuses. Objects if that leaves no one.
-std::optional<Objection> keep_valid_reasons(const Policy& policy, RoleId role, Lease& lease,
+std::optional<Objection> keep_valid_reasons(const Policy& policy, RoleId role, RequestTerm& term,
                                             Uptime now) {
   std::optional<Objection> last;
-  lease.askers.remove_if([&](const Asker& asker) {
+  term.askers.remove_if([&](const Asker& asker) {
     const auto objection = object_to_reason(policy, role, asker.reason, {&role, 1});
     if (objection) last = objection;
     return objection.has_value();
   });
-  return lease.askers.all_expired(now) ? last : std::nullopt;
+  return term.askers.all_expired(now) ? last : std::nullopt;
 }
 
 }  // namespace
 
-void cap_terms(const Policy& policy, RoleId role, Lease& lease, Uptime now) {
-  for (Asker& asker : lease.askers) asker.limit = time_limit(policy, role, asker.limit);
-  lease.follow_askers(now);
+void cap_terms(const Policy& policy, RoleId role, RequestTerm& term, Uptime now) {
+  for (Asker& asker : term.askers) asker.limit = time_limit(policy, role, asker.limit);
+  term.follow_askers(now);
 }
 
 std::vector<Request> Activations::requests_of(SessionId session) const {
   std::vector<Request> requests;
-  for (auto at = leases_.lower_bound({session, 0});
-       at != leases_.end() && at->first.session == session; ++at) {
+  for (auto at = request_terms_.lower_bound({session, 0});
+       at != request_terms_.end() && at->first.session == session; ++at) {
     requests.push_back(at->first);
   }
   return requests;
@@ -56,7 +56,7 @@ std::vector<Request> Activations::requests_of(SessionId session) const {
 
 std::optional<Objection> Activations::object_to_holders(SessionId session, RoleId role) const {
   const auto& [id, user, host] = sessions_.at(session);
-  for (const RoleId reached : policy().reach(role)) {
+  for (const RoleId reached : policy().with_juniors(role)) {
     const auto& most = policy().role(reached).terms.max_holders;
     const auto holders = most ? holders_.find({host, reached}) : holders_.end();
     if (holders == holders_.end() || holders->second.contains(user) ||
@@ -98,32 +98,33 @@ std::optional<Objection> Activations::judge_availability(SessionId session, Role
 
 // One who gives no reason has that of the asker whom it acts under. An unrelated command's reason
 // is borrowed only where the role cannot do without.
-std::string Activations::reason_of(Request request, const Wish& wish, Moment now) const {
-  const auto held = leases_.find(request);
-  if (!wish.reason.empty() || held == leases_.end()) return wish.reason;
-  const Lease& lease = held->second;
-  if (const Asker* asker = lease.askers.covering(wish.ancestry, now.uptime)) return asker->reason;
-  return object_to_reason(policy(), request.role, "", {&request.role, 1}) ? lease.reason : "";
+std::string Activations::reason_of(Request request, const ActivationOptions& options,
+                                   Moment now) const {
+  const auto held = request_terms_.find(request);
+  if (!options.reason.empty() || held == request_terms_.end()) return options.reason;
+  const RequestTerm& term = held->second;
+  if (const Asker* asker = term.askers.covering(options.ancestry, now.uptime)) return asker->reason;
+  return object_to_reason(policy(), request.role, "", {&request.role, 1}) ? term.reason : "";
 }
 
 std::optional<Objection> Activations::judge(SessionId session, std::span<const RoleId> roles,
-                                            const Standing& standing, const Wish& wish,
-                                            Moment now) const {
+                                            const Eligibility& eligibility,
+                                            const ActivationOptions& options, Moment now) const {
   const auto context = [&] {
-    hint::Context known = context_in(*this, session, now, standing);
-    known.reason = wish.reason;
-    known.duration = wish.duration;
-    known.opens_session = wish.is_command;
+    hint::Context known = context_in(*this, session, now, eligibility);
+    known.reason = options.reason;
+    known.duration = options.duration;
+    known.opens_session = options.is_command;
     return known;
   };
-  if (const auto refusal = engine_.judge(session, roles, standing)) {
+  if (const auto refusal = engine_.judge(session, roles, eligibility)) {
     return Objection{
         explain(policy(), *refusal, sessions_.at(session).user, session, roles, context()),
         refusal->constraint};
   }
   for (const RoleId role : roles) {
     if (auto objection = judge_availability(session, role, now)) return objection;
-    const std::string reason = reason_of({session, role}, wish, now);
+    const std::string reason = reason_of({session, role}, options, now);
     if (object_to_reason(policy(), role, reason, {}))
       return object_to_reason(policy(), role, reason, roles, context());
   }
@@ -137,24 +138,25 @@ void Activations::open(SessionId session, const std::string& user, HostId host) 
 
 Result<std::vector<Change>, Objection> Activations::request(SessionId session,
                                                             std::span<const RoleId> roles,
-                                                            const Standing& standing,
-                                                            const Wish& wish, Moment now) {
-  if (auto objection = judge(session, roles, standing, wish, now)) return *objection;
-  std::vector<Change> changes = engine_.request(session, roles, standing).changes;
+                                                            const Eligibility& eligibility,
+                                                            const ActivationOptions& options,
+                                                            Moment now) {
+  if (auto objection = judge(session, roles, eligibility, options, now)) return *objection;
+  std::vector<Change> changes = engine_.request(session, roles, eligibility).changes;
   for (const RoleId role : roles) {
-    Asker asker{.is_command = wish.is_command,
-                .reason = reason_of({session, role}, wish, now),
-                .limit = time_limit(policy(), role, wish.duration)};
-    if (!wish.ancestry.empty()) asker.id = wish.ancestry.front();
-    const auto [entry, added] = leases_.try_emplace({session, role});
-    Lease& lease = entry->second;
+    Asker asker{.is_command = options.is_command,
+                .reason = reason_of({session, role}, options, now),
+                .limit = time_limit(policy(), role, options.duration)};
+    if (!options.ancestry.empty()) asker.id = options.ancestry.front();
+    const auto [entry, added] = request_terms_.try_emplace({session, role});
+    RequestTerm& term = entry->second;
     if (added) {
       count_holder(entry->first, 1);
-      lease.age = next_age_++;
+      term.age = next_age_++;
     }
-    lease.askers.add(std::move(asker), now.uptime);
-    lease.waiting_since.reset();  // the new asker is owed a whole wait_timeout
-    lease.hours_end.reset();
+    term.askers.add(std::move(asker), now.uptime);
+    term.waiting_since.reset();  // the new asker is owed a whole wait_timeout
+    term.hours_end.reset();
     update(entry->first, now);
   }
   follow(changes, now);
@@ -162,13 +164,13 @@ Result<std::vector<Change>, Objection> Activations::request(SessionId session,
 }
 
 void Activations::replace_askers(Request request, Askers askers, Moment now) {
-  leases_.at(request).askers = std::move(askers);
+  request_terms_.at(request).askers = std::move(askers);
   update(request, now);
 }
 
 void Activations::forget_processes(Request request, const std::function<bool(AskerId)>& has_ended,
                                    Moment now) {
-  leases_.at(request).askers.forget_processes(has_ended, now.uptime);
+  request_terms_.at(request).askers.forget_processes(has_ended, now.uptime);
 }
 
 std::vector<Change> Activations::drop(std::span<const Request> requests, Moment now) {
@@ -192,7 +194,7 @@ std::vector<Change> Activations::clear(std::set<Request> cleared, Moment now) {
 
 void Activations::count_holder(Request request, int change) {
   const auto& [id, user, host] = sessions_.at(request.session);
-  for (const RoleId reached : policy().reach(request.role)) {
+  for (const RoleId reached : policy().with_juniors(request.role)) {
     if (!policy().role(reached).terms.max_holders) continue;
     auto& holders = holders_[{host, reached}];
     auto& requests = holders[user];
@@ -209,31 +211,31 @@ void Activations::follow(std::span<const Change> changes, Moment now) {
 
 // Brings a lease in line with the engine and the clock, and schedules its next step.
 void Activations::update(Request request, Moment now) {
-  Lease& lease = leases_.at(request);
+  RequestTerm& term = request_terms_.at(request);
   if (engine_.state(request) == State::kActive) {
-    for (Asker& asker : lease.askers) asker.started = asker.started.value_or(now.uptime);
-    lease.waiting_since.reset();
-    waiting_.erase(lease.age);
+    for (Asker& asker : term.askers) asker.started = asker.started.value_or(now.uptime);
+    term.waiting_since.reset();
+    waiting_.erase(term.age);
   } else {
-    lease.waiting_since = lease.waiting_since.value_or(now.uptime);
-    waiting_[lease.age] = request;
+    term.waiting_since = term.waiting_since.value_or(now.uptime);
+    waiting_[term.age] = request;
   }
-  lease.follow_askers(now.uptime);
+  term.follow_askers(now.uptime);
 
   const auto left = hours_left(policy(), request.role, now.local);
-  const bool overslept = lease.hours_end && now.uptime >= *lease.hours_end + kOverslept;
+  const bool overslept = term.hours_end && now.uptime >= *term.hours_end + kOverslept;
   if (!left) {
-    lease.hours_end.reset();
+    term.hours_end.reset();
   } else if (!overslept) {
-    lease.hours_end = now.uptime + *left;
+    term.hours_end = now.uptime + *left;
   }
   if (left) within_hours_.insert(request);
 
-  std::optional<Uptime> due = lease.warned ? std::nullopt : warning_time(lease);
-  if (!due) due = lease.ends();
-  if (lease.waiting_since) {
+  std::optional<Uptime> due = term.warned ? std::nullopt : warning_time(term);
+  if (!due) due = term.ends();
+  if (term.waiting_since) {
     due = std::min(due.value_or(Uptime::max()),
-                   *lease.waiting_since + policy().settings().wait_timeout);
+                   *term.waiting_since + policy().settings().wait_timeout);
   }
   unschedule(request);
   if (!due) return;
@@ -249,8 +251,8 @@ void Activations::forget(Request request) {
   count_holder(request, -1);
   unschedule(request);
   within_hours_.erase(request);
-  waiting_.erase(leases_.at(request).age);
-  leases_.erase(request);
+  waiting_.erase(request_terms_.at(request).age);
+  request_terms_.erase(request);
 }
 
 std::optional<Uptime> Activations::next_due() const {
@@ -266,16 +268,16 @@ Due Activations::take_due(Moment now) {
     const Request request = timeline_.begin()->second;
     update(request, now);  // the wall clock has the last word on hours
     if (scheduled_.at(request) > now.uptime) continue;
-    Lease& lease = leases_.at(request);
-    if (lease.ends().value_or(Uptime::max()) <= now.uptime) {
+    RequestTerm& term = request_terms_.at(request);
+    if (term.ends().value_or(Uptime::max()) <= now.uptime) {
       due.expired.push_back(request);
       unschedule(request);
-    } else if (lease.waiting_since) {
+    } else if (term.waiting_since) {
       due.lapsed.push_back(request);
       unschedule(request);
     } else {
       due.ending_soon.push_back(request);
-      lease.askers.last_to_end().warned = true;
+      term.askers.last_to_end().warned = true;
       update(request, now);
     }
   }
@@ -284,9 +286,10 @@ Due Activations::take_due(Moment now) {
 
 SavedActivations Activations::save() const {
   SavedActivations saved{engine_.snapshot()};
-  saved.leases.reserve(saved.snapshot.requests.size());
+  saved.request_terms.reserve(saved.snapshot.requests.size());
   for (const Snapshot::Entry& entry : saved.snapshot.requests) {
-    saved.leases.push_back(leases_.at({entry.session, *policy().find_role(entry.role)}));
+    saved.request_terms.push_back(
+        request_terms_.at({entry.session, *policy().find_role(entry.role)}));
   }
   return saved;
 }
@@ -295,23 +298,23 @@ std::vector<Rejected> Activations::restore(SavedActivations saved, Moment now) {
   for (const Snapshot::Session& session : saved.snapshot.sessions) sessions_[session.id] = session;
   std::vector<Rejected> rejected;
   std::vector<Snapshot::Entry> admitted;
-  for (size_t i = 0; i < saved.leases.size(); ++i) {
+  for (size_t i = 0; i < saved.request_terms.size(); ++i) {
     Snapshot::Entry& entry = saved.snapshot.requests[i];
-    Lease& lease = saved.leases[i];
+    RequestTerm& term = saved.request_terms[i];
     const auto role = policy().find_role(entry.role);
     auto objection =
         role ? object_to_holders(entry.session, *role) : Objection{"the policy has no such role"};
     if (!objection) objection = object_to_site(*role);
-    if (!objection) objection = keep_valid_reasons(policy(), *role, lease, now.uptime);
+    if (!objection) objection = keep_valid_reasons(policy(), *role, term, now.uptime);
     if (objection) {
       rejected.push_back({entry, objection->message, objection->constraint});
       continue;
     }
-    cap_terms(policy(), *role, lease, now.uptime);
+    cap_terms(policy(), *role, term, now.uptime);
     // The hours may be other than those that the end was reckoned by.
-    if (lease.hours_end > now.uptime) lease.hours_end.reset();
-    next_age_ = std::max(next_age_, lease.age + 1);
-    if (leases_.try_emplace({entry.session, *role}, std::move(lease)).second) {
+    if (term.hours_end > now.uptime) term.hours_end.reset();
+    next_age_ = std::max(next_age_, term.age + 1);
+    if (request_terms_.try_emplace({entry.session, *role}, std::move(term)).second) {
       count_holder({entry.session, *role}, 1);
       admitted.push_back(std::move(entry));
     }
@@ -322,7 +325,7 @@ std::vector<Rejected> Activations::restore(SavedActivations saved, Moment now) {
     rejected.push_back(
         {entry, "it breaks constraint " + policy().constraint(*constraint).name, constraint});
   }
-  for (const auto& [request, lease] : leases_) update(request, now);
+  for (const auto& [request, term] : request_terms_) update(request, now);
   return rejected;
 }
 

@@ -19,10 +19,10 @@ struct Due {
   std::vector<Request> ending_soon;
 };
 
-// All the state, by name. `leases` runs parallel to `snapshot.requests`.
+// All the state, by name. `request_terms` runs parallel to `snapshot.requests`.
 struct SavedActivations {
   Snapshot snapshot;
-  std::vector<Lease> leases;
+  std::vector<RequestTerm> request_terms;
 };
 
 // A saved request that the policy does not admit.
@@ -33,7 +33,7 @@ struct Rejected {
 };
 
 // Holds each asker's term to the role's max_duration.
-void cap_terms(const Policy& policy, RoleId role, Lease& lease, Uptime now);
+void cap_terms(const Policy& policy, RoleId role, RequestTerm& term, Uptime now);
 
 // Where the sessions are.
 enum class Site : uint8_t { kEveryHost, kLoneHost, kFleetHost };
@@ -48,20 +48,21 @@ class Activations {
 
   const Engine& engine() const { return engine_; }
   const Policy& policy() const { return engine_.policy(); }
-  const Lease& lease(Request request) const { return leases_.at(request); }
+  const RequestTerm& term(Request request) const { return request_terms_.at(request); }
   const std::map<uint64_t, Request>& waiting() const { return waiting_; }  // by age
   std::vector<Request> requests_of(SessionId session) const;
 
   std::optional<Objection> judge(SessionId session, std::span<const RoleId> roles,
-                                 const Standing& standing, const Wish& wish, Moment now) const;
+                                 const Eligibility& eligibility, const ActivationOptions& options,
+                                 Moment now) const;
   // The part of that which `hours`, `max_holders` and the lack of a fleet decide.
   std::optional<Objection> judge_availability(SessionId session, RoleId role, Moment now) const;
 
   void open(SessionId session, const std::string& user, HostId host = 0);
   // Requesting a role again adds an asker, and shortens no term.
   Result<std::vector<Change>, Objection> request(SessionId session, std::span<const RoleId> roles,
-                                                 const Standing& standing, const Wish& wish,
-                                                 Moment now);
+                                                 const Eligibility& eligibility,
+                                                 const ActivationOptions& options, Moment now);
   // At least one must be left.
   void replace_askers(Request request, Askers askers, Moment now);
   void forget_processes(Request request, const std::function<bool(AskerId)>& has_ended, Moment now);
@@ -82,7 +83,7 @@ class Activations {
  private:
   std::optional<Objection> object_to_holders(SessionId session, RoleId role) const;
   std::optional<Objection> object_to_site(RoleId role) const;
-  std::string reason_of(Request request, const Wish& wish, Moment now) const;
+  std::string reason_of(Request request, const ActivationOptions& options, Moment now) const;
   void count_holder(Request request, int change);
   void follow(std::span<const Change> changes, Moment now);
   void update(Request request, Moment now);
@@ -92,7 +93,7 @@ class Activations {
   Engine engine_;
   Site site_;
   std::unordered_map<SessionId, Snapshot::Session> sessions_;
-  std::map<Request, Lease> leases_;
+  std::map<Request, RequestTerm> request_terms_;
   uint64_t next_age_ = 0;
   std::map<uint64_t, Request> waiting_;
   // Of roles with max_holders: for each user, how often each role that brings it is requested.

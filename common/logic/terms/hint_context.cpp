@@ -3,22 +3,22 @@
 namespace rbac {
 
 hint::Context context_in(const Activations& activations, SessionId session, Moment now,
-                         const std::optional<Standing>& standing) {
+                         const std::optional<Eligibility>& eligibility) {
   hint::Context context{.requested_elsewhere = activations.engine().requested_elsewhere(session)};
   for (const Request request : activations.requests_of(session)) {
     context.requested.push_back(request.role);
   }
-  context.is_barred = [&activations, session, now, standing](RoleId role) {
-    return (standing && judge_standing(activations.policy(), {&role, 1}, *standing)) ||
+  context.is_barred = [&activations, session, now, eligibility](RoleId role) {
+    return (eligibility && judge_eligibility(activations.policy(), {&role, 1}, *eligibility)) ||
            activations.judge_availability(session, role, now);
   };
   return context;
 }
 
 Readers readers_of(const Activations& activations, Request waiting, const std::string& user,
-                   Moment now, const std::optional<Standing>& standing) {
-  Readers readers{.user = user, .own = context_in(activations, waiting.session, now, standing)};
-  readers.own.reason = activations.lease(waiting).reason;
+                   Moment now, const std::optional<Eligibility>& eligibility) {
+  Readers readers{.user = user, .own = context_in(activations, waiting.session, now, eligibility)};
+  readers.own.reason = activations.term(waiting).reason;
   readers.partner.is_barred = [&activations, now](RoleId role) {
     return hours_left(activations.policy(), role, now.local) == Seconds(0);
   };

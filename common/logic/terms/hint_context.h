@@ -9,9 +9,9 @@ namespace rbac {
 
 // For a command to be typed in this session. It refers to `activations`.
 hint::Context context_in(const Activations& activations, SessionId session, Moment now,
-                         const std::optional<Standing>& standing = std::nullopt);
+                         const std::optional<Eligibility>& eligibility = std::nullopt);
 
 Readers readers_of(const Activations& activations, Request waiting, const std::string& user,
-                   Moment now, const std::optional<Standing>& standing = std::nullopt);
+                   Moment now, const std::optional<Eligibility>& eligibility = std::nullopt);
 
 }  // namespace rbac

@@ -13,6 +13,6 @@ struct LoginRequest {
 Result<LoginRequest, Objection> request_at_login(const Activations& activations, SessionId session,
                                                  const std::string& user,
                                                  std::span<const RoleId> required,
-                                                 const Standing& standing, Moment now);
+                                                 const Eligibility& eligibility, Moment now);
 
 }  // namespace rbac

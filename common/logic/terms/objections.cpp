@@ -30,7 +30,7 @@ Result<> check_reason_text(const std::string& reason) {
 }
 
 std::optional<Seconds> time_limit(const Policy& policy, RoleId role, std::optional<Seconds> asked) {
-  for (const RoleId reached : policy.reach(role)) {
+  for (const RoleId reached : policy.with_juniors(role)) {
     keep_shorter(asked, policy.role(reached).terms.max_duration);
   }
   return asked;
@@ -38,7 +38,7 @@ std::optional<Seconds> time_limit(const Policy& policy, RoleId role, std::option
 
 std::optional<Seconds> hours_left(const Policy& policy, RoleId role, TimeOfWeek now) {
   std::optional<Seconds> left;
-  for (const RoleId reached : policy.reach(role)) {
+  for (const RoleId reached : policy.with_juniors(role)) {
     if (const auto& hours = policy.role(reached).terms.hours)
       keep_shorter(left, hours->open_for(now));
   }
@@ -46,7 +46,7 @@ std::optional<Seconds> hours_left(const Policy& policy, RoleId role, TimeOfWeek 
 }
 
 bool is_break_glass(const Policy& policy, RoleId role) {
-  return std::ranges::any_of(policy.reach(role),
+  return std::ranges::any_of(policy.with_juniors(role),
                              [&](RoleId reached) { return policy.role(reached).terms.alert; });
 }
 
@@ -55,7 +55,7 @@ std::optional<Objection> object_to_reason(const Policy& policy, RoleId role,
                                           std::span<const RoleId> request,
                                           const hint::Context& context) {
   const bool blank = reason.find_first_not_of(' ') == std::string::npos;
-  for (const RoleId reached : policy.reach(role)) {
+  for (const RoleId reached : policy.with_juniors(role)) {
     const Terms& terms = policy.role(reached).terms;
     const auto& pattern = terms.reason_pattern;
     if (!terms.require_reason || (!blank && (!pattern || pattern->found_in(reason)))) continue;
@@ -67,7 +67,7 @@ std::optional<Objection> object_to_reason(const Policy& policy, RoleId role,
 }
 
 std::optional<Objection> object_to_hour(const Policy& policy, RoleId role, TimeOfWeek now) {
-  for (const RoleId reached : policy.reach(role)) {
+  for (const RoleId reached : policy.with_juniors(role)) {
     const auto& hours = policy.role(reached).terms.hours;
     if (!hours || hours->open_for(now) != Seconds(0)) continue;
     return Objection{refused(policy, role, reached) + "is outside its hours, " +

@@ -15,7 +15,7 @@ struct Moment {
 };
 
 // What a user adds to a request.
-struct Wish {
+struct ActivationOptions {
   std::optional<Seconds> duration;
   std::string reason;
   std::vector<AskerId> ancestry;  // the process that asks, if one does, and then its ancestors
@@ -24,7 +24,7 @@ struct Wish {
 
 // The terms of one request as they stand: the reason of its newest asker, and the term of the one
 // that ends last.
-struct Lease {
+struct RequestTerm {
   uint64_t age = 0;  // lower is older
   std::string reason;
   std::optional<Seconds> limit;

@@ -6,9 +6,9 @@
 #include <random>
 
 #include "common/data/base/sort_unique.h"
-#include "common/logic/engine/login.h"
 #include "common/io/loader/loader.h"
 #include "common/io/os/fd.h"
+#include "common/logic/engine/login.h"
 #include "tests/bench/driver/driver.h"
 
 namespace rbac::bench {
@@ -30,7 +30,7 @@ class Stage {
     std::ifstream lines(plan);
     for (const Login& login : read_plan(lines)) {
       Actor actor{actors_.size(), login.user, {engine_.policy().assigned_roles(login.user, {})}};
-      actor.roles = at_login_roles(engine_.policy(), actor.standing);
+      actor.roles = at_login_roles(engine_.policy(), actor.eligibility);
       for (const auto& role : login.roles) actor.roles.push_back(*engine_.policy().find_role(role));
       sort_unique(actor.roles);
       for (const RoleId role : actor.roles) actor.requests.push_back({actor.id, role});
@@ -64,13 +64,13 @@ class Stage {
   struct Actor {
     SessionId id = 0;
     std::string user;
-    Standing standing;
+    Eligibility eligibility;
     std::vector<RoleId> roles;
     std::vector<Request> requests;
   };
 
   void activate(const Actor& actor) {
-    const Outcome outcome = engine_.request(actor.id, actor.roles, actor.standing);
+    const Outcome outcome = engine_.request(actor.id, actor.roles, actor.eligibility);
     require(!outcome.refusal && !outcome.changes.empty(), "a request was refused, or did nothing");
     require(!engine_.search_cut_short(), "a search was cut short");
   }
