@@ -61,8 +61,8 @@ def test_the_readme_sets_up_a_rule():
 
 
 def test_the_guide_sets_up_the_same_rule():
-    slowly(manual("docs/getting-started.md", "two-person.toml")).ok()
-    slowly(manual("docs/getting-started.md", "two-person.sudoers")).ok()
+    slowly(manual("docs/using/getting-started.md", "two-person.toml")).ok()
+    slowly(manual("docs/using/getting-started.md", "two-person.sudoers")).ok()
 
 
 def test_two_people_over_ssh_and_the_console(alice, bob):
@@ -89,7 +89,7 @@ def test_status_shows_the_logind_session_the_terminal_and_the_remote_host(alice,
 def test_a_reload_applies_a_sound_policy_and_fails_on_a_malformed_one(alice, files):
     before = daemon_pid()
     (DROP_INS / "more.toml").write_text(MORE_ROLES)
-    slowly(manual("docs/systemd.md", "systemctl reload")).ok()
+    slowly(manual("docs/using/systemd.md", "systemctl reload")).ok()
     assert "units" in alice.listing()["available"]
     files.write(DROP_INS / "broken.toml", "[roles\n")
     assert run("systemctl reload rbacd").code == 1
@@ -123,7 +123,7 @@ def test_the_manuals_drop_in_lets_a_second_factor_write_in_etc(dave, files):
     files.prepend("/etc/pam.d/rbac-activate", "auth requisite pam_exec.so /usr/local/bin/token")
     Path("/etc/oath").mkdir()
     assert dave.activate("guarded").code == 1
-    slowly(manual("docs/systemd.md", "ReadWritePaths")).ok()
+    slowly(manual("docs/using/systemd.md", "ReadWritePaths")).ok()
     dave.activate("guarded").ok()
     slowly("rm -r /etc/oath /etc/systemd/system/rbacd.service.d; systemctl daemon-reload").ok()
 
@@ -173,7 +173,7 @@ def test_roles_outlive_a_restart_and_a_stop(alice):
     assert daemon_pid() == 0
     assert alice.active() == ["operator"]  # the socket has started it
 
-    slowly(manual("docs/systemd.md", "systemctl stop")).ok()
+    slowly(manual("docs/using/systemd.md", "systemctl stop")).ok()
     assert not can_sudo(alice)
     run("systemctl start rbacd").ok()
     assert can_sudo(alice)
@@ -209,7 +209,7 @@ def test_a_failing_service_keeps_no_login_waiting(alice, files):
     wait_until(lambda: unit("rbacd.socket", "ActiveState") == "failed", "the start limit to close the socket")
 
     files.restore()
-    slowly(manual("docs/systemd.md", "reset-failed")).ok()
+    slowly(manual("docs/using/systemd.md", "reset-failed")).ok()
     assert can_sudo(alice)
 
 
@@ -223,7 +223,7 @@ def test_an_upgrade_keeps_sessions_roles_and_the_edited_policy(alice):
     """).ok()
     daemon, listening = daemon_pid(), unit("rbacd.socket", "ActiveEnterTimestampMonotonic")
     before = {user: (session["id"], session["active"]) for user, session in sessions().items()}
-    slowly(manual("docs/getting-started.md", "--reinstall")).ok()
+    slowly(manual("docs/using/getting-started.md", "--reinstall")).ok()
     assert "+next" in run("dpkg-query --show rbacd").out
     assert daemon_pid() not in (0, daemon)
     assert unit("rbacd.socket", "ActiveEnterTimestampMonotonic") == listening
@@ -274,6 +274,6 @@ def test_the_witness_logs_out(alice, bob):
 
 def test_the_units_are_sound_and_score_as_the_manual_says():
     assert run("systemd-analyze verify --man=no rbacd.service rbacd.socket").ok().text == ""
-    report = slowly(manual("docs/systemd.md", "systemd-analyze security")).ok().out
+    report = slowly(manual("docs/using/systemd.md", "systemd-analyze security")).ok().out
     score = re.search(r"exposure level for rbacd.service: (\S+ \w+)", report)[1]
-    assert f"**{score}**" in Path("/src/docs/systemd.md").read_text()
+    assert f"**{score}**" in Path("/src/docs/using/systemd.md").read_text()

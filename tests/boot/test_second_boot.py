@@ -20,7 +20,7 @@ def test_the_daemon_starts_at_boot_with_no_sessions():
 
 
 def test_the_journal_says_who_witnessed_sudo_before_the_reboot():
-    out = slowly(manual("docs/operations.md", "RBACD_VOUCHED")).ok().out
+    out = slowly(manual("docs/using/operations.md", "RBACD_VOUCHED")).ok().out
     entries = [json.loads(line) for line in out.splitlines()]
     assert {"command": "sudo -k -S whoami", "partners": "bob", "reason": "mend the ledger"}.items() <= entries[0].items()
 
@@ -33,7 +33,7 @@ def test_the_rule_holds_again():
 
 
 def test_the_manuals_varlink_call():
-    assert "method Activate(" in slowly(manual("docs/varlink.md", "socat")).ok().out
+    assert "method Activate(" in slowly(manual("docs/reference/varlink.md", "socat")).ok().out
 
 
 def test_removal_is_refused_while_a_gate_needs_the_module(files):
@@ -48,7 +48,7 @@ def test_removal_is_refused_while_a_gate_needs_the_module(files):
 def test_removing_keeps_the_policy_for_a_later_installation_but_no_role():
     slowly("apt remove rbacd").ok()
     assert "pam_rbac.so" not in Path("/etc/pam.d/common-session").read_text()
-    slowly(manual("docs/getting-started.md", "apt install ./")).ok()
+    slowly(manual("docs/using/getting-started.md", "apt install ./")).ok()
     assert sessions() == {}
 
 
@@ -63,7 +63,7 @@ def test_a_purge_leaves_sudo_working_even_with_the_rules_left_in_sudoers():
 
 def test_the_guides_way_out_leaves_no_trace():
     slowly("apt install ./dist/rbacd_*.deb").ok()
-    slowly(manual("docs/getting-started.md", "apt purge")).ok()
+    slowly(manual("docs/using/getting-started.md", "apt purge")).ok()
     assert changed_settings() == []
     assert run("find /etc /run /usr /var/lib -iname '*rbac*'").out == ""
     assert run("pgrep rbacd").code == 1

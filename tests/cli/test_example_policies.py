@@ -24,7 +24,7 @@ def examples():
     yield "policy.toml, uncommented", re.sub(r"(?m)^# ?", "", shipped[shipped.index("# [roles"):])
     page = (CHECKOUT / "man/rbacd-policy.5").read_text().replace(r"\-", "-")
     yield "rbacd-policy.5", re.search(r"^\.EX\n(.*?)^\.EE", page, re.M | re.S)[1]
-    for path in [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]:
+    for path in [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").rglob("*.md"))]:
         text = path.read_text()
         for pattern in (r"```toml\n(?P<toml>.*?)```", r"<<-? ?'?(\w+)'?[^\n]*\n(?P<toml>.*?)^ *\1$"):
             for block in re.finditer(pattern, text, re.M | re.S):

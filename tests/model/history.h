@@ -1,6 +1,6 @@
 #pragma once
 
-// Holds a recorded history of real daemons to the naive model. docs/state.md lists the events.
+// Holds a recorded history of real daemons to the naive model. docs/reference/state.md lists the events.
 
 #include <map>
 #include <memory>

@@ -8,7 +8,7 @@ from harness.fleet_history import longest_breach
 from harness.wait import wait_until
 
 LEASE = 6
-# docs/fleet.md: how long a partner can outlive a logout, for each change of leader.
+# docs/using/fleet.md: how long a partner can outlive a logout, for each change of leader.
 BOUND = 1.75 * LEASE + 1
 PER_ELECTION = LEASE + 1
 

@@ -44,7 +44,7 @@ def test_each_step_is_one_entry_that_names_the_partners(journal, rbacd, ssh, can
 
 
 def test_the_documented_query_finds_who_witnessed_a_command(journal, rbacd, ssh, can_sudo):
-    query = re.search(r"```sh\n(journalctl [^`]*RBACD_PARTNER[^`]*)```", Path("/src/docs/operations.md").read_text())[1]
+    query = re.search(r"```sh\n(journalctl [^`]*RBACD_PARTNER[^`]*)```", Path("/src/docs/using/operations.md").read_text())[1]
     rbacd.start(FOUR_EYES)
     alice = ssh("alice")
     form_team(alice, ssh("carol"))

@@ -13,8 +13,8 @@ WHOAMI = "sudo -n -u postgres whoami"
 
 
 def documented(heading):
-    """The commands under a heading of docs/security.md."""
-    section = Path("/src/docs/security.md").read_text().partition(f"### {heading}\n")[2]
+    """The commands under a heading of docs/reference/security.md."""
+    section = Path("/src/docs/reference/security.md").read_text().partition(f"### {heading}\n")[2]
     return "set -e\n" + re.search(r"```sh\n(.*?)```", section, re.S)[1]
 
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// docs/policy.md states these.
+// docs/reference/policy.md states these.
 
 #include <cstddef>
 

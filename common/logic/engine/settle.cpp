@@ -9,7 +9,7 @@ namespace rbac {
 namespace {
 
 // Under one dcd of up to three roles, if any waiting roles can be added, then those of this many
-// holders can. docs/activation.md has the argument.
+// holders can. docs/using/activation.md has the argument.
 constexpr size_t kHoldersForTwo = 2;  // by `at_least`
 constexpr size_t kHoldersForThree = 10;
 

@@ -1,4 +1,4 @@
-"""A long run, by hand: docs/state.md has the command."""
+"""A long run, by hand: docs/reference/state.md has the command."""
 
 import argparse
 import json
