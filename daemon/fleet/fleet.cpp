@@ -118,10 +118,10 @@ bool Fleet::is_own(const fleet::Name& name) const {
   return name.host == host_ && name.joined == membership_.joined();
 }
 
-void Fleet::report_debt(Uptime now, bool eligibility_back) {
+void Fleet::report_debt(Uptime now, bool standing_back) {
   const auto is_unwanted = [&](const fleet::Entry& entry) {
     const auto role = is_own(entry.name) ? policy_->find_role(entry.name.role) : std::nullopt;
-    if (!role || eligibility_back) return is_own(entry.name);
+    if (!role || standing_back) return is_own(entry.name);
     return !own_.contains({entry.name.session, *role}) &&
            std::ranges::none_of(proposals_, [&](const Proposal& proposal) {
              return proposal.session == entry.name.session &&

@@ -53,7 +53,7 @@ class Fleet {
   void turn_down(Uptime now);
   void write(fleet::RosterUpdate update);
   void note_retractions(const fleet::Roster& next);
-  void report_debt(Uptime now, bool eligibility_back);
+  void report_debt(Uptime now, bool standing_back);
   bool is_own(const fleet::Name& name) const;
   bool is_held_back(Request request) const;
   void set_timer(Uptime now);

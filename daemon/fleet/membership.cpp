@@ -44,7 +44,7 @@ Membership::Membership(EventLoop& loop, Etcd& etcd, FleetConfig config,
     : etcd_(etcd),
       config_(std::move(config)),
       changed_(std::move(changed)),
-      saved_(load_saved(config_)),
+      saved_(load_membership(config_)),
       next_beat_(loop.timer([this] { beat(); })) {}
 
 void Membership::present(fleet::Fingerprint fingerprint) {
@@ -60,7 +60,7 @@ void Membership::start_over() {
   saved_.lease = 0;
   saved_.joined = 0;
   saved_.valid_until = {};
-  save_saved(config_, saved_);
+  save_membership(config_, saved_);
   etcd_.stop_watching();
   watching_ = false;
   key_cache_ = {};
@@ -117,7 +117,7 @@ void Membership::beat() {
 void Membership::claim_name(LeaseId lease, Uptime asked) {
   const Json value{
       {"version", kHostKeyVersion}, {"token", saved_.token}, {"constraints", saved_.fingerprint}};
-  save_saved(config_, saved_);
+  save_membership(config_, saved_);
   etcd_.commit(
       {.if_created = {{own_key(), 0}}, .key = own_key(), .value = to_text(value), .lease = lease},
       then<Commit>([this, lease, asked](Commit commit) {
@@ -157,7 +157,7 @@ void Membership::confirm(std::optional<Uptime> valid_until) {
         if (valid_until) {
           trouble_.clear();
           saved_.valid_until = *valid_until;
-          save_saved(config_, saved_);
+          save_membership(config_, saved_);
           next_beat_.fire_in(Uptime(config_.lease) / kBeatsPerLease);
         } else if (is_in_arrears()) {
           trouble_ = printable("it cannot save a change: " + debt_cause_);

@@ -8,11 +8,11 @@
 namespace rbac::daemon {
 namespace {
 
-constexpr const char* kTicketPath = "/run/rbacd/fleet";
-constexpr size_t kLargestTicket = size_t{16} << 20;
-constexpr int kTicketVersion = 1;
+constexpr const char* kMembershipPath = "/run/rbacd/fleet";
+constexpr size_t kLargestFile = size_t{16} << 20;
+constexpr int kFormatVersion = 1;
 
-SavedMembership new_saved() {
+SavedMembership new_membership() {
   sd_id128_t id{};
   sd_id128_randomize(&id);
   std::array<char, SD_ID128_STRING_MAX> text{};
@@ -21,12 +21,12 @@ SavedMembership new_saved() {
 
 }  // namespace
 
-SavedMembership load_saved(const FleetConfig& config) try {
-  const auto text = read_file(kTicketPath, kLargestTicket);
+SavedMembership load_membership(const FleetConfig& config) try {
+  const auto text = read_file(kMembershipPath, kLargestFile);
   const auto saved = text ? parse_object(*text) : text.error();
-  if (!saved || saved->at("version") != kTicketVersion || saved->at("host") != config.host ||
+  if (!saved || saved->at("version") != kFormatVersion || saved->at("host") != config.host ||
       saved->at("prefix") != config.prefix) {
-    return new_saved();
+    return new_membership();
   }
   // etcd's lease keeps its length, so another length means joining anew.
   if (saved->at("lease_s") != config.lease.count())
@@ -38,22 +38,22 @@ SavedMembership load_saved(const FleetConfig& config) try {
           Uptime(saved->at("valid_until_ms").get<int64_t>()),
           saved->at("last_order")};
 } catch (const Json::exception&) {
-  return new_saved();
+  return new_membership();
 }
 
-void save_saved(const FleetConfig& config, const SavedMembership& saved) {
-  const Json saved{{"version", kTicketVersion},
-                   {"host", config.host},
-                   {"prefix", config.prefix},
-                   {"token", saved.token},
-                   {"lease", saved.lease},
-                   {"lease_s", config.lease.count()},
-                   {"joined", saved.joined},
-                   {"constraints", saved.fingerprint},
-                   {"valid_until_ms", saved.valid_until.count()},
-                   {"last_order", saved.last_order}};
+void save_membership(const FleetConfig& config, const SavedMembership& saved) {
+  const Json record{{"version", kFormatVersion},
+                    {"host", config.host},
+                    {"prefix", config.prefix},
+                    {"token", saved.token},
+                    {"lease", saved.lease},
+                    {"lease_s", config.lease.count()},
+                    {"joined", saved.joined},
+                    {"constraints", saved.fingerprint},
+                    {"valid_until_ms", saved.valid_until.count()},
+                    {"last_order", saved.last_order}};
   // Without one, the next daemon only has to wait for this one's lease to lapse.
-  if (!replace_file(kTicketPath, to_text(saved), 0600)) unlink(kTicketPath);
+  if (!replace_file(kMembershipPath, to_text(record), 0600)) unlink(kMembershipPath);
 }
 
 }  // namespace rbac::daemon

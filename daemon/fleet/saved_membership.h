@@ -17,7 +17,7 @@ struct SavedMembership {
 };
 
 // A new one if there is none for this host and prefix, or it cannot be read.
-SavedMembership load_saved(const FleetConfig& config);
-void save_saved(const FleetConfig& config, const SavedMembership& saved);
+SavedMembership load_membership(const FleetConfig& config);
+void save_membership(const FleetConfig& config, const SavedMembership& saved);
 
 }  // namespace rbac::daemon
