@@ -6,9 +6,9 @@
 #include <sys/stat.h>
 #include <syslog.h>
 
+#include "common/data/base/fixed_hints.h"
 #include "common/data/base/text.h"
 #include "common/data/pam_arguments/arguments.h"
-#include "common/data/policy/hints.h"
 #include "common/io/protocol/client.h"
 
 namespace rbac::pam {

@@ -76,22 +76,22 @@ SudoOptions parse_sudo_options(Words words) {
   optind = 0;
   opterr = 0;
   while (true) {
-    const int notice =
+    const int letter =
         getopt_long(count, words.data(), kSudoShortOptions, kSudoLongOptions.data(), nullptr);
-    if (notice != -1 && notice != '?') values[static_cast<char>(notice)] = optarg;
+    if (letter != -1 && letter != '?') values[static_cast<char>(letter)] = optarg;
     if (optind >= count) break;
     const std::string_view last = words[optind - 1];
     const std::string_view next = words[optind];
-    if (notice == 'h' && last == "-h" && !next.starts_with('-') && !sets_a_variable(next))
+    if (letter == 'h' && last == "-h" && !next.starts_with('-') && !sets_a_variable(next))
       values['h'] = words[optind++];
-    if (notice != -1) continue;
+    if (letter != -1) continue;
     if (last == "--" || !sets_a_variable(next)) break;
     ++optind;
   }
   SudoOptions options{.command_at = static_cast<size_t>(std::min(optind, count))};
-  for (const auto& [notice, value] : values) {
-    options.each_once += {' ', '-', notice};
-    if (value != nullptr && notice != 'E')
+  for (const auto& [letter, value] : values) {
+    options.each_once += {' ', '-', letter};
+    if (value != nullptr && letter != 'E')
       options.each_once += " " + short_word(value, kOptionValueBytes);
   }
   return options;
@@ -133,6 +133,7 @@ CommandText read_command(const Process& process, bool privileged) {
                       .is_sudo = privileged && name.starts_with("sudo")};
   std::string block =
       process.arguments(privileged ? kKernelArgumentBytes : 2 * limits::kBriefCommandBytes);
+  command.bytes_read = block.size();
   if (block.empty()) return command;
   if (command.is_sudo) process.rejoin_arguments(block, ',');  // it splits --preserve-env in place
 

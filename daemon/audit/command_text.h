@@ -13,6 +13,7 @@ struct CommandText {
   std::string brief;    // for messages and denials
   std::string full;     // for grants
   bool is_sudo = false;
+  size_t bytes_read = 0;
 
   bool operator==(const CommandText&) const = default;
 };

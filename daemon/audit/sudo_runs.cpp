@@ -6,7 +6,7 @@ namespace rbac::daemon {
 
 SudoRuns::SudoRuns(EventLoop& loop, Audit& audit)
     : audit_(audit), at_exit_(loop.on_exit([this] {
-        for (auto& [sudo, run] : runs_) write_denial(run);
+        for (auto& [sudo, run] : runs_) write_held_back(run);
       })) {}
 
 SudoRun* SudoRuns::of_plugin(Connection& plugin) {
@@ -22,7 +22,7 @@ SudoRun* SudoRuns::of_plugin(Connection& plugin) {
     const auto found = runs_.find(sudo);
     if (found == runs_.end() || found->second.plugin != closed) return;
     found->second.plugin = nullptr;
-    write_denial(found->second);
+    write_held_back(found->second);
   });
   return &run;
 }
@@ -44,14 +44,22 @@ SudoRun& SudoRuns::start(ProcessId sudo, CommandText command) {
     prune_at_ = 2 * runs_.size() + 16;
   }
   SudoRun& run = runs_[sudo];
-  write_denial(run);
+  write_held_back(run);
   run = {.command = std::move(command)};
   return run;
 }
 
-void SudoRuns::write_denial(SudoRun& run) {
-  if (auto denial = std::exchange(run.denial, std::nullopt))
-    audit_.record_denial(std::move(*denial));
+void SudoRuns::write_held_back(SudoRun& run) {
+  auto defaults = std::exchange(run.defaults, std::nullopt);
+  if (auto denial = std::exchange(run.denial, std::nullopt)) {
+    if (defaults) denial->more["defaults_roles"] = defaults->roles;
+    return audit_.record_denial(std::move(*denial));
+  }
+  if (!defaults || !run.logged.empty()) return;
+  // Defaults lines cannot wait for room in the log, so without any they are folded as denials are.
+  if (audit_.wait_for_room(defaults->uid) > Uptime())
+    return audit_.record_denial(std::move(*defaults));
+  audit_.record_grant(std::move(*defaults));
 }
 
 }  // namespace rbac::daemon

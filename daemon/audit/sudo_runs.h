@@ -14,7 +14,9 @@ struct SudoRun {
   CommandText command;
   const Connection* plugin = nullptr;  // while the group plugin is connected
   std::optional<Entry> denial;         // held back, since a later question may be granted
+  std::optional<Entry> defaults;       // of Defaults lines that matched; for a run with no other
   std::set<std::string> logged;        // the grounds that the run's entry names
+  bool is_counted = false;             // against the user's limits::kArgumentBytes
 };
 
 class SudoRuns {
@@ -27,7 +29,7 @@ class SudoRuns {
 
  private:
   SudoRun& start(ProcessId sudo, CommandText command);
-  void write_denial(SudoRun& run);
+  void write_held_back(SudoRun& run);
 
   Audit& audit_;
   std::map<ProcessId, SudoRun> runs_;

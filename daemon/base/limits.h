@@ -32,6 +32,8 @@ struct ByteRate {
 // and then refused. Past the second, denials are only counted.
 inline constexpr ByteRate kLogBytes{size_t{8} << 20, 2048};
 inline constexpr ByteRate kDenialBytes{size_t{128} << 10, 128};
+// Of sudo's arguments, which are read whole to find the command. Past it, gates deny the user.
+inline constexpr ByteRate kArgumentBytes{size_t{64} << 20, size_t{1} << 20};
 inline constexpr int kRepeatsWritten = 5;  // of one denial, before the rest are counted
 inline constexpr std::chrono::seconds kCountDenialsFor{10};
 

@@ -13,6 +13,8 @@
 namespace rbac::daemon {
 namespace {
 
+constexpr Uptime kLookupTimeout{600};  // less than a gate waits
+
 // The session's waiting requests that would do.
 template <typename Predicate>
 std::vector<RoleId> waiting_that(const Service& service, SessionId session, Predicate would_do) {
@@ -84,6 +86,7 @@ struct Question {
   std::shared_ptr<const Peer> subject;  // polkit's; otherwise it is about the caller
   bool looked_up = false;
   std::optional<uid_t> named_uid;
+  std::string lookup_failure;
   bool has_waited = false;
 };
 
@@ -91,26 +94,50 @@ void answer_gate(Service& service, Question question);
 
 void look_up_named_user(Service& service, uid_t asker, Question question) {
   question.looked_up = true;
-  const auto job = [&service, question]() -> Background::Completion {
-    const auto account = find_account(*question.demand.user);
-    return [&service, next = question, account]() mutable {
-      if (account && *account) next.named_uid = (*account)->uid;
-      answer_gate(service, std::move(next));
-    };
+  // The lookup or its timeout answers, whichever comes first.
+  const auto resume = [&service, open = std::make_shared<std::optional<Question>>(question)](
+                          const Result<std::optional<Account>>& account) {
+    auto next = std::exchange(*open, std::nullopt);
+    if (!next) return;
+    if (!account) next->lookup_failure = account.error().message;
+    if (account && *account) next->named_uid = (*account)->uid;
+    answer_gate(service, std::move(*next));
+  };
+  const auto job = [resume, name = *question.demand.user]() -> Background::Completion {
+    return [resume, account = find_account(name)] { resume(account); };
   };
   if (!service.background.run("gate " + std::to_string(asker), job))
-    answer_gate(service, std::move(question));
+    return resume(Error{"too many NSS lookups are under way"});
+  run_later(service, kLookupTimeout, [resume] { resume(Error{"it timed out"}); });
+}
+
+Error not_a_login_of(const Question& question) {
+  const std::string name = printable(*question.demand.user);
+  if (question.lookup_failure.empty()) return {"this is not a login of " + name};
+  return {"rbacd cannot tell whether this is a login of " + name +
+          ", because the lookup of that name failed: " + question.lookup_failure};
 }
 
 void find_command(Service& service, const Question& question, GateCheck& gate_check) {
   if (gate_check.from_plugin) gate_check.run = service.sudo_runs.of_plugin(*question.call.client);
+  size_t bytes = 0;
   if (gate_check.run != nullptr) {
     gate_check.command = gate_check.run->command;
+    if (!std::exchange(gate_check.run->is_counted, true)) bytes = gate_check.command.bytes_read;
   } else if (gate_check.process != nullptr) {
     gate_check.command = read_command(*gate_check.process, gate_check.vouched && !question.subject);
+    bytes = gate_check.command.bytes_read;
     if (gate_check.command.is_sudo)
       gate_check.run = service.sudo_runs.of_pam_gate(*gate_check.process, gate_check.command);
   }
+  if (gate_check.caller.uid != 0) service.arguments_read.spend(gate_check.caller.uid, bytes);
+}
+
+void refuse_for_long_commands(Service& service, const Question& question, GateCheck& gate_check) {
+  const Error cause{"you have given sudo too many very long commands; try again in a few seconds"};
+  gate_check.command.brief = "(not read)";
+  log_denial(service, gate_check, cause);
+  question.call.client->fail(error::kBusy, cause.message);
 }
 
 // A grant is logged before it is answered. If the user has no room left in the log, it is put off
@@ -158,13 +185,23 @@ void answer_gate(Service& service, Question question) {
     return look_up_named_user(service, session->uid, std::move(question));
 
   const Result<> decision = names_another
-                                ? Error{"this is not a login of " + printable(*named)}
+                                ? not_a_login_of(question)
                                 : check_demand(service, gate_check.caller, gate_check.demand);
   // A Defaults line that does not apply, or a question about someone else, denies the caller
   // nothing.
   if (!decision && (for_defaults || (gate_check.from_plugin && names_another)))
     return reply_with(question.call, decision);
+  // sudo would take any other reply about a Defaults line for "does not match", and go on without
+  // the restrictions that the line sets.
+  if (service.arguments_read.wait(gate_check.caller.uid) > Uptime()) {
+    return for_defaults ? reply_with(question.call, decision)
+                        : refuse_for_long_commands(service, question, gate_check);
+  }
   find_command(service, question, gate_check);
+  if (for_defaults) {
+    if (gate_check.run != nullptr) log_defaults(gate_check);
+    return reply_with(question.call, decision);
+  }
   // A sudo that was killed before its command could be read is given nothing.
   if (gate_check.from_plugin && (gate_check.run == nullptr || gate_check.command.brief.empty()))
     return reply_with(question.call, Error{"the process has ended"});

@@ -112,6 +112,17 @@ void log_grant(Service& service, const GateCheck& gate_check) {
   service.audit.record_grant(std::move(entry));
 }
 
+void log_defaults(const GateCheck& gate_check) {
+  std::optional<Entry>& entry = gate_check.run->defaults;
+  if (!entry) {
+    entry = gate_entry(gate_check, true);
+    entry->message = "sudoers applied a role's Defaults to `" + gate_check.command.brief + "`";
+    entry->more["defaults"] = true;
+    entry->detach();
+  }
+  for (const std::string& role : gate_check.demand.roles) add_once(entry->roles, role);
+}
+
 void log_denial(Service& service, const GateCheck& gate_check, const Error& cause) {
   SudoRun* run = gate_check.run;
   // For sudoers it is only one more rule that does not match. A PAM gate's denial ends the run.

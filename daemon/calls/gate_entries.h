@@ -31,6 +31,8 @@ struct GateCheck {
 // False if the entry of this run of sudo says it all already.
 bool grant_needs_entry(const Service& service, const GateCheck& gate_check);
 void log_grant(Service& service, const GateCheck& gate_check);
+// A Defaults line that matches grants no command, so it must not hide a denial that follows.
+void log_defaults(const GateCheck& gate_check);
 void log_denial(Service& service, const GateCheck& gate_check, const Error& cause);
 
 }  // namespace rbac::daemon

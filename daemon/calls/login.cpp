@@ -8,12 +8,16 @@
 #include "common/logic/engine/login.h"
 #include "daemon/calls/methods.h"
 #include "daemon/notices/partner_calls.h"
+#include "daemon/recheck/role_check.h"
 #include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
 namespace {
 
 using Messages = std::vector<std::string>;
+
+// Within the second that the module waits, so that a directory that hangs costs no one a session.
+constexpr Uptime kGroupsTimeout{600};
 
 // A stack may hold the module twice, so the opener may have its session already.
 const Session* known_session(Service& service, ProcessId opener, uid_t uid) {
@@ -37,10 +41,13 @@ void make_room(Service& service, SessionId session, std::span<const RoleId> requ
                           {Cause::kDrop, "the service needs a role that conflicts with it"});
 }
 
-// Requests the service's roles and the user's at_login roles. Returns what to tell the user.
+// Requests the service's roles and the user's at_login roles, or `only` some of those. Returns what
+// to tell the user.
 Result<Messages, Objection> request_login_roles(Service& service, const Session& session,
                                                 std::span<const std::string> activate,
-                                                const Eligibility& eligibility) {
+                                                const Member& member,
+                                                const std::set<std::string>* only = nullptr) {
+  const Eligibility& eligibility = member.eligibility;
   const auto required = find_roles(service.policy(), activate);
   if (!required) return Objection{required.error().message};
   make_room(service, session.id, *required, eligibility);
@@ -48,8 +55,10 @@ Result<Messages, Objection> request_login_roles(Service& service, const Session&
                                eligibility, now());
   if (!plan) return plan.error();
   std::erase_if(plan->roles, [&](RoleId role) {
-    return service.engine().state({session.id, role}) != State::kAbsent;
+    return service.engine().state({session.id, role}) != State::kAbsent ||
+           (only != nullptr && !only->contains(service.policy().role(role).name));
   });
+  if (member.awaits_groups) plan->skipped.clear();  // told once the groups are known
   const auto added = service.askers.request(session.id, plan->roles, eligibility);
   if (!added) return added.error();
 
@@ -79,12 +88,40 @@ Result<Messages, Objection> request_login_roles(Service& service, const Session&
 }
 
 // The module has stopped waiting, and could tell the user only that it did not know.
-void tell_late(Service& service, const Session& session, Messages messages) {
+void tell_late(Service& service, const Session& session, const std::string& news,
+               Messages messages) {
   const auto active = service.policy().names(service.engine().roles(session.id).active);
   messages.insert(messages.begin(),
-                  "your login is registered now, as session " + std::to_string(session.id) +
+                  news + " session " + std::to_string(session.id) +
                       (active.empty() ? "" : ", with " + prose_list(active) + " active"));
   service.notices.tell(session.uid, join(messages, "\n"));
+}
+
+// For a login that was registered before NSS had answered about its groups.
+void request_roles_of_groups(Service& service, const Session& session,
+                             const std::set<std::string>& in_doubt) {
+  const auto finish = [&service, id = session.id, in_doubt](const Result<Member>& member) {
+    const Session* login = service.sessions().find(id);
+    if (login == nullptr || in_doubt.empty()) return;
+    if (!member || member->awaits_groups ||
+        account_changed(login->user, login->uid, member->account)) {
+      const Objection objection{
+          "this login goes without the roles that groups may give it, as their lookup failed" +
+          (member ? "" : ": " + member.error().message)};
+      service.audit.record_refusal(objection, {.session = login});
+      return service.notices.tell(login->uid, objection.message);
+    }
+    auto messages = request_login_roles(service, *login, {}, *member, &in_doubt);
+    if (!messages) return service.notices.tell(login->uid, messages.error().message);
+    tell_late(service, *login, "your groups are known now, in", std::move(*messages));
+  };
+  service.directory.look_up(session.user, {.at_login = true, .all_groups = true}, finish);
+}
+
+std::set<std::string> roles_in_doubt(const Policy& policy, const Eligibility& eligibility) {
+  std::set<std::string> names;
+  for (const Doubt& doubt : eligibility.doubts) names.insert(policy.role(doubt.role).name);
+  return names;
 }
 
 void finish_opening(Service& service, const ConnectionPtr& client, Session draft,
@@ -115,7 +152,7 @@ void finish_opening(Service& service, const ConnectionPtr& client, Session draft
   const bool plain = activate.empty();
   // A module that gave up waiting has failed its activate= line. The plain login may have gone on.
   if (!activate.empty() && client->has_hung_up()) activate.clear();
-  auto messages = request_login_roles(service, *session, activate, member->eligibility);
+  auto messages = request_login_roles(service, *session, activate, *member);
   if (!messages && !plain) return refuse(messages.error());
   // A failure would tell the module of a plain line that the login has no session.
   if (!messages) {
@@ -127,7 +164,15 @@ void finish_opening(Service& service, const ConnectionPtr& client, Session draft
       messages->push_back(call.message());
     }
   }
-  if (plain && is_new && client->has_hung_up()) tell_late(service, *session, *messages);
+  if (member->awaits_groups) {
+    const auto in_doubt = roles_in_doubt(service.policy(), member->eligibility);
+    if (!in_doubt.empty())
+      messages->emplace_back(
+          "the lookup of your groups is slow; any roles that they give this login will follow");
+    request_roles_of_groups(service, *session, in_doubt);
+  }
+  if (plain && is_new && client->has_hung_up())
+    tell_late(service, *session, "your login is registered now, as", *messages);
   client->reply({{"session", session->id}, {"messages", *messages}});
 }
 
@@ -144,10 +189,11 @@ void open_session(Service& service, const Call& call) {
   const auto activate = call.names("activate");
   service.opening.insert(draft.opener);
   service.directory.look_up(
-      draft.user, {{activate.begin(), activate.end()}, /*at_login=*/true},
+      draft.user, {{activate.begin(), activate.end()}, /*at_login=*/true, /*all_groups=*/true},
       [&service, client = call.client, draft, activate](const Result<Member>& member) {
         finish_opening(service, client, draft, activate, member);
-      });
+      },
+      kGroupsTimeout);
 }
 
 void close_session(Service& service, const Call& call) {

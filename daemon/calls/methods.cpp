@@ -79,7 +79,7 @@ const std::vector<Method> kMethods{
 
 bool may_call(const Service& service, Who who, const Peer& peer) {
   if (who == Who::kAnyone || (who == Who::kSetuid && peer.uid == 0)) return true;
-  if (who == Who::kPolkit && peer.uid == service.directory.loaded()->polkit_uid) return true;
+  if (who == Who::kPolkit && peer.uid == service.directory.polkit_uid()) return true;
   // The real uid too, for su and sudo are root only in effect.
   const bool root = peer.uid == 0 && peer.process && peer.process->real_uid() == 0;
   return root && (who != Who::kWorker || service.authenticator.is_worker(peer.process->pid()));

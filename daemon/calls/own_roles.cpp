@@ -13,6 +13,8 @@
 namespace rbac::daemon {
 namespace {
 
+constexpr Seconds kListGroupsTimeout{3};  // less than rbac-activate waits
+
 std::vector<std::string> authorized_names(const Policy& policy, const Eligibility& eligibility) {
   std::set<RoleId> roles;
   for (const RoleId assigned : eligibility.assigned) {
@@ -34,6 +36,12 @@ void reply_with_list(const Service& service, Connection& client, const Member& m
   } else {
     reply["session"] = nullptr;
     reply["message"] = caller.why_no_session();
+  }
+  if (member.awaits_groups) {
+    const std::string more = reply["message"];
+    reply["message"] =
+        "the lookup of your groups timed out, so roles may be missing from this list" +
+        (more.empty() ? "" : "\n" + more);
   }
   reply["active"] = policy.names(roles.active);
   reply["waiting"] = policy.names(roles.waiting);
@@ -107,12 +115,13 @@ void list(Service& service, const Call& call) {
   if (caller.uid == kUnset) return call.client->fail(error::kNoSession, caller.why_no_session());
   const auto user =
       caller.session != nullptr ? Directory::Key(caller.session->user) : Directory::Key(caller.uid);
-  service.directory.look_up(user, {},
-                            [&service, client = call.client](const Result<Member>& member) {
-                              if (!member)
-                                return client->fail(error::kRefused, member.error().message);
-                              reply_with_list(service, *client, *member);
-                            });
+  service.directory.look_up(
+      user, {.all_groups = true},
+      [&service, client = call.client](const Result<Member>& member) {
+        if (!member) return client->fail(error::kRefused, member.error().message);
+        reply_with_list(service, *client, *member);
+      },
+      kListGroupsTimeout);
 }
 
 }  // namespace rbac::daemon

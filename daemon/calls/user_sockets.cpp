@@ -35,7 +35,7 @@ void UserSockets::note_crowd() {
   if (!calm_.is_armed()) {
     has_complained_ = false;
     review_soon(0);
-    if (const auto polkit = directory_.loaded()->polkit_uid) review_soon(*polkit);
+    if (const auto polkit = directory_.polkit_uid()) review_soon(*polkit);
     for (const auto& [id, session] : sessions_.all()) review_soon(session.uid);
   }
   calm_.fire_in(limits::kUserSocketsStay);
@@ -56,7 +56,7 @@ void UserSockets::review_some() {
 
 bool UserSockets::is_wanted(uid_t uid) const {
   return calm_.is_armed() &&
-         (uid == 0 || uid == directory_.loaded()->polkit_uid || !sessions_.of_user(uid).empty());
+         (uid == 0 || uid == directory_.polkit_uid() || !sessions_.of_user(uid).empty());
 }
 
 void UserSockets::open(uid_t uid) {

@@ -233,6 +233,7 @@ void Rechecker::sweep() {
   const LoadedPolicyPtr loaded = directory_.loaded();
   const auto round = std::make_shared<StaticJudge::Round>(*loaded->judge);
   survey(loaded, round);
+  directory_.look_up_polkit();
   RoleCheck check = live_requests();
   // Everyone's groups too, so that calls for partners go to the right people.
   if (loaded->policy->names_groups()) {

@@ -1,6 +1,7 @@
 #include "daemon/users/directory.h"
 
 #include <algorithm>
+#include <deque>
 
 #include "common/data/base/duration.h"
 #include "common/data/base/sort_unique.h"
@@ -9,62 +10,72 @@ namespace rbac::daemon {
 namespace {
 
 constexpr size_t kLookupsAtOnce = 16;
-constexpr std::chrono::seconds kRoundStalled{5};
-constexpr std::chrono::seconds kRequestStalled{20};
+constexpr std::chrono::seconds kRoundTimeout{5};  // without any answer
+constexpr std::chrono::seconds kRequestTimeout{20};
 
 std::string describe(const Directory::Key& user) {
   const auto* name = std::get_if<std::string>(&user);
   return name != nullptr ? "user " + *name : "uid " + std::to_string(std::get<uid_t>(user));
 }
 
-// Takes from the user the further names that have expired. False if the account itself has.
-Result<bool> is_current(const NameService& names, User& user) {
-  for (const std::string& name : std::vector(user.names)) {
-    const auto expired = names.has_expired({.name = name, .source = user.account.source});
-    if (!expired)
-      return Error{"cannot tell if " + name + " has expired: " + expired.error().message};
-    if (*expired && name == user.account.name) return false;
-    if (*expired) std::erase(user.names, name);
-  }
-  return true;
-}
-
-// Blocks on NSS and on the solver.
-Result<Found> find_member(const LoadedPolicy& loaded, StaticJudge::Round& round,
-                          const Directory::Key& key, const std::vector<std::string>& other_names,
-                          const Wanted& wanted) {
-  const Policy& policy = *loaded.policy;
-  const MemberLookup& lookup = round.lookup();
-  auto found = lookup.find_user(key, other_names);
-  if (!found) return found.error();
-  if (!*found) return Found{.gone = "does not exist"};
-  User& user = **found;
-  const auto current = is_current(lookup.names(), user);
-  if (!current) return current.error();
-  if (!*current) return Found{.gone = "has expired"};
-
-  std::vector<RoleId> roles;
-  for (RoleId role = 0; wanted.at_login && role < policy.roles().size(); ++role) {
-    if (policy.role(role).at_login) roles.push_back(role);
-  }
-  for (const auto& name : wanted.roles) {
-    if (const auto role = policy.find_role(name)) roles.push_back(*role);
-  }
-  // A role that is given by name must not wait for a directory that hangs.
-  const bool needs_groups =
-      wanted.all_groups || wanted.at_login || wanted.roles.empty() ||
-      std::ranges::any_of(roles, [&](RoleId role) { return loaded.judge->rests_on_groups(role); });
-  const UserRoles assigned = needs_groups ? lookup.roles_of(user) : lookup.roles_by_name(user);
-  const bool all_read =
-      needs_groups && std::ranges::none_of(assigned.doubts, [](const auto& doubt) {
-        return doubt.kind == GroupDoubt::Kind::kFailed;
-      });
-  return Found{.member = {user.account, loaded.judge->eligibility_of(round, assigned, roles)},
-               .names = user.names,
-               .groups = all_read ? std::optional(assigned.groups) : std::nullopt};
-}
-
 }  // namespace
+
+// One look_up. It owns itself until it has finished.
+class Directory::OneLookup : public std::enable_shared_from_this<OneLookup> {
+ public:
+  OneLookup(Directory& directory, Key user, Wanted wanted, Done done,
+            std::optional<Uptime> groups_timeout)
+      : directory_(directory),
+        user_(std::move(user)),
+        wanted_(std::move(wanted)),
+        done_(std::move(done)),
+        groups_timeout_(groups_timeout) {}
+
+  void start() {
+    deadline_ = directory_.loop_.timer([self = shared_from_this()] { self->finish(); });
+    deadline_.fire_in(kRequestTimeout);
+    if (run(nullptr)) return;
+    found_ = Error{"too many NSS lookups are under way"};
+    finish();
+  }
+
+ private:
+  bool run(const Found* so_far) {
+    return directory_.run_step(loaded_, round_, user_, so_far, wanted_,
+                               [self = shared_from_this(), is_first = so_far == nullptr](
+                                   const Result<Found>& found) { self->take(found, is_first); });
+  }
+
+  void take(const Result<Found>& found, bool is_first) {
+    if (!deadline_) return;
+    found_ = found;
+    if (!is_first || !found || !found->member.awaits_groups || !run(&*found)) return finish();
+    if (groups_timeout_) deadline_.fire_in(*groups_timeout_);
+  }
+
+  void finish() {
+    deadline_ = {};
+    if (!found_) return done_(found_.error());
+    if (loaded_ != directory_.loaded_)
+      return directory_.look_up(user_, wanted_, done_, groups_timeout_);
+    if (!found_->gone.empty())
+      return done_(Error{"the account of " + describe(user_) + " " + found_->gone});
+    directory_.found_(found_->member.account);
+    done_(found_->member);
+  }
+
+  Directory& directory_;
+  const LoadedPolicyPtr loaded_ = directory_.loaded_;
+  const RoundPtr round_ = std::make_shared<StaticJudge::Round>(*loaded_->judge);
+  const Key user_;
+  const Wanted wanted_;
+  const Done done_;
+  const std::optional<Uptime> groups_timeout_;
+  Result<Found> found_ =
+      Error{"the lookup of " + describe(user_) +
+            " timed out: NSS or the solver did not answer in " + format_duration(kRequestTimeout)};
+  Source deadline_;
+};
 
 // One look_up_all. It owns itself until it has finished.
 class Directory::AllLookups : public std::enable_shared_from_this<AllLookups> {
@@ -74,78 +85,83 @@ class Directory::AllLookups : public std::enable_shared_from_this<AllLookups> {
       : directory_(directory),
         loaded_(std::move(loaded)),
         round_(std::move(round)),
-        to_do_(std::move(users)),
+        wanted_(std::move(users)),
         done_(std::move(done)) {
-    for (const auto& [user, wanted] : to_do_) findings_.emplace(user, Error{"NSS did not answer"});
+    for (const auto& [user, wanted] : wanted_) {
+      findings_.emplace(user, Error{"NSS did not answer"});
+      to_do_.push_back(user);
+    }
   }
 
   void start() {
-    deadline_ = directory_.loop_.timer([self = shared_from_this()] {
-      self->deadline_ = {};
-      self->done_(std::move(self->findings_));
-    });
+    deadline_ = directory_.loop_.timer([self = shared_from_this()] { self->on_deadline(); });
     proceed();
   }
 
  private:
+  // Groups join the end of the queue, so all accounts are done before any group can hang.
   void proceed() {
-    while (under_way_ < kLookupsAtOnce && !to_do_.empty()) {
-      auto next = to_do_.extract(to_do_.begin());
-      const auto job = [self = shared_from_this(), user = next.key(),
-                        other_names = directory_.other_names_of(next.key()),
-                        wanted = std::move(next.mapped())]() -> Background::Completion {
-        auto found = find_member(*self->loaded_, *self->round_, user, other_names, wanted);
-        return [self, user, found = std::move(found)] { self->take(user, found); };
+    for (; under_way_ < kLookupsAtOnce && !to_do_.empty(); to_do_.pop_front()) {
+      const std::string& user = to_do_.front();
+      const Result<Found>& so_far = findings_.at(user);
+      const auto take = [self = shared_from_this(), user](const Result<Found>& found) {
+        self->take(user, found);
       };
-      if (directory_.background_.run(describe(next.key()), job)) ++under_way_;
+      if (directory_.run_step(loaded_, round_, user, so_far ? &*so_far : nullptr, wanted_.at(user),
+                              take))
+        ++under_way_;
     }
-    deadline_.fire_in(under_way_ == 0 ? Seconds(0) : kRoundStalled);
+    answers_ = round_->lookup().answers();
+    deadline_.fire_in(under_way_ == 0 ? Seconds(0) : kRoundTimeout);
   }
 
   void take(const std::string& user, const Result<Found>& found) {
     if (!deadline_) return;
     findings_.at(user) = found;
-    if (found) directory_.remember(*found);
+    if (found && found->member.awaits_groups) to_do_.push_back(user);
     --under_way_;
     proceed();
+  }
+
+  // Under an scd, one user's lookup asks about all the others, while the rest wait for it.
+  void on_deadline() {
+    if (under_way_ != 0 && answers_ != round_->lookup().answers()) return proceed();
+    deadline_ = {};
+    done_(std::move(findings_));
   }
 
   Directory& directory_;
   const LoadedPolicyPtr loaded_;
   const RoundPtr round_;
-  std::map<std::string, Wanted> to_do_;
+  const std::map<std::string, Wanted> wanted_;
+  std::deque<std::string> to_do_;
   std::function<void(Findings)> done_;
   Findings findings_;
   size_t under_way_ = 0;
+  uint64_t answers_ = 0;
   Source deadline_;
 };
 
-void Directory::look_up(const Key& user, const Wanted& wanted,
-                        const std::function<void(Result<Member>)>& done) {
-  const auto deadline = std::make_shared<Source>(loop_.timer([user, done] {
-    done(Error{"the lookup of " + describe(user) +
-               " timed out: NSS or the solver did not answer in " +
-               format_duration(kRequestStalled)});
-  }));
-  const auto job = [this, loaded = loaded_, user, other_names = other_names_of(user), wanted, done,
-                    deadline]() -> Background::Completion {
-    StaticJudge::Round round(*loaded->judge);
-    return [this, loaded, user, wanted, done, deadline,
-            found = find_member(*loaded, round, user, other_names, wanted)] {
-      if (!deadline->is_armed()) return;
-      deadline->disarm();
-      if (loaded != loaded_) return look_up(user, wanted, done);
-      if (!found) return done(found.error());
-      if (!found->gone.empty())
-        return done(Error{"the account of " + describe(user) + " " + found->gone});
-      remember(*found);
-      found_(found->member.account);
-      done(found->member);
+bool Directory::run_step(const LoadedPolicyPtr& loaded, const RoundPtr& round, const Key& user,
+                         const Found* so_far, const Wanted& wanted,
+                         std::function<void(const Result<Found>&)> done) {
+  const auto account = so_far != nullptr ? std::optional(so_far->user) : std::nullopt;
+  const auto job =
+      [this, loaded, round, user, account, wanted, done = std::move(done),
+       known = known_of(account ? account->account.name : user)]() -> Background::Completion {
+    return [this, done,
+            found = account ? look_up_groups(*loaded, *round, *account, known, wanted)
+                            : look_up_account(*loaded, *round, user, known, wanted)] {
+      if (found) remember(*found);
+      done(found);
     };
   };
-  if (!background_.run(describe(user), job))
-    return done(Error{"too many NSS lookups are under way"});
-  deadline->fire_in(kRequestStalled);
+  return background_.run((account ? "groups of " : "") + describe(user), job);
+}
+
+void Directory::look_up(const Key& user, const Wanted& wanted, const Done& done,
+                        std::optional<Uptime> groups_timeout) {
+  std::make_shared<OneLookup>(*this, user, wanted, done, groups_timeout)->start();
 }
 
 void Directory::look_up_all(LoadedPolicyPtr loaded, RoundPtr round,
@@ -156,30 +172,41 @@ void Directory::look_up_all(LoadedPolicyPtr loaded, RoundPtr round,
       ->start();
 }
 
+void Directory::look_up_polkit() {
+  if (loaded_->polkit_actions.empty() || loaded_->polkit_uid) return;
+  (void)background_.run("polkit", [this]() -> Background::Completion {
+    return [this, account = find_account(kPolkitAccount)] {
+      if (account) late_polkit_uid_ = *account ? std::optional((*account)->uid) : std::nullopt;
+    };
+  });
+}
+
 void Directory::remember(const Found& found) {
   if (!found.gone.empty()) return;
   const std::string& user = found.member.account.name;
-  Remembered& remembered = remembered_[user];
-  std::ranges::copy(found.names, std::back_inserter(remembered.names));
-  sort_unique(remembered.names);
-  std::erase(remembered.names, user);
-  if (found.groups) remembered.groups = *found.groups;
-  if (remembered.names.empty() && remembered.groups.empty()) forget(user);
+  KnownOfUser& known = known_[user];
+  std::ranges::copy(found.user.names, std::back_inserter(known.names));
+  sort_unique(known.names);
+  std::erase(known.names, user);
+  if (found.with_groups) {
+    known.groups = found.with_groups->groups;
+    known.directory_groups = found.with_groups->directory_groups;
+  }
+  if (known.names.empty() && known.groups.empty()) forget(user);
 }
 
 // A directory cannot be asked for a uid's further names, so those that logins used are tried again.
-std::vector<std::string> Directory::other_names_of(const Key& user) const {
+KnownOfUser Directory::known_of(const Key& user) const {
   const auto* name = std::get_if<std::string>(&user);
-  const auto found = name != nullptr ? remembered_.find(*name) : remembered_.end();
-  return found == remembered_.end() ? std::vector<std::string>() : found->second.names;
+  const auto found = name != nullptr ? known_.find(*name) : known_.end();
+  return found == known_.end() ? KnownOfUser() : found->second;
 }
 
 Eligibility Directory::last_known(const std::string& user) const {
   const Policy& policy = *loaded_->policy;
-  const auto found = remembered_.find(user);
-  if (found == remembered_.end()) return {.assigned = policy.assigned_roles(user, {})};
-  Eligibility eligibility{.assigned = policy.assigned_roles(user, found->second.groups)};
-  for (const std::string& name : found->second.names)
+  const KnownOfUser known = known_of(user);
+  Eligibility eligibility{.assigned = policy.assigned_roles(user, known.groups)};
+  for (const std::string& name : known.names)
     std::ranges::copy(policy.assigned_roles(name, {}), std::back_inserter(eligibility.assigned));
   sort_unique(eligibility.assigned);
   return eligibility;

@@ -23,7 +23,7 @@ Result<LoadedPolicyPtr> load_for_daemon(const std::string& path) {
       loaded.polkit_actions.push_back(permission.substr(kPrefix.size()));
   }
   if (!loaded.polkit_actions.empty()) {
-    const auto account = find_account("polkitd");
+    const auto account = find_account(kPolkitAccount);
     if (account && *account) loaded.polkit_uid = (*account)->uid;
   }
   return LoadedPolicyPtr(std::make_shared<LoadedPolicy>(std::move(loaded)));

@@ -9,6 +9,8 @@
 
 namespace rbac::daemon {
 
+inline constexpr const char* kPolkitAccount = "polkitd";
+
 // A policy, and what is worked out once for it.
 struct LoadedPolicy {
   std::shared_ptr<const Policy> policy;

@@ -70,8 +70,6 @@ PROGRAMS = ("daemon", "cli/rbac_activate", "cli/rbacctl", "pam_module", "sudo_pl
 # cmake/loadable_modules.cmake. So the libraries may not bring in any other either.
 MODULES = ("pam_module", "sudo_plugin")
 LEAN = ("common/data/base", "common/data/pam_arguments", "common/io/os", "common/io/protocol")
-# For two inline strings, which need no linking.
-LEAN_EXCEPTIONS = {("pam_module/pam_rbac.cpp", "common/data/policy/hints.h")}
 
 # These may include the C++ library less IO_HEADERS, and of other libraries only PURE_HEADERS.
 PURE = ("common/data", "common/logic")
@@ -100,7 +98,7 @@ def own_header_mistake(source: str, header: str) -> str | None:
             return f"belongs to the program in {program}; move what is shared to common/"
     if FOLDERS.index(there) > FOLDERS.index(here):
         return f"runs the wrong way: {here} comes before {there} in {TABLE}"
-    if here in MODULES + LEAN and there not in LEAN and (source, header) not in LEAN_EXCEPTIONS:
+    if here in MODULES + LEAN and there not in LEAN:
         return f"is too much for the PAM module and the sudo plugin, which use only {', '.join(LEAN)}"
     return None
 

@@ -74,3 +74,24 @@ def test_what_cannot_be_folded_is_refused_and_a_login_still_goes_on(rbacd, files
     alice.run("rbac-activate --drop").ok()
     assert rbacd.log(event="drop", user="alice")
     ssh("bob").run("sudo -n true").ok()
+
+
+def test_defaults_apply_to_a_user_who_has_no_room_in_the_log(rbacd, files, ssh):
+    files.sudoers('Defaults:%:reader env_keep += "KEPT"', "%:reader ALL=(ALL) NOPASSWD: /usr/bin/true",
+                  "alice ALL=(ALL) NOPASSWD: /usr/bin/printenv")
+    rbacd.start(with_terms(PLAIN, "reader", "at_login = true"))
+    alice = ssh("alice")
+    alice.run("long=$(printf %032000d 1)")
+    wait_until(lambda: "audit trail" in alice.run("for _ in {1..30}; do sudo -n true $long; done").err, "no room")
+    assert alice.run("sudo -n true $long; env KEPT=yes sudo -n printenv KEPT").out == "yes\n"
+
+
+def test_reading_huge_commands_is_limited_for_that_user_alone(rbacd, files, ssh):
+    files.sudoers("%:reader ALL=(ALL) NOPASSWD: ALL")
+    rbacd.start(with_terms(PLAIN, "reader", "at_login = true"))
+    alice = ssh("alice")
+    alice.run("word=$(printf %0100000d 1); huge=$(for _ in {1..15}; do echo $word; done)")
+    wait_until(lambda: "very long commands" in alice.run("for _ in {1..10}; do sudo -n true $huge; done").err,
+               "a refusal")
+    ssh("bob").run("sudo -n true").ok()
+    wait_until(lambda: alice.run("sudo -n true").code == 0, "alice's limit to pass")

@@ -154,3 +154,12 @@ def test_a_gates_advice_works_for_a_role_that_needs_a_reason_and_a_companion(rba
     alice, su = ssh("alice"), "su erin -c true <<<erin-secret"
     alice.run(alice.run(su).text.partition("To activate it: ")[2].splitlines()[0]).ok()
     alice.run(su).ok()
+
+
+def test_defaults_that_match_hide_no_denial(rbacd, files, ssh):
+    files.sudoers("Defaults:%:reader noexec", "%:operator ALL=(ALL) NOPASSWD: ALL")
+    rbacd.start(PLAIN)
+    alice = ssh("alice")
+    alice.run("rbac-activate reader").ok()
+    assert alice.run("sudo -n id").code == 1
+    assert [(e["allowed"], e["roles"], e["defaults_roles"]) for e in gates(rbacd)] == [(False, ["operator"], ["reader"])]

@@ -1,5 +1,8 @@
 // reload and revoke.
 
+#include <future>
+#include <thread>
+
 #include "cli/ask.h"
 #include "cli/rbacctl/shared/subcommands.h"
 #include "common/io/nss/name_service.h"
@@ -8,13 +11,14 @@ namespace rbac::ctl {
 namespace {
 
 // A large policy, the solver and a slow directory can each take a while.
-constexpr std::chrono::minutes kReloadPatience{5};
+constexpr std::chrono::minutes kReloadTimeout{5};
 // In a fleet it waits for etcd.
-constexpr std::chrono::seconds kRevokePatience{15};
+constexpr std::chrono::seconds kRevokeTimeout{15};
+constexpr std::chrono::seconds kLookupTimeout{3};
 
 ExitCode reload(bool json) {
   if (const auto alive = cli::ask({method::kGetInfo}); !alive) return alive.error();
-  const auto done = cli::ask({method::kReload}, kReloadPatience);
+  const auto done = cli::ask({method::kReload}, kReloadTimeout);
   if (!done) {
     if (json) cli::say_json({{"applied", false}});
     return done.error() == ExitCode::kBadInput ? fail(done.error(), "the old policy stays")
@@ -34,9 +38,15 @@ struct Selection {
 
 // The name that the daemon knows the user by: the one that NSS gives for the uid.
 Result<std::optional<Account>> find_first_name(const std::string& name) {
-  const NameService names;
-  auto account = names.find_account(name);
-  return account && *account ? names.find_account((*account)->uid) : account;
+  std::packaged_task look_up([name] {
+    const NameService names;
+    auto account = names.find_account(name);
+    return account && *account ? names.find_account((*account)->uid) : account;
+  });
+  auto account = look_up.get_future();
+  std::thread(std::move(look_up)).detach();  // NSS cannot be interrupted
+  if (account.wait_for(kLookupTimeout) != std::future_status::ready) return Error{"it timed out"};
+  return account.get();
 }
 
 // The name has been tried as typed already, which needs no directory to be up.
@@ -46,7 +56,7 @@ ExitCode revoke_under_first_name(Json parameters, Json& reply) {
   Json& revoked = reply.at("revoked");
   if (account && *account && (*account)->name != typed) {
     parameters["user"] = (*account)->name;
-    const auto more = cli::ask({method::kRevoke, parameters}, kRevokePatience);
+    const auto more = cli::ask({method::kRevoke, parameters}, kRevokeTimeout);
     if (!more) return more.error();
     for (const Json& request : more->at("revoked")) revoked.push_back(request);
   }
@@ -72,7 +82,7 @@ ExitCode revoke(const Selection& selection) {
   }
   if (parameters.empty())
     return fail(ExitCode::kBadInput, "give --user, --session, --role or --host");
-  auto reply = cli::ask({method::kRevoke, parameters}, kRevokePatience);
+  auto reply = cli::ask({method::kRevoke, parameters}, kRevokeTimeout);
   if (!reply) return reply.error();
   const ExitCode code =
       selection.user.empty() ? ExitCode::kYes : revoke_under_first_name(parameters, *reply);

@@ -10,6 +10,7 @@
 #include <string_view>
 #include <vector>
 
+#include "common/data/base/fixed_hints.h"
 #include "common/data/policy/policy.h"
 
 namespace rbac::hint {
@@ -56,12 +57,5 @@ std::string drop_all_that_bring(const Policy& policy, RoleId role,
 
 // rbacctl why ROLE
 std::string why(std::string_view role, std::optional<uint64_t> session = std::nullopt);
-
-// For a reader in no session, who has named no role. Inline, for the PAM module links no policy.
-inline std::string open_session() {
-  return "rbac-activate '<role>' --shell";
-}
-
-inline constexpr const char* kListRoles = "rbac-activate --list";
 
 }  // namespace rbac::hint

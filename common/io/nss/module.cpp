@@ -72,18 +72,27 @@ Result<bool> NssModule::was_found(int status, int code) const {
   return code == 0 || code == ENOENT ? Error{what} : os_error(what, code);
 }
 
+// An SSSD that crashed in the middle of the call, and is back already, reads as "not found" too.
+bool NssModule::must_ask_again(const Result<bool>& found) const {
+  return name_ == "sss" && found && !*found;
+}
+
 // Calls one of the getXXX_r functions, growing the buffer that the entry points into.
 template <typename Entry, typename... Key>
 Result<bool> NssModule::get(const char* name, Entry& entry, std::vector<char>& buffer,
                             Key... key) const {
   auto* call = function<nss_status(Key..., Entry*, char*, size_t, int*)>(name);
   if (call == nullptr) return library_ != nullptr ? false : was_found(NSS_STATUS_UNAVAIL, 0);
-  for (;; buffer.resize(buffer.size() * 4)) {
-    errno = 0;
-    const nss_status status = call(key..., &entry, buffer.data(), buffer.size(), &errno);
-    if (status != NSS_STATUS_TRYAGAIN || errno != ERANGE || buffer.size() >= kLargestEntry)
-      return was_found(status, errno);
-  }
+  const auto ask = [&] {
+    for (;; buffer.resize(buffer.size() * 4)) {
+      errno = 0;
+      const nss_status status = call(key..., &entry, buffer.data(), buffer.size(), &errno);
+      if (status != NSS_STATUS_TRYAGAIN || errno != ERANGE || buffer.size() >= kLargestEntry)
+        return was_found(status, errno);
+    }
+  };
+  const auto found = ask();
+  return sizeof...(key) > 0 && must_ask_again(found) ? ask() : found;
 }
 
 Result<std::optional<Account>> NssModule::find_account(const AccountKey& key) const {
@@ -129,11 +138,15 @@ Result<std::vector<gid_t>> NssModule::groups_of(const Account& account) const {
   auto* array = static_cast<gid_t*>(std::calloc(room, sizeof(gid_t)));
   if (array == nullptr) return Error{"out of memory"};
   array[0] = account.gid;
-  errno = 0;
-  const nss_status status =
-      call == nullptr ? NSS_STATUS_UNAVAIL
-                      : call(account.name.c_str(), account.gid, &count, &room, &array, -1, &errno);
-  const auto found = was_found(status, errno);
+  const auto ask = [&] {
+    errno = 0;
+    const nss_status status = call == nullptr ? NSS_STATUS_UNAVAIL
+                                              : call(account.name.c_str(), account.gid, &count,
+                                                     &room, &array, -1, &errno);
+    return was_found(status, errno);
+  };
+  auto found = ask();
+  if (must_ask_again(found)) found = ask();
   std::vector<gid_t> gids(array, array + count);
   std::free(array);
   if (!found) return found.error();

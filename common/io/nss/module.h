@@ -29,6 +29,7 @@ class NssModule {
   template <typename Entry, typename... Key>
   Result<bool> get(const char* name, Entry& entry, std::vector<char>& buffer, Key... key) const;
   Result<bool> was_found(int status, int code) const;
+  bool must_ask_again(const Result<bool>& found) const;
 
   std::string name_;
   void* library_;

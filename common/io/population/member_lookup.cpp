@@ -48,6 +48,7 @@ Result<std::optional<User>> MemberLookup::find_user(const AccountKey& key,
     return Error{"the lookup of " + who + " failed: " + error.message};
   };
   const auto asked = names().find_account(key);
+  ++answers_;
   if (!asked) return failed(asked.error());
   if (!*asked) return std::optional<User>();
   const auto first = name != nullptr ? names().find_account((*asked)->uid) : asked;
@@ -91,15 +92,19 @@ UserRoles MemberLookup::roles_of(const User& user) const {
   if (members_.groups().empty()) return roles;
   DirectoryGroups reported;
   if (user.has_account()) reported = names().directory_groups_of(user.account);
-  reported.gids.insert(user.primary_groups.begin(), user.primary_groups.end());
+  ++answers_;
   for (const auto& [name, found] : groups()) {
     const Group& group = found;
     const auto has_gid = [&](gid_t gid) { return reported.gids.contains(gid); };
+    const auto is_primary = [&](gid_t gid) { return user.primary_groups.contains(gid); };
     const auto is_listed = [&](const std::string& one) {
       return std::ranges::binary_search(group.members, one);
     };
-    if (std::ranges::any_of(group.gids, has_gid) || std::ranges::any_of(user.names, is_listed)) {
+    const bool is_reported = std::ranges::any_of(group.gids, has_gid);
+    if (is_reported || std::ranges::any_of(group.gids, is_primary) ||
+        std::ranges::any_of(user.names, is_listed)) {
       roles.groups.push_back(name);
+      if (is_reported || group.is_in_a_directory()) roles.directory_groups.push_back(name);
     } else if (auto doubt = doubt_of_membership(name, group, user, reported)) {
       roles.doubts.push_back(std::move(*doubt));
     }
@@ -111,7 +116,10 @@ UserRoles MemberLookup::roles_of(const User& user) const {
 
 const std::map<std::string, Group>& MemberLookup::groups() const {
   std::call_once(has_groups_, [this] {
-    for (const std::string& name : members_.groups()) groups_[name] = names().find_group(name);
+    for (const std::string& name : members_.groups()) {
+      groups_[name] = names().find_group(name);
+      ++answers_;
+    }
   });
   return groups_;
 }
@@ -125,7 +133,7 @@ const Result<PrimaryMembers>& MemberLookup::primary_members() const {
     std::set<gid_t> gids;
     for (const auto& [name, group] : groups()) gids.insert(group.gids.begin(), group.gids.end());
     if (gids.empty()) return;
-    primary_members_ = members_.directory_primary_members(names(), gids);
+    primary_members_ = members_.directory_primary_members(names(), gids, answers_);
     if (!primary_members_) return;
     const auto listed = names().list_local_accounts([&](std::string_view user, gid_t gid) {
       if (gids.contains(gid)) (*primary_members_)[gid].emplace_back(user);

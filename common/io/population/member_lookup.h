@@ -2,6 +2,8 @@
 
 // Who a user is, and which of a policy's roles they are assigned, as NSS says now.
 
+#include <atomic>
+
 #include "common/io/population/policy_members.h"
 
 namespace rbac {
@@ -35,6 +37,7 @@ struct UserRoles {
   std::vector<std::string> groups;  // of the policy's, those that NSS confirms; sorted
   std::vector<RoleId> assigned;     // by those and by name; sorted
   std::vector<GroupDoubt> doubts;
+  std::vector<std::string> directory_groups;  // those of `groups` that a directory had a say in
 };
 
 // Asks about each group once, and lists the accounts once at most, so make one for each request or
@@ -58,10 +61,14 @@ class MemberLookup {
   const Group& group(const std::string& name) const;  // one of the policy's
   const Result<PrimaryMembers>& primary_members() const;
 
+  // Grows with each answer, so that a slow directory can be told from one that hangs.
+  uint64_t answers() const { return answers_; }
+
  private:
   const std::map<std::string, Group>& groups() const;
 
   const PolicyMembers& members_;
+  mutable std::atomic<uint64_t> answers_ = 0;
   // Each at first use, since whoever makes a lookup may be unable to wait.
   mutable std::once_flag has_names_;
   mutable std::optional<NameService> names_;

@@ -51,12 +51,14 @@ std::vector<std::string> PolicyMembers::similar_names(const std::string& name) c
   return names;
 }
 
-Result<PrimaryMembers> PolicyMembers::directory_primary_members(const NameService& names,
-                                                                const std::set<gid_t>& gids) const {
+Result<PrimaryMembers> PolicyMembers::directory_primary_members(
+    const NameService& names, const std::set<gid_t>& gids,
+    std::atomic<uint64_t>& accounts_seen) const {
   const std::lock_guard lock(listing_mutex_);
   if (gids != listing_.gids || std::chrono::steady_clock::now() >= listing_.stale_at) {
     PrimaryMembers members;
     const auto listed = names.list_directory_accounts([&](std::string_view user, gid_t gid) {
+      ++accounts_seen;
       if (gids.contains(gid)) members[gid].emplace_back(user);
     });
     if (!listed) return listed.error();

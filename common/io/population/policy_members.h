@@ -2,6 +2,7 @@
 
 // The users and groups that a policy names, indexed for looking them up. Safe in threads.
 
+#include <atomic>
 #include <chrono>
 #include <map>
 #include <memory>
@@ -30,7 +31,8 @@ class PolicyMembers {
 
   // Listing a directory costs as much as it is large, so the result is kept for a minute.
   Result<PrimaryMembers> directory_primary_members(const NameService& names,
-                                                   const std::set<gid_t>& gids) const;
+                                                   const std::set<gid_t>& gids,
+                                                   std::atomic<uint64_t>& accounts_seen) const;
 
  private:
   struct Listing {

@@ -65,8 +65,8 @@ class StaticConstraint {
   const ConstraintRule rule_;
 
   std::mutex mutex_;
-  std::optional<FirstBarred>
-      by_names_alone_;                        // without groups or aliases, only a reload changes it
+  // Without groups or aliases, only a reload changes it.
+  std::optional<FirstBarred> by_names_alone_;
   std::map<std::string, uint64_t> expected_;  // with their ranks
   uint64_t last_rank_ = 0;
 

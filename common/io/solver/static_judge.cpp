@@ -35,11 +35,12 @@ StaticJudge::StaticJudge(std::shared_ptr<const Policy> policy, UnknownGroups unk
       members_(*policy_),
       solver_(std::move(solver)),
       constraints_(policy_->constraints().size()),
-      rests_on_groups_(policy_->roles().size()) {
+      given_to_groups_(policy_->roles().size()),
+      constrained_by_groups_(policy_->roles().size()) {
   std::vector<bool> has_groups(constraints_.size());
   for (RoleId role = 0; role < policy_->roles().size(); ++role) {
     if (policy_->role(role).groups.empty()) continue;
-    for (const RoleId junior : policy_->with_juniors(role)) rests_on_groups_[junior] = true;
+    for (const RoleId junior : policy_->with_juniors(role)) given_to_groups_[junior] = true;
     for (const Contribution& part : policy_->contributions(role))
       has_groups[part.constraint] = true;
   }
@@ -51,8 +52,13 @@ StaticJudge::StaticJudge(std::shared_ptr<const Policy> policy, UnknownGroups unk
   }
   for (RoleId role = 0; role < policy_->roles().size() && policy_->names_groups(); ++role) {
     if (std::ranges::any_of(constraints_on(role), [&](ConstraintId id) { return has_groups[id]; }))
-      rests_on_groups_[role] = true;
+      constrained_by_groups_[role] = true;
   }
+}
+
+bool StaticJudge::rests_on_groups(RoleId role, std::span<const RoleId> by_name) const {
+  return constrained_by_groups_[role] ||
+         (given_to_groups_[role] && !any_reaches(*policy_, by_name, role));
 }
 
 std::vector<ConstraintId> StaticJudge::constraints_on(RoleId role) const {
@@ -93,7 +99,7 @@ Eligibility StaticJudge::eligibility_of(Round& round, const UserRoles& user,
 }
 
 void StaticJudge::expect(const std::string& user, RoleId role) {
-  if (!rests_on_groups(role)) return;
+  if (!rests_on_groups(role, {})) return;
   for (const ConstraintId id : constraints_on(role)) {
     if (policy_->constraint(id).held != Held::kAlone) constraints_[id]->expect(user);
   }

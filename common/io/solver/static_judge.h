@@ -33,8 +33,8 @@ class StaticJudge {
   StaticJudge(std::shared_ptr<const Policy> policy, UnknownGroups unknown_groups,
               assignment::Solver solver);
 
-  // Whether any group bears on who may have the role.
-  bool rests_on_groups(RoleId role) const { return rests_on_groups_[role]; }
+  // Whether any group bears on having the role, for a user who is assigned `by_name`.
+  bool rests_on_groups(RoleId role, std::span<const RoleId> by_name) const;
   // The static constraints that the role is or reaches a role of, whatever their `hierarchy` says.
   std::vector<ConstraintId> constraints_on(RoleId role) const;
 
@@ -52,9 +52,11 @@ class StaticJudge {
   std::shared_ptr<const Policy> policy_;
   PolicyMembers members_;
   assignment::Solver solver_;
-  std::vector<std::unique_ptr<StaticConstraint>>
-      constraints_;                    // by constraint; null for a dynamic one
-  std::vector<bool> rests_on_groups_;  // by role
+  // By constraint; null for a dynamic one.
+  std::vector<std::unique_ptr<StaticConstraint>> constraints_;
+  // By role: a group is assigned it or a senior; a group bears on one of its static constraints.
+  std::vector<bool> given_to_groups_;
+  std::vector<bool> constrained_by_groups_;
 };
 
 }  // namespace rbac

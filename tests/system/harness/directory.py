@@ -147,6 +147,10 @@ class FaultySource:
             _make_home(user, uid)
         self.set("passwd", *(f"{user}:*:{uid}:100::/home/{user}:/bin/bash" for user, uid in users))
 
+    def delay(self, function: str, seconds: float = 3600) -> None:
+        """For rbacd and its commands alone, until mend(function + ".delay")."""
+        self.set(f"{function}.delay", str(int(seconds * 1000)))
+
     def mend(self, function: str = "all") -> None:
         (self._folder / function).unlink()
 

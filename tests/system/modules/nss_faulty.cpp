@@ -1,10 +1,12 @@
 // A directory that fails as a test tells it to. Its entries are in /run/faulty-nss/passwd and
 // group. While a file there is named after a function, or "all", and holds an nss_status and an
-// errno, the function answers so. Each call adds its name to the file "calls".
+// errno, the function answers so. While "NAME.delay" holds a number, each call takes that many
+// milliseconds, or until the file is removed. Each call adds its name to the file "calls".
 
 #include <grp.h>
 #include <nss.h>
 #include <pwd.h>
+#include <unistd.h>
 
 #include <cerrno>
 #include <cstdio>
@@ -22,6 +24,11 @@ std::optional<nss_status> fault_of(const char* function, int* error) {
   std::ofstream(kFolder + "calls", std::ios::app)
       << program_invocation_short_name + (" " + std::string(function)) + "\n";
   for (const char* name : {function, "all"}) {
+    const std::string delay_file = kFolder + name + ".delay";
+    int delay = 0;
+    if (std::string_view(program_invocation_short_name).starts_with("rbac"))
+      std::ifstream(delay_file) >> delay;
+    for (; delay > 0 && access(delay_file.c_str(), F_OK) == 0; delay -= 20) usleep(20'000);
     int status = 0;
     if (std::ifstream(kFolder + name) >> status >> *error) return static_cast<nss_status>(status);
   }
