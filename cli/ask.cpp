@@ -14,8 +14,9 @@ Answer unwrap(Result<Reply> reply) {
   if (reply->error == error::kBusy) return fail(ExitCode::kUnreachable, reply->message());
   if (reply->error == error::kBadInput) return fail(ExitCode::kBadInput, reply->message());
   if (reply->error == error::kInvalidParameter) {
-    return fail(ExitCode::kBadInput, "too long, too many or not valid: " +
-                                         reply->parameters.value("parameter", "an argument"));
+    return fail(ExitCode::kBadInput, "invalid value for " +
+                                         reply->parameters.value("parameter", "an argument") +
+                                         ": it is too long, has too many items or is malformed");
   }
   return fail(ExitCode::kNo, reply->message());
 }
@@ -57,8 +58,9 @@ Result<uint64_t, ExitCode> parse_session(const std::string& text) {
   uint64_t id = 0;
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), id);
   if (error == std::errc() && end == text.data() + text.size() && id != 0) return id;
-  return fail(ExitCode::kBadInput,
-              "a session is a number, as in rbacctl status, not '" + text + "'");
+  return fail(
+      ExitCode::kBadInput,
+      "invalid session '" + text + "'; give a number from the SESSION column of rbacctl status");
 }
 
 }  // namespace rbac::cli

@@ -84,7 +84,7 @@ int open_session(const Transaction& pam, const Arguments& arguments) {
   constexpr int kDenied = PAM_PERM_DENIED;
   if (becomes_someone_else(pam)) {
     if (plain) return PAM_SUCCESS;
-    return pam.deny(kDenied, "activate= is for logins; becoming another user brings no roles");
+    return pam.deny(kDenied, "activate= works only for logins, not when switching user (su, sudo)");
   }
   if (plain && (pam.marked(kMarkOpened) || pam.marked(kMarkUnreachable))) return PAM_SUCCESS;
 
@@ -101,7 +101,7 @@ int open_session(const Transaction& pam, const Arguments& arguments) {
   const bool was_unreachable = pam.marked(kMarkUnreachable);
   pam.mark(kMarkUnreachable, !reply);
   if (reply && reply->error.empty()) {
-    if (was_unreachable) pam.tell(PAM_TEXT_INFO, "this login is registered after all");
+    if (was_unreachable) pam.tell(PAM_TEXT_INFO, "the daemon has now registered this login");
     pam.mark(kMarkOpened, true);
     for (const auto& message : reply->parameters.at("messages")) pam.tell(PAM_TEXT_INFO, message);
     return PAM_SUCCESS;
@@ -112,14 +112,16 @@ int open_session(const Transaction& pam, const Arguments& arguments) {
   }
   // A daemon that was sent the call may act on it yet, or may have done so already.
   if (client && !reply) {
-    pam.log(LOG_WARNING, "login goes on before it is registered: " + cause_of_failure(reply));
-    pam.tell(PAM_TEXT_INFO,
-             std::string("the daemon did not answer in time, and may yet register this login.\n"
-                         "To see whether it has, and your roles: ") +
-                 hint::kListRoles);
+    pam.log(LOG_WARNING, "login continues, but is not registered yet: " + cause_of_failure(reply));
+    pam.tell(
+        PAM_TEXT_INFO,
+        std::string(
+            "the daemon did not answer before the timeout, but may still register this login.\n"
+            "To see whether it has, and your roles: ") +
+            hint::kListRoles);
     return PAM_SUCCESS;
   }
-  pam.log(LOG_WARNING, "login goes on without roles: " + cause_of_failure(reply));
+  pam.log(LOG_WARNING, "login continues without roles: " + cause_of_failure(reply));
   pam.tell(PAM_TEXT_INFO,
            "this login has no roles, because the daemon did not register it.\n"
            "To get some later, log in again or run: " +

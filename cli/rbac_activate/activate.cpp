@@ -97,7 +97,7 @@ cli::Answer await(const Activation& activation, Json progress, const Interrupts&
       progress = latest;
     }
     if (reply) break;
-    if (tries == 0 && !interrupts.came()) complain("lost rbacd; trying to reach it again");
+    if (tries == 0 && !interrupts.came()) complain("lost the connection to rbacd; reconnecting");
     if (interrupts.came(kReconnectPauseMilliseconds)) return ExitCode::kNo;
   }
   return cli::unwrap(std::move(reply));
@@ -144,7 +144,7 @@ ExitCode activate(const Activation& activation) {
   complain(first->at("message"));
   if (activation.no_wait) {
     if (activation.for_this_process) return fail(ExitCode::kNotYet, "the command was not run");
-    return fail(ExitCode::kNotYet, "the request stands. To withdraw it: " +
+    return fail(ExitCode::kNotYet, "the request is still waiting. To withdraw it: " +
                                        hint::drop(first->at("waiting").get<Names>()));
   }
   complain("waiting; Ctrl-C withdraws the request");

@@ -119,7 +119,7 @@ def test_says_who_breaks_what_and_where(run):
     done = run(policy({"carol": "1"}, PAIR))
     assert done.returncode == 1
     assert "policy.toml:25: constraint 'c0' (SCD_I) is violated." in done.stdout
-    assert "carol holds only r1.\n    To mend it, give carol r2, or take r1 from carol." in done.stdout
+    assert "carol holds only r1.\n    To fix it, give carol r2, or take r1 from carol." in done.stdout
 
 
 def test_a_mend_takes_the_senior_role_and_works_when_applied(run, judge):

@@ -63,7 +63,7 @@ def warnings(check):
         (
             role("a", "alice", "carol", at_login=True) + role("b", "bob")
             + constraint("c", "scd", "ab", held="in-teams"),
-            "at_login: a will be refused when carol logs in: .* 'c' wants",
+            "at_login: a will be refused when carol logs in: .* 'c' requires",
         ),
         (role("a", "alice", at_login=True, require_reason=True), "'a' will always be refused"),
         (
@@ -73,7 +73,7 @@ def warnings(check):
         (ITEMS + 'union = { objects = ["ledgr"] }', "never be met: .* did you mean 'ledger'"),
         (ITEMS + 'common = { operations = ["erase"] }', "none of a and b has the operation 'erase'"),
         (ITEMS + 'hierarchy = false\nunion = { permissions = ["read:x:y"] }', "'read:x:y'; correct"),
-        (apart("user", hierarchy=False) + BOTH + role("s", inherits=["a"]), ":1: s slips past"),
+        (apart("user", hierarchy=False) + BOTH + role("s", inherits=["a"]), ":1: s bypasses"),
     ],
 )
 def test_a_warning(warnings, policy, expected):

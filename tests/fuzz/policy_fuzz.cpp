@@ -19,7 +19,7 @@ void check_faults(const Error& error, std::span<const PolicySource> sources) {
   PROMISE(faults.size() <= loader::kMaxFaults + 1);
   for (const std::string& fault : faults) {
     PROMISE(is_one_clean_line(fault));
-    if (fault.ends_with(": more faults are not shown")) continue;
+    if (fault.ends_with(": more errors are not shown")) continue;
     const auto parts = split(fault, ':');
     const auto source = std::ranges::find(sources, parts[0], &PolicySource::path);
     PROMISE(parts.size() >= 3 && source != sources.end());

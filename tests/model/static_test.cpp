@@ -203,7 +203,7 @@ TEST(Static, PastALimitOrWithNoSolverTheAnswerIsUndecided) {
       {judge_triangle(cbc_solver({.programs = {"/nonexistent/cbc"}})), "coinor-cbc"},
       {judge_triangle(cbc_solver({.programs = {"/bin/false"}})), "exited with 1"},
       {judge_triangle(cbc_solver({.programs = {"/bin/true"}})), "no answer"},
-      {judge_triangle(cbc_solver({.patience = {}})), "out of time"},
+      {judge_triangle(cbc_solver({.patience = {}})), "timed out"},
       {judge_triangle(cbc_solver(), 1000, {.shapes = 2}), "more than 2 shapes"},
       {judge_triangle(cbc_solver(), 1000, {.steps = 3}), "3 steps"}};
   for (const auto& [verdict, reason] : cases) {

@@ -202,7 +202,7 @@ def test_a_waiting_rbac_activate_goes_on_waiting(go_down, rbacd, ssh):
     waiting = alice.start("rbac-activate operator -- rbacctl access write ledger")
     waiting.give_password().expect("Ctrl-C")
     go_down()
-    waiting.expect("lost rbacd")
+    waiting.expect("lost the connection to rbacd")
     restart(rbacd)
     bob.activate("witness").ok()
     assert waiting.wait() == 0

@@ -269,7 +269,7 @@ TEST(Loader, ReportsSeveralFaultsInOrderUpToACap) {
             "p:4: role 'a': 'at_login' must be true or false, not a number");
   const Names lines = split(outcome(parse(repeat("[roles.r@]\nx = 1\n", 100))), '\n');
   EXPECT_EQ(lines.size(), loader::kMaxFaults + 1);
-  EXPECT_EQ(lines.back(), "p: more faults are not shown");
+  EXPECT_EQ(lines.back(), "p: more errors are not shown");
 }
 
 TEST(Loader, DamagedTextLoadsOrGetsAPrintableFaultWithItsPlace) {

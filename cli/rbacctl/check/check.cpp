@@ -212,9 +212,10 @@ ExitCode check(const CheckOptions& options) {
 
 void add_check(Command& root) {
   const auto options = std::make_shared<CheckOptions>();
-  root.subcommand("check", "Judge a policy's static constraints")
+  root.subcommand("check", "Check a policy for errors and violated static constraints")
       .option("--policy", "FILE", options->policy, "The policy, if not " + options->policy)
-      .option("--against", "OLD", options->against, "Show who gains and loses since this policy")
+      .option("--against", "OLD", options->against,
+              "Show who gains or loses access, compared with this policy")
       .flag("--json", options->json, "Print JSON, with all teams and violators")
       .footer("Exit codes: 0 satisfied, 1 violated, 2 malformed, 3 undecided, or a lookup failed.")
       .action([options] { return check(*options); });

@@ -59,7 +59,7 @@ std::string describe_rule(const Policy& policy, const Constraint& constraint) {
   }
   std::string demand = "hold " + amount;
   if (constraint.held == Held::kJointly) {
-    demand += ", alone or with helpers who fall short by themselves";
+    demand += ", alone or with helpers who have too few by themselves";
   } else if (constraint.held == Held::kInTeams) {
     demand = "be in a team that holds " + amount + ", with no one to spare";
   }
@@ -98,7 +98,7 @@ std::string describe_breach(const Policy& policy, const Finding& finding, const 
   const char* pattern = "{} holds {}.";
   if (constraint.is_combination()) {
     if (finding.judgement.rule.enough(breach.mask)) {
-      pattern = "{} holds {}, which do not have that.";
+      pattern = "{} holds {}, but those roles lack the required permissions.";
     } else if (constraint.held == Held::kAlone) {
       pattern = "{} holds only {}.";
     } else {
@@ -114,13 +114,13 @@ std::string describe_mends(const Policy& policy, const Breach& breach) {
   for (const auto& change : breach.mends.changes) {
     words.push_back(describe_change(policy, breach.user.name, change));
   }
-  if (!words.empty()) return "To mend it, " + join(words, ", or ") + ".";
+  if (!words.empty()) return "To fix it, " + join(words, ", or ") + ".";
   for (const ConstraintId id : breach.mends.obstacles) {
     words.push_back("'" + policy.constraint(id).name + "'");
   }
   const std::string none =
-      "No small change to " + breach.user.name + "'s roles was found to mend it";
-  return words.empty() ? none + "." : none + " and keep " + cut_list(words) + ".";
+      "No small change to " + breach.user.name + "'s roles was found that fixes it";
+  return words.empty() ? none + "." : none + " without violating " + cut_list(words) + ".";
 }
 
 }  // namespace
@@ -165,7 +165,7 @@ std::vector<std::string> describe_finding(const Policy& policy, const Population
                                 violators - finding.breaches.size(), violators));
   }
   if (verdict.lacks_members) {
-    lines.push_back("  Its holders are not all known, because " + verdict.reason + ".");
+    lines.push_back("  Not all members of its roles are known, because " + verdict.reason + ".");
   } else if (const Assignees& unsettled = finding.placement.unsettled; !unsettled.empty()) {
     lines.push_back("  Undecided because " + verdict.reason + ".");
     lines.push_back("  Meanwhile rbacd refuses these roles to " +

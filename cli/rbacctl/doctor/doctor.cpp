@@ -21,9 +21,9 @@ bool exists(const std::string& path) {
 
 void examine_fleet(Examination& examination, const Json& fleet) {
   if (fleet.is_object() && !fleet.value("obstacle", "").empty()) {
-    examination.report(
-        {"fleet-out-of-step", kDefaultConfigPath, fleet["obstacle"],
-         "check etcd, and give every host a name of its own and the same fleet constraints"});
+    examination.report({"fleet-out-of-step", kDefaultConfigPath, fleet["obstacle"],
+                        "check that etcd is up, and that every host has a unique name and the same "
+                        "fleet constraints"});
   }
   if (fleet.is_object() || examination.policy == nullptr) return;
   for (const Constraint& constraint : examination.policy->constraints()) {
@@ -51,10 +51,10 @@ void examine_solver(Examination& examination) {
   if (std::ranges::any_of(CbcSettings().programs, exists)) return;
   for (const Constraint& constraint : examination.policy->constraints()) {
     if (constraint.kind != Kind::kScd || constraint.held != Held::kInTeams) continue;
-    examination.report(
-        {"no-solver", examination.policy->describe(constraint.where),
-         "without the solver, '" + constraint.name + "' can be undecided, which bars its users",
-         "install the package coinor-cbc"});
+    examination.report({"no-solver", examination.policy->describe(constraint.where),
+                        "the solver cbc is not installed, so '" + constraint.name +
+                            "' can be undecided, and its roles are then refused",
+                        "install the package coinor-cbc"});
   }
 }
 
@@ -71,10 +71,9 @@ void examine_polkit(Examination& examination) {
   const std::string path = exists(local) ? local : RBACD_POLKIT_RULES_DIR "/60-rbacd.rules";
   const auto rule = read_file(path, kLargestSettingsFile);
   if (rule ? rule->find("rbacctl") == std::string::npos : getuid() == 0) {
-    examination.report({"no-polkit-rule", path,
-                        "no polkit rule asks rbacd, so polkit: permissions grant nothing",
-                        path == local ? "remove this file, which hides the installed rule"
-                                      : "install rbacd again"});
+    examination.report(
+        {"no-polkit-rule", path, "no polkit rule asks rbacd, so polkit: permissions grant nothing",
+         path == local ? "remove this file, which hides the installed rule" : "reinstall rbacd"});
   }
 
   std::string declared;
@@ -115,7 +114,7 @@ ExitCode doctor(const DoctorOptions& options) {
                         {"where", printable(where)},
                         {"problem", printable(problem)},
                         {"mend", printable(mend)}});
-    if (!options.json) cli::say(fmt::format("{}: {}\n  Mend: {}", where, problem, mend));
+    if (!options.json) cli::say(fmt::format("{}: {}\n  Fix: {}", where, problem, mend));
   }
   if (options.json) {
     cli::say_json({{"mistakes", mistakes}});

@@ -34,7 +34,7 @@ struct Examination {
     if (policy == nullptr || policy->find_role(name)) return;
     std::vector<std::string> known;
     for (const Role& role : policy->roles()) known.push_back(role.name);
-    report({"unknown-role", where, "'" + name + "' is no role" + did_you_mean(name, known),
+    report({"unknown-role", where, "unknown role '" + name + "'" + did_you_mean(name, known),
             "correct the name, or define the role in the policy"});
   }
 };

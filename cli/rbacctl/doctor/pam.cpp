@@ -26,7 +26,7 @@ PamStack of_type(PamStack stack, const std::string& type) {
 
 Result<pam::Arguments> arguments_of(const PamLine& line) {
   if (line.type != "session" && line.type != "account") {
-    return Error{"pam_rbac.so serves only account and session lines"};
+    return Error{"pam_rbac.so works only in account and session lines"};
   }
   std::vector<const char*> words;
   words.reserve(line.arguments.size());
@@ -85,16 +85,17 @@ void check_lines(Examination& examination, const std::string& service, const Pam
     check_names(examination, line, *arguments);
     if (line.type == "session" && arguments->activate.empty()) continue;
     if (!line.is_binding()) {
-      examination.report({"gate-not-binding", line.where,
-                          "with the control '" + line.control + "', a denial here stops nothing",
-                          "make it requisite"});
+      examination.report(
+          {"gate-not-binding", line.where,
+           "with the control '" + line.control + "', PAM ignores a denial by this line",
+           "change the control to requisite"});
     }
     check_is_reached(examination, lines, at);
     if (arguments->is_gate() && kLoginServices.contains(service)) {
       examination.report(
           {"gate-on-login", line.where,
            "this gate denies every login through " + service +
-               ", which has no session before it opens one",
+               ", because a login has no roles until its session is open",
            "use a session line instead: session required pam_rbac.so activate=ROLE"});
     } else if (!arguments->activate.empty() && kSwitchServices.contains(service)) {
       examination.report(
@@ -123,8 +124,8 @@ void check_login_service(Examination& examination, const std::string& service,
   if (std::ranges::find(lines.begin(), ours, "pam_loginuid.so", &PamLine::module) != ours) return;
   examination.report(
       {"no-loginuid", where,
-       "pam_loginuid.so does not run before pam_rbac.so, so a process that leaves its parent loses "
-       "its login's roles and escapes on_loss",
+       "pam_loginuid.so does not run before pam_rbac.so, so a process that detaches from its "
+       "parent loses its login's roles, and on_loss cannot terminate it",
        "add before " +
            (ours->included_as.empty() ? ours->where
                                       : "the line that includes " + ours->included_as) +
@@ -136,8 +137,7 @@ void check_login_service(Examination& examination, const std::string& service,
 void examine_pam(Examination& examination) {
   const std::string module = RBACD_PAM_MODULE_DIR "/pam_rbac.so";
   if (access(module.c_str(), F_OK) != 0) {
-    examination.report(
-        {"not-installed", module, "the PAM module is missing", "install rbacd again"});
+    examination.report({"not-installed", module, "the PAM module is missing", "reinstall rbacd"});
   }
   auto services = read_pam_services();
   for (const auto& [service, stack] : services) {
@@ -160,7 +160,8 @@ void examine_pam(Examination& examination) {
     }
     examination.report(
         {"gate-has-way-round", std::string("/etc/pam.d/") + login,
-         std::string(plain) + " is gated, but its login form uses this service, which is not",
+         std::string(plain) +
+             " is gated, but a login shell (sudo -i, su -l) bypasses the gate through this service",
          "add the same gate here"});
   }
 }

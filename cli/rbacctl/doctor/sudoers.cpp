@@ -83,7 +83,7 @@ class SudoersScan {
               {"negated-role", where,
                "!" + tokens[at] +
                    " fails open: with rbacd down, or the role dropped, it excludes no one",
-               "grant by role, and never exclude by one"});
+               "remove the negation; use roles only to grant access"});
         }
       }
     }
@@ -147,7 +147,7 @@ class SudoersScan {
         std::filesystem::path(RBACD_SUDO_PLUGIN_DIR) / plugin_.substr(0, plugin_.find(' '));
     if (access(file.c_str(), F_OK) != 0) {
       examination_.report({"not-installed", plugin_at_, file.string() + " is missing",
-                           "install rbacd again, or correct the path"});
+                           "reinstall rbacd, or correct the path"});
     }
     if (plugin_.find(' ') != std::string::npos) {
       examination_.report({"bad-argument", plugin_at_,
@@ -156,17 +156,17 @@ class SudoersScan {
     }
     if (always_query_at_.empty()) return;
     examination_.report({"always-query", always_query_at_,
-                         "always_query_group_plugin lets a role pass for the Unix group of the "
-                         "same name, such as %sudo",
+                         "always_query_group_plugin makes a role match rules for the Unix group of "
+                         "the same name, such as %sudo",
                          "remove the setting"});
   }
 
   void check_slot(const std::string& first_use) {
     if (!plugin_.empty() && (named_ours_ || !first_use.empty())) {
-      examination_.report(
-          {"plugin-slot-taken", plugin_at_,
-           "sudo has one group plugin, and it is " + plugin_ + ", so %:name does not mean a role",
-           "keep only rbac_group.so, or gate sudo with pam_rbac.so require=ROLE"});
+      examination_.report({"plugin-slot-taken", plugin_at_,
+                           "sudo can load only one group plugin, and it loads " + plugin_ +
+                               ", so %:name does not mean a role",
+                           "keep only rbac_group.so, or gate sudo with pam_rbac.so require=ROLE"});
     } else if (!first_use.empty()) {
       examination_.report({"no-plugin", first_use,
                            "%:role never matches, as sudoers loads no group plugin",

@@ -73,11 +73,12 @@ std::string report(const Import& import) {
       changed += "\n# " + printable(rule.where) + "\n" + rule.for_role(role) + "\n";
     }
   }
-  std::string text = "# No rule can go to a role.\n";
+  std::string text = "# No rule can be translated to a role.\n";
   if (!import.plan.roles.empty()) {
-    text = "# The policy, for /etc/rbacd/policy.d/sudoers.toml\n\n" + policy_text(import.plan) +
-           "\n# The rules. Put each in place of the one that it names, as their order matters.\n" +
-           (import.plugin_line.empty() ? "" : "\n") + changed;
+    text =
+        "# The policy, for /etc/rbacd/policy.d/sudoers.toml\n\n" + policy_text(import.plan) +
+        "\n# The rules. Replace each original rule where it is (file:line), as order matters.\n" +
+        (import.plugin_line.empty() ? "" : "\n") + changed;
   }
   return left.empty() ? text : text + "\n# Not translated. These stay, and need no role.\n" + left;
 }
@@ -155,7 +156,7 @@ ExitCode run_import(const ImportOptions& options) try {
   return print_import({sudoers->statements, *plan, needs_plugin ? kLoadPlugin : ""}, options);
 } catch (const Json::exception& error) {
   return fail(ExitCode::kBadInput,
-              std::string("cvtsudoers wrote JSON of an unknown shape: ") + error.what());
+              std::string("cvtsudoers wrote JSON in an unexpected format: ") + error.what());
 }
 
 }  // namespace
@@ -163,7 +164,7 @@ ExitCode run_import(const ImportOptions& options) try {
 
 void add_import(Command& root) {
   static sudoers::ImportOptions options;
-  root.subcommand("import", "Make a starting policy from rules that exist")
+  root.subcommand("import", "Make a starting policy from existing rules")
       .subcommand("sudoers", "Print roles and %:role rules for sudoers, changing nothing")
       .option("--file", "FILE", options.file, "The rules, if not " + options.file)
       .option("--only", "PART", options.only, "Print only 'policy', or 'sudoers' as one whole file")

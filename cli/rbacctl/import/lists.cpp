@@ -39,10 +39,10 @@ void flatten_into(std::vector<Item>& items, const Json& list, const Json& aliase
 
 Result<std::string> to_member(const Item& item) {
   if (item.kind == "useralias") {
-    return Error{"the alias " + item.name + " is undefined, holds itself or is too large"};
+    return Error{"the alias " + item.name + " is undefined, includes itself or is too large"};
   }
   if (item.kind == "netgroup") return Error{"a policy cannot name the netgroup +" + item.name};
-  if (item.kind.starts_with("nonunix")) return Error{"it already goes by a group plugin"};
+  if (item.kind.starts_with("nonunix")) return Error{"it already uses a group plugin"};
   if (item.kind != "username" && item.kind != "usergroup") {
     return Error{"a policy names users and groups, not ids such as #" + item.name};
   }

@@ -106,7 +106,7 @@ Result<std::string> People::objection(const std::vector<Item>& users, const Memb
     const auto other = other_spelling(item);
     if (!other) return other.error();
     if (!other->empty())
-      return "sudo takes " + item.name + " for " + *other + ", and rbacd does not";
+      return "sudo treats " + item.name + " as " + *other + ", but rbacd is case-sensitive";
   }
   for (const std::string& member : members) {
     const bool is_group = member.starts_with('%');

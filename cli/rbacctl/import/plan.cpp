@@ -70,7 +70,7 @@ std::string override_of(const Reading& later, const Reading& earlier) {
           if (!(command.negated || stricter) || !commands_overlap(command, allowed)) continue;
           return (command.negated ? "it forbids " : "it sets other tags or options for ") +
                  command.name + ", which " + earlier.where +
-                 " may allow; that must hold with no role active";
+                 " may allow; a user could bypass that by not activating the role";
         }
       }
     }
@@ -213,14 +213,14 @@ Result<bool> has_plugin(const Sudoers& sudoers) {
     for (const Json& option : entry.at("Options")) {
       if (option.value("always_query_group_plugin", false)) {
         return Error{
-            "always_query_group_plugin would let a role pass for the Unix group of the same name; "
-            "remove the setting first"};
+            "always_query_group_plugin would make a role match rules for the Unix group of the "
+            "same name; remove the setting first"};
       }
       if (!option.contains("group_plugin")) continue;
       const Json& plugin = option["group_plugin"];
       const std::string path = plugin.is_string() ? plugin.get<std::string>() : "none";
       if (std::filesystem::path(path).filename() != "rbac_group.so") {
-        return Error{"sudo has one group plugin, and sudoers sets it to " + path +
+        return Error{"sudo can load only one group plugin, and sudoers sets it to " + path +
                      ", so %:name cannot mean a role.\nRemove the setting, or gate sudo with "
                      "pam_rbac.so require=ROLE"};
       }

@@ -156,7 +156,7 @@ class Reader {
   Result<> check_owner(const fs::path& path) const {
     if (!heed_owners_ || sudo_trusts(path) || access(path.c_str(), F_OK) != 0) return {};
     return Error{"sudo ignores " + path.string() +
-                 ", as someone other than root can write it; mend or remove it first"};
+                 ", as someone other than root can write it; fix its owner and mode, or remove it"};
   }
 
   Result<size_t> read_statement(std::string_view rest, const fs::path& file, size_t line,

@@ -13,7 +13,8 @@ struct AccessOptions {
 ExitCode check_access(const AccessOptions& options) {
   // A permission splits at its first colon, so "a:b" on "c" must not pass as "a" on "b:c".
   if (options.operation.find(':') != std::string::npos) {
-    return fail(ExitCode::kBadInput, "an operation has no colon: rbacctl access OPERATION OBJECT");
+    return fail(ExitCode::kBadInput,
+                "the operation must not contain a colon. Usage: rbacctl access OPERATION OBJECT");
   }
   const auto decision =
       cli::ask({method::kAccess, {{"permission", options.operation + ":" + options.object}}});

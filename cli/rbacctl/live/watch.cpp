@@ -62,11 +62,11 @@ ExitCode watch(bool json) {
   if (!started) return started.error();
   while (print_events(*client, json) &&
          print_event(own_event("missed",
-                               "this watch has lost rbacd, and may have missed its last events; "
+                               "lost the connection to rbacd, and may have missed some events; "
                                "see the journal"),
                      json)) {
     *client = watch_again();
-    if (!print_event(own_event("resumed", "this watch has reached rbacd again"), json)) break;
+    if (!print_event(own_event("resumed", "reconnected to rbacd"), json)) break;
   }
   return ExitCode::kBadInput;  // the command line reports output that failed
 }

@@ -46,7 +46,7 @@ Names names_of(const std::vector<Definition>& definitions) {
 Result<Population> everyone(const Policy& policy) {
   auto population = find_population(policy);
   if (population && !population->unknown_groups.empty()) {
-    complain("members are not shown of groups that are unknown on this machine: " +
+    complain("these groups are unknown on this machine, so their members are not shown: " +
              some_of(population->unknown_groups));
   }
   return population;
@@ -253,8 +253,8 @@ void add_show(Command& root) {
     });
   };
   add("users", "Each user's roles and permissions", show_users);
-  add("roles", "Who holds each role, and what it brings", show_roles);
-  add("constraints", "What each constraint demands", show_constraints);
+  add("roles", "Who has each role, and what it grants", show_roles);
+  add("constraints", "What each constraint requires", show_constraints);
   add("permissions", "Who has each permission, and through which role", show_permissions);
 }
 

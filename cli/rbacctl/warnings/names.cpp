@@ -26,7 +26,8 @@ void warn_of_groups(const Policy& policy, const Names& unknown, Names& warnings)
             : fmt::format(
                   "group '%{}' of role '{}' is unknown on this machine, so its members are not "
                   "checked; correct the name, or check where the group exists. Where it is "
-                  "unknown, rbacd refuses the roles of any static constraint that it bears on",
+                  "unknown, rbacd refuses the roles of any static constraint that depends on its "
+                  "members",
                   unknown[i], role.name);
     warnings.push_back(policy.describe(role.where) + ": " + text);
   }
@@ -95,7 +96,7 @@ void warn_of_users(const MemberLookup& lookup, const Names& users, NameWarnings&
     } else if (const std::optional<User>& known = *found; known) {
       if (known->account.name == user) continue;
       problem = "is another name of '" + known->account.name + "'";
-      hint = "; spell it so, as NSS does";
+      hint = "; use that name, which is the one NSS returns";
     } else if (const std::string near = did_you_mean(user, accounts); !near.empty()) {
       hint = near;
     }

@@ -20,9 +20,9 @@ constexpr int64_t kSteps = 20'000'000;
 
 const char* mend_for_login(Kind kind) {
   if (kind == Kind::kSsd) return "take one of the roles from them";
-  if (kind == Kind::kScd) return "mend that violation first";
+  if (kind == Kind::kScd) return "fix that violation first";
   if (kind == Kind::kDsd) return "set at_login on fewer of them";
-  return "let enough of them be at_login roles of the same people, or none";
+  return "give the same users enough of them as at_login roles, or set at_login on none";
 }
 
 class Inspector {
@@ -127,7 +127,7 @@ class Inspector {
         // Its own lack of members may be what ruled the others out.
         if (search.obstacles().empty() && !held.contains(role)) continue;
         by_cause[search.obstacles().empty()
-                     ? "too few of the others can become active; mend those first"
+                     ? "too few of the others can become active; fix those first"
                      : dsds_forbid(search) + " that; relax one of these constraints"]
             .push_back(role);
       } else if (held.contains(role) && search.with_role(role, members) == Answer::kNo) {
@@ -137,7 +137,7 @@ class Inspector {
     for (const auto& [cause, roles] : by_cause) {
       for (const RoleId role : roles) never_active_[role] = true;
       warn(dcd.where,
-           fmt::format("{} can never become active: of {}, '{}' wants {}, but {}", listed(roles),
+           fmt::format("{} can never become active: of {}, '{}' requires {}, but {}", listed(roles),
                        listed(dcd.roles), dcd.name, demand_of(dcd), cause));
     }
   }
@@ -163,7 +163,7 @@ class Inspector {
     if (search.obstacles().empty()) {
       return "no member has enough of them; give one person more of the roles";
     }
-    return dsds_forbid(search) + " that to the present members; add members";
+    return dsds_forbid(search) + " that for the current members; add members";
   }
 
   void warn_of_lone_activation(ConstraintId id, WorkBudget& budget) {
@@ -204,7 +204,7 @@ class Inspector {
     if (named_users.count == 0) return;
     warn(scd.where,
          fmt::format("{} can satisfy '{}' alone, holding at least {} of {}; to require a "
-                     "second person, share the roles out and add an ssd on them",
+                     "second person, assign the roles to different users and add an ssd on them",
                      named_users.in_words(), scd.name, scd.at_least, listed(scd.roles)));
   }
 
@@ -213,8 +213,8 @@ class Inspector {
     for (RoleId id = 0; id < policy_.roles().size(); ++id) {
       const Role& role = policy_.role(id);
       if (!role.at_login || !object_to_reason(policy_, id, "", {})) continue;
-      warn(role.where, fmt::format("at_login: '{}' will always be refused, since it demands a "
-                                   "reason and a login gives none; take at_login off it",
+      warn(role.where, fmt::format("at_login: '{}' will always be refused, since it requires a "
+                                   "reason and a login gives none; remove at_login from it",
                                    role.name));
     }
     // The engine dies before the policy, so it need not share in owning it.
@@ -231,7 +231,7 @@ class Inspector {
     for (const auto& [what, named_users] : refused) {
       const Constraint& rule = policy_.constraint(what.first);
       warn(policy_.role(what.second.front()).where,
-           fmt::format("at_login: {} will be refused when {} {} in: of {}, '{}' wants {}; {}",
+           fmt::format("at_login: {} will be refused when {} {} in: of {}, '{}' requires {}; {}",
                        listed(what.second), named_users.in_words(),
                        named_users.count == 1 ? "logs" : "log", listed(rule.roles), rule.name,
                        demand_of(rule), mend_for_login(rule.kind)));
@@ -265,10 +265,10 @@ class Inspector {
     for (const auto& [id, slip] : slips) {
       const Constraint& rule = policy_.constraint(id);
       warn(rule.where,
-           fmt::format("{} {} past '{}': with hierarchy = false, inheriting {} does not count; "
+           fmt::format("{} {} '{}': with hierarchy = false, inheriting {} does not count; "
                        "remove hierarchy = false, or the inheritance",
-                       listed(slip.seniors), slip.seniors.size() == 1 ? "slips" : "slip", rule.name,
-                       listed(policy_.roles_in(id, slip.juniors))));
+                       listed(slip.seniors), slip.seniors.size() == 1 ? "bypasses" : "bypass",
+                       rule.name, listed(policy_.roles_in(id, slip.juniors))));
     }
   }
 

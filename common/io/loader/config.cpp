@@ -73,7 +73,7 @@ void read_fleet(const Field& section, Config& config) {
   read_keys(table, kFleetKeys, fleet);
   if (table.faults().count() != faults_before) return;
   if (!fleet.prefix.ends_with('/')) fleet.prefix += '/';
-  if (fleet.endpoints.empty()) table.fault("'endpoints' must name at least one member of etcd");
+  if (fleet.endpoints.empty()) table.fault("'endpoints' must name at least one etcd server");
   if (fleet.cert_file.empty() != fleet.key_file.empty())
     table.fault("give both 'cert_file' and 'key_file', or neither");
   if (fleet.user.empty() != fleet.password_file.empty())

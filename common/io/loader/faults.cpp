@@ -34,7 +34,7 @@ Error Faults::report() const {
   lines.reserve(sorted.size());
   for (Fault& fault : sorted) lines.push_back(std::move(fault.text));
   if (full()) {
-    lines.back() = printable(files_.at(sorted.back().where.file)) + ": more faults are not shown";
+    lines.back() = printable(files_.at(sorted.back().where.file)) + ": more errors are not shown";
   }
   return {join(lines, "\n")};
 }

@@ -139,7 +139,7 @@ class Scanner {
   void refuse_date() {
     const size_t after = text_.find_first_not_of("0123456789_", at_);
     if (after < text_.size() && text_[after] == '-')
-      cause_ = "no key takes a date; text needs quotes";
+      cause_ = "no key takes a date; if this is text, put it in quotes";
   }
 
   void refuse_unquoted() {

@@ -62,7 +62,7 @@ void read_reason_pattern(const Field& field, RoleDraft& draft) {
   if (!source) return;
   auto pattern = Pattern::compile(std::string(*source));
   if (!pattern) {
-    return field.fault("'reason_pattern' is no usable regular expression: " +
+    return field.fault("'reason_pattern' is not a valid regular expression: " +
                        pattern.error().message);
   }
   draft.defined.terms.reason_pattern = std::move(*pattern);
@@ -73,7 +73,7 @@ void read_require_reason(const Field& field, RoleDraft& draft) {
   Terms& terms = draft.defined.terms;
   terms.require_reason = field.flag().value_or(true);
   if (terms.reason_pattern && !terms.require_reason) {
-    field.fault("'reason_pattern' demands a reason, so 'require_reason' cannot be false");
+    field.fault("'reason_pattern' requires a reason, so 'require_reason' cannot be false");
   }
 }
 

@@ -12,7 +12,7 @@
 namespace rbac {
 namespace {
 
-constexpr const char* kTooLate = "no answer in time";
+constexpr const char* kTooLate = "timed out";
 constexpr int kMillisecondsPerConnect = 10;
 
 // Capped, to fit poll's argument; callers loop.

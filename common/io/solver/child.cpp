@@ -79,7 +79,7 @@ Result<> await_exit(pid_t pid, milliseconds patience) {
   const auto deadline = std::chrono::steady_clock::now() + patience;
   while (true) {
     const auto left = std::chrono::ceil<milliseconds>(deadline - std::chrono::steady_clock::now());
-    if (left.count() <= 0) return Error{"ran out of time"};
+    if (left.count() <= 0) return Error{"timed out"};
     pollfd watch{.fd = process.get(), .events = POLLIN};
     const int ready = poll(&watch, 1, static_cast<int>(left.count()));
     if (ready > 0) return {};
