@@ -21,8 +21,8 @@ Answer unwrap(Result<Reply> reply) {
   return fail(ExitCode::kNo, reply->message());
 }
 
-Answer ask(MethodCall call, std::chrono::milliseconds patience) {
-  return unwrap(call_daemon(std::move(call), within(patience)));
+Answer ask(MethodCall call, std::chrono::milliseconds timeout) {
+  return unwrap(call_daemon(std::move(call), within(timeout)));
 }
 
 void say(const std::string& text) {
@@ -33,11 +33,11 @@ void say_json(const Json& value) {
   std::puts(to_text(value).c_str());
 }
 
-std::string listed(const Json& names) {
+std::string format_names(const Json& names) {
   return names.empty() ? "-" : join(names.get<std::vector<std::string>>(), ", ");
 }
 
-std::string listed_with_time(const Json& requests) {
+std::string format_active_roles(const Json& requests) {
   Json names = Json::array();
   for (const Json& request : requests) {
     if (request.at("state") != "active") continue;
@@ -47,7 +47,7 @@ std::string listed_with_time(const Json& requests) {
     }
     names.push_back(name);
   }
-  return listed(names);
+  return format_names(names);
 }
 
 void say_partner_calls(const Json& calls) {

@@ -1,6 +1,6 @@
 #pragma once
 
-// What both commands do with the daemon's replies.
+// Calling the daemon and printing its replies, for both commands.
 
 #include <string>
 
@@ -9,24 +9,24 @@
 
 namespace rbac::cli {
 
-inline constexpr std::chrono::seconds kPatience{5};
+inline constexpr std::chrono::seconds kCallTimeout{5};
 
-// The parameters of a successful reply. Any failure has been reported.
+// The parameters of a successful reply. On failure the error has already been printed.
 using Answer = Result<Json, ExitCode>;
 Answer unwrap(Result<Reply> reply);
-Answer ask(MethodCall call, std::chrono::milliseconds patience = kPatience);
+Answer ask(MethodCall call, std::chrono::milliseconds timeout = kCallTimeout);
 
-// On standard output, made printable line by line.
+// Prints on standard output, with control characters escaped.
 void say(const std::string& text);
 void say_json(const Json& value);
 
 // A JSON list of names as "a, b", or "-" if it is empty.
-std::string listed(const Json& names);
-// The active ones of a list of Request, likewise: "a (30m left), b".
-std::string listed_with_time(const Json& requests);
+std::string format_names(const Json& names);
+// The active roles in a JSON list of Request, as "a (30m left), b".
+std::string format_active_roles(const Json& requests);
 void say_partner_calls(const Json& calls);
 
-// A session id, as typed.
+// Parses a session id from the command line.
 Result<uint64_t, ExitCode> parse_session(const std::string& text);
 
 }  // namespace rbac::cli

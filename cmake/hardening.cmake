@@ -17,7 +17,7 @@ elseif(RBACD_HAS_BRANCH_PROTECTION)
   add_compile_options(-mbranch-protection=standard)
 endif()
 
-# A packager's own level stands. Fortifying needs the optimizer.
+# A packager's own _FORTIFY_SOURCE is kept. Fortifying needs the optimizer.
 string(TOUPPER "${CMAKE_BUILD_TYPE}" build_type)
 set(given_flags "${CMAKE_CXX_FLAGS} ${CMAKE_CXX_FLAGS_${build_type}}")
 if(given_flags MATCHES "-O[1-3s]" AND NOT given_flags MATCHES "_FORTIFY_SOURCE")

@@ -1,4 +1,5 @@
-# The libraries that the PAM module and the sudo plugin may use. A sanitized build compiles them a second time, without ASan.
+# The libraries that the PAM module and the sudo plugin may use. A sanitized build compiles
+# them a second time, without ASan.
 function(rbac_add_module_libraries)
   set(libraries rbac_pam_arguments rbac_protocol rbac_os rbac_base)
   if(NOT RBACD_SANITIZE)

@@ -16,7 +16,7 @@ set(sanitize -fsanitize=address,undefined -fno-sanitize-recover=all)
 if(RBACD_FUZZ)
   list(APPEND sanitize -fsanitize=fuzzer-no-link)
 endif()
-# Fortified calls would go past ASan.
+# Fortified calls would bypass ASan.
 set(compile_flags ${sanitize} -g1 -fno-omit-frame-pointer -UNDEBUG "SHELL:-U _FORTIFY_SOURCE")
 set(link_flags ${sanitize})
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")

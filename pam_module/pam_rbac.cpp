@@ -16,9 +16,9 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// Together under a second, which is all that a plain login may lose to a hung daemon.
-constexpr auto kOpenPatience = 500ms;
-constexpr auto kClosePatience = 250ms;
+// Together under a second, the most that a hung daemon may delay a plain login.
+constexpr auto kOpenTimeout = 500ms;
+constexpr auto kCloseTimeout = 250ms;
 
 // Marks left on the PAM handle, which all lines of a stack share.
 constexpr const char* kMarkUnreachable = "rbacd.unreachable";
@@ -28,7 +28,9 @@ class Transaction {
  public:
   Transaction(pam_handle_t* handle, int flags) : handle_(handle), flags_(flags) {}
 
-  Transaction aloud() const { return {handle_, flags_ & ~static_cast<int>(PAM_SILENT)}; }
+  Transaction without_silent_flag() const {
+    return {handle_, flags_ & ~static_cast<int>(PAM_SILENT)};
+  }
 
   std::string item(int type) const {
     const void* value = nullptr;
@@ -45,7 +47,7 @@ class Transaction {
     return pam_get_data(handle_, name, &value) == PAM_SUCCESS && value != nullptr;
   }
 
-  void tell(int style, const std::string& message) const {
+  void show(int style, const std::string& message) const {
     if ((flags_ & PAM_SILENT) != 0) return;
     for (const auto& line : split(message, '\n')) {
       pam_prompt(handle_, style, nullptr, "rbacd: %s", printable(line).c_str());
@@ -58,7 +60,7 @@ class Transaction {
 
   int deny(int code, const std::string& message) const {
     log(LOG_NOTICE, message);
-    tell(PAM_ERROR_MSG, message);
+    show(PAM_ERROR_MSG, message);
     return code;
   }
 
@@ -71,8 +73,8 @@ std::string cause_of_failure(const Result<Reply>& reply) {
   return reply ? reply->message() : reply.error().message;
 }
 
-// su, sudo, doas and pkexec are setuid; runuser is not, but names who is asking.
-bool becomes_someone_else(const Transaction& pam) {
+// su, sudo, doas and pkexec are setuid; runuser is not, but sets PAM_RUSER.
+bool switches_user(const Transaction& pam) {
   struct stat program {};
   return getauxval(AT_UID) != 0 || !pam.item(PAM_RUSER).empty() ||
          (stat("/proc/self/exe", &program) == 0 && (program.st_mode & S_ISUID) != 0);
@@ -80,15 +82,15 @@ bool becomes_someone_else(const Transaction& pam) {
 
 int open_session(const Transaction& pam, const Arguments& arguments) {
   const bool plain = arguments.activate.empty();
-  // Not PAM_SESSION_ERR, which sudo takes as leave to go on.
+  // Not PAM_SESSION_ERR, after which sudo carries on.
   constexpr int kDenied = PAM_PERM_DENIED;
-  if (becomes_someone_else(pam)) {
+  if (switches_user(pam)) {
     if (plain) return PAM_SUCCESS;
     return pam.deny(kDenied, "activate= works only for logins, not when switching user (su, sudo)");
   }
   if (plain && (pam.marked(kMarkOpened) || pam.marked(kMarkUnreachable))) return PAM_SUCCESS;
 
-  const Deadline deadline = within(plain ? kOpenPatience : kGatePatience);
+  const Deadline deadline = within(plain ? kOpenTimeout : kGateTimeout);
   auto client = Client::connect(deadline);
   const auto reply = !client ? client.error()
                              : client->call({method::kOpenSession,
@@ -101,19 +103,19 @@ int open_session(const Transaction& pam, const Arguments& arguments) {
   const bool was_unreachable = pam.marked(kMarkUnreachable);
   pam.mark(kMarkUnreachable, !reply);
   if (reply && reply->error.empty()) {
-    if (was_unreachable) pam.tell(PAM_TEXT_INFO, "the daemon has now registered this login");
+    if (was_unreachable) pam.show(PAM_TEXT_INFO, "the daemon has now registered this login");
     pam.mark(kMarkOpened, true);
-    for (const auto& message : reply->parameters.at("messages")) pam.tell(PAM_TEXT_INFO, message);
+    for (const auto& message : reply->parameters.at("messages")) pam.show(PAM_TEXT_INFO, message);
     return PAM_SUCCESS;
   }
   if (!plain) {
     return pam.deny(kDenied, "this service needs " + prose_list(arguments.activate) +
                                  " active: " + cause_of_failure(reply));
   }
-  // A daemon that was sent the call may act on it yet, or may have done so already.
+  // A daemon that was sent the call may still act on it, or may have done so already.
   if (client && !reply) {
     pam.log(LOG_WARNING, "login continues, but is not registered yet: " + cause_of_failure(reply));
-    pam.tell(
+    pam.show(
         PAM_TEXT_INFO,
         std::string(
             "the daemon did not answer before the timeout, but may still register this login.\n"
@@ -122,7 +124,7 @@ int open_session(const Transaction& pam, const Arguments& arguments) {
     return PAM_SUCCESS;
   }
   pam.log(LOG_WARNING, "login continues without roles: " + cause_of_failure(reply));
-  pam.tell(PAM_TEXT_INFO,
+  pam.show(PAM_TEXT_INFO,
            "this login has no roles, because the daemon did not register it.\n"
            "To get some later, log in again or run: " +
                hint::open_session());
@@ -130,11 +132,11 @@ int open_session(const Transaction& pam, const Arguments& arguments) {
 }
 
 int close_session(const Transaction& pam, const Arguments& /*arguments*/) {
-  if (becomes_someone_else(pam)) return PAM_SUCCESS;
+  if (switches_user(pam)) return PAM_SUCCESS;
   // A failure loses nothing: the session also ends with this process.
   const bool hung = pam.marked(kMarkUnreachable);
   const auto reply = call_daemon({.method = method::kCloseSession, .oneway = hung},
-                                 within(hung ? 1ms : kClosePatience));
+                                 within(hung ? 1ms : kCloseTimeout));
   pam.mark(kMarkUnreachable, hung || !reply);
   pam.mark(kMarkOpened, false);
   return PAM_SUCCESS;
@@ -142,7 +144,7 @@ int close_session(const Transaction& pam, const Arguments& /*arguments*/) {
 
 int check_account(const Transaction& pam, const Arguments& arguments) {
   if (!arguments.is_gate()) {
-    const auto reply = call_daemon({method::kCheckActivation}, within(kGatePatience));
+    const auto reply = call_daemon({method::kCheckActivation}, within(kGateTimeout));
     if (is_allowed(reply)) return PAM_SUCCESS;
     // The daemon tells the user of its own refusal, in its reply to rbac-activate.
     if (reply && reply->error.empty()) return PAM_PERM_DENIED;
@@ -153,14 +155,14 @@ int check_account(const Transaction& pam, const Arguments& arguments) {
                                   {{"service", pam.item(PAM_SERVICE)},
                                    {"roles", arguments.require},
                                    {"permissions", arguments.permissions}}},
-                                 within(kGatePatience));
+                                 within(kGateTimeout));
   if (is_allowed(reply)) return PAM_SUCCESS;
-  // sudo always asks for silence, and would then say only that a password is required.
-  return pam.aloud().deny(PAM_PERM_DENIED, cause_of_failure(reply));
+  // sudo always passes PAM_SILENT, and would then say only that a password is required.
+  return pam.without_silent_flag().deny(PAM_PERM_DENIED, cause_of_failure(reply));
 }
 
-int enter(int (*step)(const Transaction&, const Arguments&), Phase phase, pam_handle_t* handle,
-          int flags, int argc, const char** argv) noexcept {
+int dispatch(int (*step)(const Transaction&, const Arguments&), Phase phase, pam_handle_t* handle,
+             int flags, int argc, const char** argv) noexcept {
   try {
     const Transaction pam(handle, flags);
     const auto arguments = parse_arguments(phase, {argv, static_cast<size_t>(argc)});
@@ -181,16 +183,16 @@ extern "C" {
 
 [[gnu::visibility("default")]] int pam_sm_open_session(pam_handle_t* pamh, int flags, int argc,
                                                        const char** argv) {
-  return enter(open_session, Phase::kSession, pamh, flags, argc, argv);
+  return dispatch(open_session, Phase::kSession, pamh, flags, argc, argv);
 }
 
 [[gnu::visibility("default")]] int pam_sm_close_session(pam_handle_t* pamh, int flags, int argc,
                                                         const char** argv) {
-  return enter(close_session, Phase::kSession, pamh, flags, argc, argv);
+  return dispatch(close_session, Phase::kSession, pamh, flags, argc, argv);
 }
 
 [[gnu::visibility("default")]] int pam_sm_acct_mgmt(pam_handle_t* pamh, int flags, int argc,
                                                     const char** argv) {
-  return enter(check_account, Phase::kAccount, pamh, flags, argc, argv);
+  return dispatch(check_account, Phase::kAccount, pamh, flags, argc, argv);
 }
 }

@@ -36,10 +36,10 @@ int init(int version, SudoPrintf print, char* const arguments[]) noexcept try {
   }
   print_message = print;
   // Without the daemon no role matches, and every other sudoers rule works as ever.
-  auto client = rbac::Client::connect(rbac::within(rbac::kGatePatience));
+  auto client = rbac::Client::connect(rbac::within(rbac::kGateTimeout));
   // sudo asks nothing if a later rule matches first, and on_loss must know of the command anyway.
   if (client && client->call({.method = rbac::method::kNoteCommand, .oneway = true},
-                             rbac::within(rbac::kGatePatience))) {
+                             rbac::within(rbac::kGateTimeout))) {
     daemon_connection = std::move(*client);
   }
   return 1;
@@ -58,7 +58,7 @@ int query(const char* user, const char* group, const passwd* entry) noexcept try
   rbac::Json question{{"service", "sudoers"}, {"roles", rbac::Json::array({group})}};
   if (entry == nullptr) question["user"] = user;
   const auto reply = daemon_connection->call({rbac::method::kGate, std::move(question)},
-                                             rbac::within(rbac::kGatePatience));
+                                             rbac::within(rbac::kGateTimeout));
   // sudo itself would say only that no rule matches.
   if (reply && reply->error == rbac::error::kBusy) {
     print_message(kErrorMessage, "rbacd: %s\n", reply->message().c_str());

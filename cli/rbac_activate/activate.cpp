@@ -18,7 +18,7 @@ namespace {
 using Names = std::vector<std::string>;
 
 // Longer than the daemon lets a PAM stack run: a second factor may wait for a phone.
-constexpr std::chrono::minutes kStackPatience{6};
+constexpr std::chrono::minutes kPamStackTimeout{6};
 constexpr int kReconnectPauseMilliseconds = 200;
 constexpr int kReconnectTries = 150;
 
@@ -38,7 +38,7 @@ Result<Json> answer_to(const Json& prompt, const Activation& activation,
     return Json::object();
   }
   const bool secret = style == "secret";
-  const auto answer = put_question(
+  const auto answer = ask_user(
       {secret ? activation.prompt.value_or(text) : text, secret, activation.password_on_stdin},
       interrupts);
   if (!answer) return answer.error();
@@ -49,11 +49,11 @@ Result<Json> answer_to(const Json& prompt, const Activation& activation,
 
 // Sends the request and carries the PAM conversation to its end. Returns the Progress.
 cli::Answer request(const Activation& activation, const Interrupts& interrupts) {
-  auto client = Client::connect(within(cli::kPatience));
+  auto client = Client::connect(within(cli::kCallTimeout));
   if (!client) return fail(ExitCode::kUnreachable, client.error().message);
-  client->give_up_on(interrupts.fd());
-  // From here on a hung daemon looks like a slow PAM module, so find out first.
-  auto reply = client->call({method::kGetInfo}, within(cli::kPatience));
+  client->interrupt_on(interrupts.fd());
+  // During the conversation a hung daemon looks like a slow PAM module, so ping it first.
+  auto reply = client->call({method::kGetInfo}, within(cli::kCallTimeout));
   MethodCall call{method::kActivate,
                   {{"roles", activation.roles},
                    {"never_prompt", activation.never_prompt},
@@ -65,13 +65,13 @@ cli::Answer request(const Activation& activation, const Interrupts& interrupts) 
     if (reply->parameters.contains("prompt")) {
       auto answer = answer_to(reply->parameters["prompt"], activation, interrupts);
       if (!answer)
-        return interrupts.came() ? ExitCode::kNo : fail(ExitCode::kNo, answer.error().message);
+        return interrupts.received() ? ExitCode::kNo : fail(ExitCode::kNo, answer.error().message);
       call = {method::kAnswer, std::move(*answer)};
     }
-    reply = client->call(std::exchange(call, {}), within(kStackPatience));
+    reply = client->call(std::exchange(call, {}), within(kPamStackTimeout));
   }
-  if (!reply && interrupts.came()) return ExitCode::kNo;
-  // Going on without it could hand a piped password to the command.
+  if (!reply && interrupts.received()) return ExitCode::kNo;
+  // Retrying without -k could skip the prompt, and leave a piped password for the command to read.
   if (is_unknown_to_daemon(reply, "ignore_cached_password")) {
     return fail(ExitCode::kNo,
                 "the rbacd that is running is too old for -k; an administrator must restart it");
@@ -84,8 +84,8 @@ cli::Answer request(const Activation& activation, const Interrupts& interrupts) 
 cli::Answer await(const Activation& activation, Json progress, const Interrupts& interrupts) {
   Result<Reply> reply = Error{};
   for (int tries = 0; tries < kReconnectTries; ++tries) {
-    auto client = Client::connect(within(cli::kPatience));
-    if (client) client->give_up_on(interrupts.fd());
+    auto client = Client::connect(within(cli::kCallTimeout));
+    if (client) client->interrupt_on(interrupts.fd());
     reply = client ? client->call({method::kAwait, {{"roles", activation.roles}}, /*more=*/true},
                                   kNever)
                    : client.error();
@@ -97,8 +97,9 @@ cli::Answer await(const Activation& activation, Json progress, const Interrupts&
       progress = latest;
     }
     if (reply) break;
-    if (tries == 0 && !interrupts.came()) complain("lost the connection to rbacd; reconnecting");
-    if (interrupts.came(kReconnectPauseMilliseconds)) return ExitCode::kNo;
+    if (tries == 0 && !interrupts.received())
+      complain("lost the connection to rbacd; reconnecting");
+    if (interrupts.received(kReconnectPauseMilliseconds)) return ExitCode::kNo;
   }
   return cli::unwrap(std::move(reply));
 }
@@ -106,28 +107,29 @@ cli::Answer await(const Activation& activation, Json progress, const Interrupts&
 // Takes back this process's request, and no other.
 void withdraw(const Activation& activation, const Json& first_progress) {
   auto reply = call_daemon({method::kDrop, {{"roles", activation.roles}, {"withdraw", true}}},
-                           within(cli::kPatience));
+                           within(cli::kCallTimeout));
   if (is_unknown_to_daemon(reply, "withdraw")) {
-    // The nearest thing: what the request added and what of it waited, but no role held before.
+    // An older daemon cannot withdraw. Drop the roles that this request added or left waiting, and
+    // keep those that were active before it.
     auto roles = first_progress.at("added").get<std::set<std::string>>();
     roles.merge(first_progress.at("waiting").get<std::set<std::string>>());
-    reply = call_daemon({method::kDrop, {{"roles", roles}}}, within(cli::kPatience));
+    reply = call_daemon({method::kDrop, {{"roles", roles}}}, within(cli::kCallTimeout));
   }
   if (cli::unwrap(std::move(reply))) complain("request withdrawn");
 }
 
 ExitCode report(const Activation& activation, const Json& progress) {
   const Names active = progress.at("active");
-  Names gone = activation.roles;
-  std::erase_if(gone, [&](const auto& role) { return std::ranges::count(active, role) != 0; });
-  if (!gone.empty()) {
+  Names ended = activation.roles;
+  std::erase_if(ended, [&](const auto& role) { return std::ranges::count(active, role) != 0; });
+  if (!ended.empty()) {
     return fail(ExitCode::kNo,
-                "the request for " + prose_list(gone) +
-                    " ended before it became active.\nTo see why: " + hint::why(gone.front()));
+                "the request for " + prose_list(ended) +
+                    " ended before it became active.\nTo see why: " + hint::why(ended.front()));
   }
   // With a command, standard output is the command's.
-  const std::string news = progress.at("message");
-  activation.for_this_process ? complain(news) : cli::say(news);
+  const std::string message = progress.at("message");
+  activation.for_this_process ? complain(message) : cli::say(message);
   return ExitCode::kYes;
 }
 
@@ -150,7 +152,7 @@ ExitCode activate(const Activation& activation) {
   complain("waiting; Ctrl-C withdraws the request");
   const auto last = await(activation, *first, interrupts);
   if (last) return report(activation, *last);
-  if (interrupts.came()) withdraw(activation, *first);
+  if (interrupts.received()) withdraw(activation, *first);
   return last.error();
 }
 

@@ -24,7 +24,7 @@ Interrupts::~Interrupts() {
   sigprocmask(SIG_SETMASK, &before_, nullptr);
 }
 
-bool Interrupts::came(int within_milliseconds) const {
+bool Interrupts::received(int within_milliseconds) const {
   pollfd pending{fd(), POLLIN, 0};
   return poll(&pending, 1, within_milliseconds) > 0;
 }

@@ -6,8 +6,8 @@
 
 namespace rbac::activate {
 
-// Holds back Ctrl-C and its kin, so that the terminal is restored and the request withdrawn
-// first. One that came meanwhile takes its usual effect on destruction.
+// Blocks Ctrl-C and other fatal signals, so that the terminal is restored and the request withdrawn
+// first. A pending signal is delivered on destruction.
 class Interrupts {
  public:
   Interrupts();
@@ -15,8 +15,8 @@ class Interrupts {
   Interrupts(const Interrupts&) = delete;
   Interrupts& operator=(const Interrupts&) = delete;
 
-  int fd() const { return pending_.get(); }  // readable once one has come
-  bool came(int within_milliseconds = 0) const;
+  int fd() const { return pending_.get(); }  // readable once a signal is pending
+  bool received(int within_milliseconds = 0) const;
 
  private:
   sigset_t before_{};

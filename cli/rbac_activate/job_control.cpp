@@ -27,7 +27,7 @@ JobControl::~JobControl() {
   sigprocmask(SIG_SETMASK, &before_, nullptr);
 }
 
-bool JobControl::obey() const {
+bool JobControl::deliver_pending() const {
   sigprocmask(SIG_UNBLOCK, &stops_, nullptr);
   sigprocmask(SIG_BLOCK, &stops_, nullptr);
   sigset_t continued;
@@ -40,7 +40,7 @@ bool JobControl::obey() const {
 bool JobControl::stop_for_terminal() const {
   if (sigismember(&stops_, SIGTTOU) != 1) return false;
   kill(0, SIGTTOU);
-  return obey();
+  return deliver_pending();
 }
 
 }  // namespace rbac::activate

@@ -17,15 +17,15 @@
 namespace rbac::activate {
 namespace {
 
-// A shell's prompt and its completion wait on --names.
-constexpr std::chrono::milliseconds kPromptPatience{300};
+// Short, because shell prompts and tab completion wait for --names.
+constexpr std::chrono::milliseconds kNamesTimeout{300};
 
 struct Options {
   Activation activation;
   std::string duration;
   std::string prompt;
   bool empty_prompt = false;
-  std::string names;  // a state
+  std::string names;  // active, waiting or available
   bool drop = false;
   bool list = false;
   bool json = false;
@@ -35,11 +35,11 @@ struct Options {
 
 Result<> check_usage(const Options& options) {
   const Activation& activation = options.activation;
-  const bool shapes_a_request =
+  const bool has_request_options =
       activation.no_wait || activation.never_prompt || activation.password_on_stdin ||
       activation.ignore_cached_password || !options.prompt.empty() || options.shell ||
       options.command != nullptr || !options.duration.empty() || !activation.reason.empty();
-  if (options.list && (options.drop || shapes_a_request || !activation.roles.empty())) {
+  if (options.list && (options.drop || has_request_options || !activation.roles.empty())) {
     return Error{"--list goes only with --json or --names"};
   }
   if (!options.names.empty()) {
@@ -48,7 +48,7 @@ Result<> check_usage(const Options& options) {
       return Error{"--names takes active, waiting or available"};
     }
   }
-  if (options.drop && shapes_a_request) return Error{"--drop takes only roles"};
+  if (options.drop && has_request_options) return Error{"--drop takes only roles"};
   if (options.json && !options.list) return Error{"--json goes with --list"};
   if (!options.list && !options.drop && activation.roles.empty()) {
     return Error{std::string("name a role to activate.\nTo see yours: ") + hint::kListRoles};
@@ -88,7 +88,7 @@ bool fill_in_empty_prompt(std::span<char*> words) {
 }
 
 ExitCode list_names(const std::string& state) {
-  const auto roles = cli::ask({method::kList}, kPromptPatience);
+  const auto roles = cli::ask({method::kList}, kNamesTimeout);
   if (!roles) return roles.error();
   for (const Json& name : roles->at(state)) cli::say(name);
   return ExitCode::kYes;
@@ -101,9 +101,9 @@ ExitCode list_roles(bool json) {
     cli::say_json(*roles);
     return ExitCode::kYes;
   }
-  cli::print_table({{"active", cli::listed_with_time(roles->at("requests"))},
-                    {"waiting", cli::listed(roles->at("waiting"))},
-                    {"available", cli::listed(roles->at("available"))}},
+  cli::print_table({{"active", cli::format_active_roles(roles->at("requests"))},
+                    {"waiting", cli::format_names(roles->at("waiting"))},
+                    {"available", cli::format_names(roles->at("available"))}},
                    cli::Headings::kFirstColumn);
   if (const std::string message = roles->at("message"); !message.empty()) cli::say("\n" + message);
   cli::say_partner_calls(roles->at("partner_wanted"));
@@ -126,13 +126,13 @@ std::string users_shell() {
   return account && *account && !(*account)->shell.empty() ? (*account)->shell : "/bin/sh";
 }
 
-// The daemon ties the roles to this process, so becoming the command makes them end with it,
-// however it ends, and passes on its signals and exit code.
-[[noreturn]] void become(char** command) {
+// The daemon ties the roles to this process, so after exec they end with the command, however it
+// ends. Signals and the exit code need no forwarding.
+[[noreturn]] void exec_command(char** command) {
   execvp(command[0], command);
-  const int as_a_shell_would = errno == ENOENT ? 127 : 126;
+  const int shell_exit_code = errno == ENOENT ? 127 : 126;
   complain(os_error(command[0]).message);
-  std::exit(as_a_shell_would);
+  std::exit(shell_exit_code);
 }
 
 ExitCode run(Options& options) {
@@ -147,10 +147,10 @@ ExitCode run(Options& options) {
   options.activation.for_this_process = options.shell || options.command != nullptr;
   const ExitCode code = activate(options.activation);
   if (code != ExitCode::kYes || !options.activation.for_this_process) return code;
-  if (options.command != nullptr) become(options.command);
+  if (options.command != nullptr) exec_command(options.command);
   std::string shell = users_shell();
   std::array<char*, 2> command{shell.data(), nullptr};
-  become(command.data());
+  exec_command(command.data());
 }
 
 }  // namespace

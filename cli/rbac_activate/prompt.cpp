@@ -46,8 +46,8 @@ class Echo {
   std::optional<termios> before_;
 };
 
-// A byte at a time, so that the rest of standard input is left for the command. Nothing if the job
-// is to stop, or has been stopped.
+// A byte at a time, so that the rest of standard input is left for the command. Returns nullopt if
+// the job must stop, or has been stopped.
 std::optional<Result<std::string>> read_line(int fd, const Interrupts& interrupts,
                                              int job_signals) {
   std::string line;
@@ -78,7 +78,7 @@ Result<std::string> ask_on_terminal(int input, int output, const std::string& te
   for (;;) {
     while (is_in_background(input)) {
       if (!job.stop_for_terminal()) return Error{"cannot ask for a password from the background"};
-      if (interrupts.came()) return Error{"interrupted"};
+      if (interrupts.received()) return Error{"interrupted"};
     }
     if (secret) echo.turn_off();
     (void)write_all(output, text);
@@ -90,8 +90,8 @@ Result<std::string> ask_on_terminal(int input, int output, const std::string& te
     }
     echo.restore();
     if (answer) return std::move(*answer);
-    job.obey();
-    if (interrupts.came()) return Error{"interrupted"};
+    job.deliver_pending();
+    if (interrupts.received()) return Error{"interrupted"};
   }
 }
 
@@ -126,7 +126,7 @@ std::string expand_prompt(const std::string& pattern) {
   return text;
 }
 
-Result<std::string> put_question(const Question& question, const Interrupts& interrupts) {
+Result<std::string> ask_user(const Question& question, const Interrupts& interrupts) {
   Fd terminal;
   if (!question.on_standard_input) {
     terminal = Fd(open("/dev/tty", O_RDWR | O_CLOEXEC));

@@ -15,7 +15,7 @@ struct Question {
 // Fills in sudo's escapes: %u, %U and %p for the user, %h and %H for the host, and %%.
 std::string expand_prompt(const std::string& pattern);
 
-// On a terminal, it asks again after each suspension.
-Result<std::string> put_question(const Question& question, const Interrupts& interrupts);
+// On a terminal, it prompts again whenever the job is resumed.
+Result<std::string> ask_user(const Question& question, const Interrupts& interrupts);
 
 }  // namespace rbac::activate

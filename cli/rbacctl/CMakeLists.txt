@@ -1,4 +1,4 @@
-# What needs no daemon.
+# The subcommands that need no daemon.
 file(GLOB sources CONFIGURE_DEPENDS check/*.cpp shared/*.cpp show/*.cpp simulate/*.cpp warnings/*.cpp)
 add_library(rbac_offline STATIC ${sources})
 target_link_libraries(rbac_offline PUBLIC

@@ -44,7 +44,7 @@ void prepare_heap() {
   madvise(block.get(), kReserve, MADV_HUGEPAGE);
 }
 
-// Only the one that is named, if any: declaring them all takes longer than an access check.
+// Declares only the named subcommand, if any: declaring them all takes longer than an access check.
 void add_subcommands(Command& root, std::string_view first_word) {
   const auto* named = std::ranges::find(kSubcommands, first_word, &Subcommand::name);
   if (named == kSubcommands.end()) {

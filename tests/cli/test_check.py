@@ -1,4 +1,4 @@
-"""rbacctl check: the paper's examples, the report and its mends."""
+"""rbacctl check: the paper's examples, the report and its fixes."""
 
 import grp
 import json
@@ -122,21 +122,21 @@ def test_says_who_breaks_what_and_where(run):
     assert "carol holds only r1.\n    To fix it, give carol r2, or take r1 from carol." in done.stdout
 
 
-def test_a_mend_takes_the_senior_role_and_works_when_applied(run, judge):
+def test_a_fix_takes_the_senior_role_and_works_when_applied(run, judge):
     users, inherits = {"carol": "13"}, {3: ["r2"]}
     assert "r2 (through r3)" in run(policy(users, APART, inherits=inherits)).stdout
     keep_r1 = 'kind = "scd"\nroles = ["r1", "r4"]\n'
     found = judge(policy({"carol": "134"}, APART, keep_r1, inherits=inherits))
-    assert (found["model"], [mend["take"] for mend in found["mends"]]) == ("SSDH", [["r3"]])
+    assert (found["model"], [fix["take"] for fix in found["mends"]]) == ("SSDH", [["r3"]])
     assert run(policy({"carol": "14"}, APART, keep_r1, inherits=inherits)).returncode == 0
 
 
-def test_no_mend_breaks_another_constraint(judge):
+def test_no_fix_breaks_another_constraint(judge):
     found = judge(policy({"carol": "1"}, PAIR + TEAMS, APART))
-    assert [mend["text"] for mend in found["mends"]] == ["take r1 from carol"]
+    assert [fix["text"] for fix in found["mends"]] == ["take r1 from carol"]
 
 
-def test_a_role_through_a_group_is_mended_in_the_group(run):
+def test_a_role_through_a_group_is_fixed_in_the_group(run):
     me = pwd.getpwuid(os.getuid())
     group = grp.getgrgid(me.pw_gid).gr_name
     out = run(policy({f"%{group}": "1"}, PAIR)).stdout

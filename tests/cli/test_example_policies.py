@@ -48,7 +48,7 @@ def is_fragment(where, text):
 
 @pytest.fixture
 def verdicts(rbacctl, tmp_path):
-    """What the loader and the schema each hold against a policy."""
+    """The errors that the loader and the schema each find in a policy."""
 
     def judge(text):
         (tmp_path / "policy.toml").write_text(text)

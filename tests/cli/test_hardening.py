@@ -11,7 +11,7 @@ import pytest
 BUILD = Path(os.environ.get("RBACD_BUILD") or Path(__file__).resolve().parents[2] / "build")
 SANITIZED = os.environ.get("RBACD_SANITIZED") == "1"
 PROGRAMS = ["sbin/rbacd", "libexec/rbacd/rbacd-auth", "bin/rbacctl", "bin/rbac-activate"]
-GUESTS = ["lib/pam_rbac.so", "lib/rbac_group.so"]
+MODULES = ["lib/pam_rbac.so", "lib/rbac_group.so"]
 
 
 def elf(name, part):
@@ -19,7 +19,7 @@ def elf(name, part):
     return subprocess.check_output(command, text=True, env={**os.environ, "LC_ALL": "C"})
 
 
-@pytest.mark.parametrize("name", PROGRAMS + GUESTS)
+@pytest.mark.parametrize("name", PROGRAMS + MODULES)
 def test_memory_is_laid_out_against_exploits(name):
     segments, dynamic = elf(name, "--segments"), elf(name, "--dynamic")
     assert "Elf file type is DYN" in segments and "TEXTREL" not in dynamic
@@ -27,7 +27,7 @@ def test_memory_is_laid_out_against_exploits(name):
     assert re.search(r"GNU_STACK .* RW  ", segments) and " RWE " not in segments
 
 
-@pytest.mark.parametrize("name", PROGRAMS + GUESTS)
+@pytest.mark.parametrize("name", PROGRAMS + MODULES)
 def test_the_stack_and_containers_are_checked(name):
     symbols = elf(name, "--syms")
     assert "__stack_chk_fail" in symbols
@@ -46,7 +46,7 @@ def test_the_compiler_was_told_to_harden_every_file():
             assert re.search(r"-D_FORTIFY_SOURCE=[23]", command), command
 
 
-@pytest.mark.parametrize("name", PROGRAMS + GUESTS)
+@pytest.mark.parametrize("name", PROGRAMS + MODULES)
 def test_only_the_programs_of_a_sanitized_build_have_sanitizers(name):
     symbols = elf(name, "--syms")
     expected = SANITIZED and name in PROGRAMS

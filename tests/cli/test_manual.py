@@ -62,7 +62,7 @@ def test_version(program):
     ("why", "ROLE is required; see 'rbacctl why --help'"),
     ("show roles --names --json", "--names goes only with --policy"),
 ])
-def test_bad_usage_points_the_way(rbacctl, words, hint):
+def test_bad_usage_suggests_what_to_type(rbacctl, words, hint):
     result = rbacctl(*words.split())
     assert result.returncode == 2 and hint in result.stderr
 

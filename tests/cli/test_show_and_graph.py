@@ -148,7 +148,7 @@ def test_odd_names_stay_text(run, show):
 
 
 @pytest.mark.parametrize("flags", [[], ["--json"]])
-def test_nothing_steers_the_terminal(run, flags):
+def test_no_control_code_reaches_the_terminal(run, flags):
     policy = '[roles.a]\ndescription = "\\u001b[2J \\u009b \\u202e"\n'
     for args in (["roles"], ["users", "\x1b[2J"], ["roles", "\x1b[2J"]):
         done = run("show", *args, *flags, policy=policy)

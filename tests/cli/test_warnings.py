@@ -101,24 +101,24 @@ def test_no_false_alarm(warnings, policy):
 
 
 def test_no_role_said_never_to_become_active_does(warnings, rbacctl, tmp_path):
-    chance, names, users, tried = random.Random(1), "abcd", ["u", "v", "w"], 0
+    rng, names, users, tried = random.Random(1), "abcd", ["u", "v", "w"], 0
     for _ in range(40):
         policy = ""
         for i, name in enumerate(names):
-            juniors = [junior for junior in names[i + 1 :] if chance.random() < 0.15]
-            policy += role(name, *chance.sample(users, chance.randint(0, 2)), inherits=juniors)
+            juniors = [junior for junior in names[i + 1 :] if rng.random() < 0.15]
+            policy += role(name, *rng.sample(users, rng.randint(0, 2)), inherits=juniors)
         for i, kind in enumerate(["dsd", "dcd", "dcd"]):
-            keys = {"per": chance.choice(["user", "session"]), "hierarchy": chance.random() < 0.8}
+            keys = {"per": rng.choice(["user", "session"]), "hierarchy": rng.random() < 0.8}
             if kind == "dcd":
-                keys.update(held=chance.choice(["alone", "jointly", "in-teams"]), at_least=2)
-            policy += constraint(f"c{i}", kind, chance.sample(names, chance.randint(2, 3)), **keys)
+                keys.update(held=rng.choice(["alone", "jointly", "in-teams"]), at_least=2)
+            policy += constraint(f"c{i}", kind, rng.sample(names, rng.randint(2, 3)), **keys)
         said = re.findall(r": ([a-z, ]+) can never become active", "\n".join(warnings(policy)))
         never = set(re.findall(r"\b[a-d]\b", " ".join(said)))
         sessions, script = list(itertools.product(users, "12")), ""
         for _ in range(60):
             script += "".join(f"open {u}{n} {u}\n" for u, n in sessions)
-            for u, n in chance.choices(sessions, k=10):
-                script += f"activate {u}{n} {' '.join(chance.sample(names, chance.randint(1, 2)))}\n"
+            for u, n in rng.choices(sessions, k=10):
+                script += f"activate {u}{n} {' '.join(rng.sample(names, rng.randint(1, 2)))}\n"
             script += "".join(f"close {u}{n}\n" for u, n in sessions)
         done = rbacctl("simulate", "-", "--json", "--policy", tmp_path / "policy.toml", input=script)
         assert done.returncode == 0

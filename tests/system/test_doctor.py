@@ -61,13 +61,13 @@ def test_a_wrong_pam_line(files, service, line, name):
     the_mistake(name)
 
 
-@pytest.mark.parametrize("service, holding, name", [
+@pytest.mark.parametrize("service, containing, name", [
     ("sshd", "pam_loginuid", "no-loginuid"),
     ("login", "common-session", "logins-not-registered"),
     ("rbac-activate", "pam_rbac.so", "no-activation-check"),
 ])
-def test_a_missing_pam_line(files, service, holding, name):
-    files.remove_lines(f"/etc/pam.d/{service}", holding)
+def test_a_missing_pam_line(files, service, containing, name):
+    files.remove_lines(f"/etc/pam.d/{service}", containing)
     assert the_mistake(name)["where"] == f"/etc/pam.d/{service}"
 
 

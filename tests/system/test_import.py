@@ -27,7 +27,7 @@ def reasons(result):
     return {int(left["where"].split(":")[1]): left["why"] for left in result["untranslated"]}
 
 
-def powers(login, attempts):
+def allowed_attempts(login, attempts):
     """Each attempt that sudo runs, with its output and whether it ran with no password."""
     lines = [
         f"out=$(sudo -k {option} {attempt} 2>/dev/null <<<{password_of(login.user)}) &&"
@@ -46,19 +46,22 @@ def switch_over(rbacd, files, result):
 
 
 def compare(logins, attempts, before):
-    """Asserts that all roles give what was, and one role no more. Returns what needs no role."""
+    """Asserts that all roles together allow what sudo did before, and one role no more.
+
+    Returns what is allowed with no role.
+    """
     without = {}
     for login in logins:
-        without[login.user] = powers(login, attempts)
+        without[login.user] = allowed_attempts(login, attempts)
         assert without[login.user] <= before[login.user], login.user
         roles = login.listing()["available"]
         for role in roles if len(roles) > 1 else []:
             login.activate(role).ok()
-            assert powers(login, attempts) <= before[login.user], (login.user, role)
+            assert allowed_attempts(login, attempts) <= before[login.user], (login.user, role)
             login.run("rbac-activate --drop").ok()
         if roles:
             login.activate(" ".join(roles)).ok()
-            assert powers(login, attempts) == before[login.user], login.user
+            assert allowed_attempts(login, attempts) == before[login.user], login.user
             login.run("rbac-activate --drop").ok()
     return without
 
@@ -103,7 +106,7 @@ def test_with_the_roles_people_can_run_what_they_could_and_without_them_nothing(
     ]
     rbacd.start("")
     logins = [ssh(user) for user in ("alice", "bob", "carol", "dave", "erin")]
-    before = {login.user: powers(login, attempts) for login in logins}
+    before = {login.user: allowed_attempts(login, attempts) for login in logins}
     assert {user: len(found) for user, found in before.items()} == {
         "alice": 4, "bob": 8, "carol": 7, "dave": 3, "erin": 0,
     }
@@ -133,7 +136,7 @@ def test_no_choice_of_roles_gives_more_than_random_rules_did(rbacd, files, ssh, 
     attempts = ["true", "whoami", "-u postgres whoami"]
     rbacd.start("")
     logins = [ssh("alice"), ssh("carol")]
-    before = {login.user: powers(login, attempts) for login in logins}
+    before = {login.user: allowed_attempts(login, attempts) for login in logins}
     switch_over(rbacd, files, result)
     without = compare(logins, attempts, before)
     for login in logins:

@@ -94,7 +94,7 @@ def test_bad_usage_exits_2(alice):
     assert alice.active() == []
 
 
-def test_no_wait_leaves_the_request_standing(rbacd, ssh):
+def test_no_wait_leaves_the_request_waiting(rbacd, ssh):
     rbacd.start(FOUR_EYES)
     alice = ssh("alice")
     result = alice.activate("operator --no-wait")
@@ -114,7 +114,7 @@ def test_ctrl_c_withdraws_only_this_request(rbacd, ssh):
 
 
 def test_ctrl_c_at_the_prompt_turns_the_echo_back_on(alice):
-    # Under sh, as an interactive bash would mend the terminal itself.
+    # Under sh, as an interactive bash would restore the terminal itself.
     script = "trap : INT; rbac-activate operator; stty -a"
     request = alice.start(f"sh -c '{script}'").expect("Password: ")
     request.interrupt()

@@ -37,8 +37,9 @@ Difference difference(const Access& before, const Access& after) {
           without(before.permissions, after.permissions)};
 }
 
-// Users by the roles that they were assigned and are now, so that each pair is compared once.
-std::map<std::pair<Roles, Roles>, Names> pair_up(const Population& before, const Population& now) {
+// Groups users by their (old, new) assigned roles, so that each such pair is compared once.
+std::map<std::pair<Roles, Roles>, Names> group_by_assignments(const Population& before,
+                                                              const Population& now) {
   std::map<std::pair<Roles, Roles>, Names> users;
   for (size_t i = 0, j = 0; i < before.users.size() || j < now.users.size();) {
     const bool was =
@@ -65,16 +66,17 @@ Result<std::vector<AccessChange>, ExitCode> changes_since(const std::string& old
   auto old_population = find_population(old);
   if (!old_population) return fail(ExitCode::kNotYet, old_population.error().message);
 
-  std::map<Difference, Names> alike;
-  for (const auto& [roles, users] : pair_up(with_stand_ins(old, std::move(*old_population)),
-                                            with_stand_ins(policy, population))) {
+  std::map<Difference, Names> users_by_difference;
+  for (const auto& [roles, users] :
+       group_by_assignments(with_group_placeholders(old, std::move(*old_population)),
+                            with_group_placeholders(policy, population))) {
     Difference lists = difference(access_of(old, roles.first), access_of(policy, roles.second));
     if (lists == Difference{}) continue;
-    Names& all = alike[std::move(lists)];
+    Names& all = users_by_difference[std::move(lists)];
     all.insert(all.end(), users.begin(), users.end());
   }
   std::vector<AccessChange> changes;
-  for (auto& [lists, users] : alike) {
+  for (auto& [lists, users] : users_by_difference) {
     std::ranges::sort(users);
     changes.push_back({std::move(users), lists[0], lists[1], lists[2], lists[3]});
   }

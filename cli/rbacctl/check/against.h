@@ -7,7 +7,7 @@
 
 namespace rbac::ctl {
 
-// One change, and all whom it befalls. Roles are those authorized, so inherited ones too.
+// One change of access, and all the users it applies to. The roles include inherited ones.
 struct AccessChange {
   Names users;  // "%NAME" stands for the members of a group that NSS does not know
   Names gained_roles;

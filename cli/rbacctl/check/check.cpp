@@ -66,15 +66,16 @@ class Check {
     if (verdict.teams.empty() && verdict.status() == Status::kSatisfied) return out;
     out.placement = assignment::place_users(verdict, index_.assignees(id));
     for (const assignment::Assignee& assignee : out.placement.violators) {
-      if (out.breaches.size() == kListedInFull) break;
+      if (out.violations.size() == kListedInFull) break;
       const assignment::Violator& user = violator(assignee.user);
-      out.breaches.push_back({user, assignee.mask, fix_finder_.mend(id, user)});
+      out.violations.push_back({user, assignee.mask, fix_finder_.mend(id, user)});
     }
     return out;
   }
 
  private:
-  // Whoever breaks an ssd does so whatever else they hold. Under an scd the rest could clear them.
+  // After a failed lookup some assignments are unknown. An ssd's violations still stand, but the
+  // unknown assignments could satisfy an scd, so its verdict is discarded.
   void note_failed_lookups(ConstraintId id, assignment::ClassVerdict& verdict) const {
     for (const auto& [role, failure] : population_.failures) {
       if (assignment::mask_of(policy_, id, {&role, 1}) == 0) continue;
@@ -92,7 +93,7 @@ class Check {
     user = {.name = population_.users[id], .assigned = population_.assigned[id]};
     const auto has_groups = [&](RoleId role) { return !policy_.role(role).groups.empty(); };
     if (std::ranges::none_of(user.assigned, has_groups)) return user;
-    // Without the groups the advice is poorer, and the verdict the same.
+    // If this lookup fails, only the suggested fixes suffer: the verdict is the same.
     if (const auto found = lookup_.resolve(user.name))
       user.groups = lookup_.roles_of(*found).groups;
     return user;
@@ -129,14 +130,14 @@ Json to_json(const Policy& policy, const Population& population, const Finding& 
     out["unsettled"] = names(finding.placement.unsettled);
     out["reason"] = verdict.reason;
   }
-  Json& mends = out["mends"] = Json::array();
-  for (const Breach& breach : finding.breaches) {
-    for (const assignment::Change& change : breach.mends.changes) {
-      mends.push_back({{"user", breach.user.name},
+  Json& fixes = out["mends"] = Json::array();
+  for (const Violation& violation : finding.violations) {
+    for (const assignment::Change& change : violation.fixes.changes) {
+      fixes.push_back({{"user", violation.user.name},
                        {"give", policy.names(change.give)},
                        {"take", policy.names(change.take)},
                        {"leave", change.leave},
-                       {"text", describe_change(policy, breach.user.name, change)}});
+                       {"text", describe_change(policy, violation.user.name, change)}});
     }
   }
   return out;
@@ -171,7 +172,7 @@ ExitCode check(const CheckOptions& options) {
   const PolicyMembers members(policy);
   const MemberLookup lookup(members);
   const Population population = find_population(lookup);
-  const NameWarnings of_names = check_names(lookup, population);
+  const NameWarnings name_warnings = check_names(lookup, population);
 
   const bool compares = !options.against.empty();
   Result<std::vector<AccessChange>, ExitCode> changes;
@@ -180,8 +181,8 @@ ExitCode check(const CheckOptions& options) {
 
   Check check(lookup, population);
   std::vector<std::string> warnings = find_warnings(policy, population, check.broken_scds());
-  warnings.insert(warnings.end(), of_names.lines.begin(), of_names.lines.end());
-  const bool is_undecided = check.any(Status::kUndecided) || of_names.lookup_failed;
+  warnings.insert(warnings.end(), name_warnings.lines.begin(), name_warnings.lines.end());
+  const bool is_undecided = check.any(Status::kUndecided) || name_warnings.lookup_failed;
   if (options.json) {
     Json report = {{"constraints", Json::array()}, {"warnings", warnings}};
     for (const auto& entry : check.judgements()) {
@@ -202,7 +203,8 @@ ExitCode check(const CheckOptions& options) {
                       : is_undecided               ? Tone::kWarning
                                                    : Tone::kGood;
     std::puts(paint(stdout, tone, printable(summarize(check.judgements()))).c_str());
-    if (of_names.lookup_failed) print_line("The check is incomplete, because a lookup failed.");
+    if (name_warnings.lookup_failed)
+      print_line("The check is incomplete, because a lookup failed.");
   }
   if (check.any(Status::kViolated)) return ExitCode::kNo;
   return is_undecided ? ExitCode::kNotYet : ExitCode::kYes;

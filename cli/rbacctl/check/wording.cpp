@@ -12,14 +12,14 @@ namespace {
 using assignment::Assignees;
 using assignment::Status;
 
-std::string cut_list(std::vector<std::string> words, size_t total) {
+std::string limited_list(std::vector<std::string> words, size_t total) {
   words.resize(std::min(words.size(), kListedInFull));
   if (total > words.size()) words.push_back(fmt::format("{} more", total - words.size()));
   return prose_list(words);
 }
 
-std::string cut_list(const std::vector<std::string>& words) {
-  return cut_list(words, words.size());
+std::string limited_list(const std::vector<std::string>& words) {
+  return limited_list(words, words.size());
 }
 
 std::string list_users(const Population& population,
@@ -28,7 +28,7 @@ std::string list_users(const Population& population,
   for (const auto& assignee : assignees.first(std::min(assignees.size(), kListedInFull))) {
     names.push_back(population.users[assignee.user]);
   }
-  return cut_list(names, assignees.size());
+  return limited_list(names, assignees.size());
 }
 
 std::string describe_items(const ItemDemand& demand, const std::string& noun) {
@@ -36,7 +36,7 @@ std::string describe_items(const ItemDemand& demand, const std::string& noun) {
     return fmt::format("at least {} {}{}", demand.count, noun, demand.count == 1 ? "" : "s");
   }
   return fmt::format("the {}{} {}", noun, demand.names.size() == 1 ? "" : "s",
-                     cut_list(demand.names));
+                     limited_list(demand.names));
 }
 
 std::string describe_condition(const ItemCondition& items) {
@@ -49,7 +49,7 @@ std::string describe_condition(const ItemCondition& items) {
 }
 
 std::string describe_rule(const Policy& policy, const Constraint& constraint) {
-  const std::string roles = cut_list(policy.names(constraint.roles));
+  const std::string roles = limited_list(policy.names(constraint.roles));
   if (!constraint.is_combination()) {
     return fmt::format("No one may hold more than {} of {}.", constraint.at_most, roles);
   }
@@ -69,35 +69,37 @@ std::string describe_rule(const Policy& policy, const Constraint& constraint) {
 }
 
 // "reader (through operator, through %dbas)", or just the name if the role lists the user.
-std::string describe_holding(const Policy& policy, const Constraint& constraint,
-                             const assignment::Violator& user, RoleId held) {
+std::string describe_role_source(const Policy& policy, const Constraint& constraint,
+                                 const assignment::Violator& user, RoleId held) {
   const std::vector<RoleId> listed = policy.assigned_roles(user.name, {});
-  std::vector<std::string> ways;
+  std::vector<std::string> sources;
   for (const RoleId role : user.assigned) {
     if (role != held && !(constraint.hierarchy && policy.reaches(role, held))) continue;
     const std::string senior = role == held ? "" : policy.role(role).name;
     if (std::ranges::binary_search(listed, role)) {
-      ways.push_back(senior.empty() ? "directly" : "through " + senior);
+      sources.push_back(senior.empty() ? "directly" : "through " + senior);
     }
     for (const std::string& group : policy.role(role).groups) {
       if (!std::ranges::binary_search(user.groups, group)) continue;
-      ways.push_back(fmt::format("through %{}{}{}", group, senior.empty() ? "" : " in ", senior));
+      sources.push_back(
+          fmt::format("through %{}{}{}", group, senior.empty() ? "" : " in ", senior));
     }
   }
   const std::string& name = policy.role(held).name;
-  if (ways.empty() || (ways.size() == 1 && ways[0] == "directly")) return name;
-  return fmt::format("{} ({})", name, cut_list(ways));
+  if (sources.empty() || (sources.size() == 1 && sources[0] == "directly")) return name;
+  return fmt::format("{} ({})", name, limited_list(sources));
 }
 
-std::string describe_breach(const Policy& policy, const Finding& finding, const Breach& breach) {
+std::string describe_violation(const Policy& policy, const Finding& finding,
+                               const Violation& violation) {
   const Constraint& constraint = policy.constraint(finding.id);
   std::vector<std::string> held;
-  for (const RoleId role : policy.roles_in(finding.id, breach.mask)) {
-    held.push_back(describe_holding(policy, constraint, breach.user, role));
+  for (const RoleId role : policy.roles_in(finding.id, violation.mask)) {
+    held.push_back(describe_role_source(policy, constraint, violation.user, role));
   }
   const char* pattern = "{} holds {}.";
   if (constraint.is_combination()) {
-    if (finding.judgement.rule.enough(breach.mask)) {
+    if (finding.judgement.rule.enough(violation.mask)) {
       pattern = "{} holds {}, but those roles lack the required permissions.";
     } else if (constraint.held == Held::kAlone) {
       pattern = "{} holds only {}.";
@@ -106,21 +108,21 @@ std::string describe_breach(const Policy& policy, const Finding& finding, const 
                                                   : "{} holds {}, and is left without a team.";
     }
   }
-  return fmt::format(fmt::runtime(pattern), breach.user.name, cut_list(held));
+  return fmt::format(fmt::runtime(pattern), violation.user.name, limited_list(held));
 }
 
-std::string describe_mends(const Policy& policy, const Breach& breach) {
+std::string describe_fixes(const Policy& policy, const Violation& violation) {
   std::vector<std::string> words;
-  for (const auto& change : breach.mends.changes) {
-    words.push_back(describe_change(policy, breach.user.name, change));
+  for (const auto& change : violation.fixes.changes) {
+    words.push_back(describe_change(policy, violation.user.name, change));
   }
   if (!words.empty()) return "To fix it, " + join(words, ", or ") + ".";
-  for (const ConstraintId id : breach.mends.obstacles) {
+  for (const ConstraintId id : violation.fixes.obstacles) {
     words.push_back("'" + policy.constraint(id).name + "'");
   }
   const std::string none =
-      "No small change to " + breach.user.name + "'s roles was found that fixes it";
-  return words.empty() ? none + "." : none + " without violating " + cut_list(words) + ".";
+      "No small change to " + violation.user.name + "'s roles was found that fixes it";
+  return words.empty() ? none + "." : none + " without violating " + limited_list(words) + ".";
 }
 
 }  // namespace
@@ -155,14 +157,14 @@ std::vector<std::string> describe_finding(const Policy& policy, const Population
       fmt::format("{}: constraint '{}' ({}) is {}.", policy.describe(constraint.where),
                   constraint.name, finding.model, status_word(verdict.status())),
       "  " + describe_rule(policy, constraint)};
-  for (const Breach& breach : finding.breaches) {
-    lines.push_back("  " + describe_breach(policy, finding, breach));
-    lines.push_back("    " + describe_mends(policy, breach));
+  for (const Violation& violation : finding.violations) {
+    lines.push_back("  " + describe_violation(policy, finding, violation));
+    lines.push_back("    " + describe_fixes(policy, violation));
   }
   const size_t violators = finding.placement.violators.size();
-  if (violators > finding.breaches.size()) {
+  if (violators > finding.violations.size()) {
     lines.push_back(fmt::format("  And {} more; --json lists all {}.",
-                                violators - finding.breaches.size(), violators));
+                                violators - finding.violations.size(), violators));
   }
   if (verdict.lacks_members) {
     lines.push_back("  Not all members of its roles are known, because " + verdict.reason + ".");

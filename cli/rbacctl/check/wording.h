@@ -1,6 +1,6 @@
 #pragma once
 
-// What rbacctl check found, and how it puts that to an administrator.
+// What rbacctl check found, and the messages that describe it.
 
 #include <string>
 #include <vector>
@@ -12,10 +12,10 @@ namespace rbac::ctl {
 
 inline constexpr size_t kListedInFull = 10;
 
-struct Breach {
+struct Violation {
   assignment::Violator user;
   RoleMask mask = 0;
-  assignment::Fixes mends;
+  assignment::Fixes fixes;
 };
 
 struct Finding {
@@ -23,7 +23,7 @@ struct Finding {
   std::string model;
   const assignment::Judgement& judgement;
   assignment::Placement placement;
-  std::vector<Breach> breaches;  // of the first kListedInFull violators
+  std::vector<Violation> violations;  // of the first kListedInFull violators
 };
 
 const char* status_word(assignment::Status status);

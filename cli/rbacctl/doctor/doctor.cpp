@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "cli/ask.h"
-#include "cli/rbacctl/doctor/examination.h"
+#include "cli/rbacctl/doctor/report.h"
 #include "cli/rbacctl/shared/subcommands.h"
 #include "common/data/base/text.h"
 #include "common/io/loader/config.h"
@@ -19,49 +19,48 @@ bool exists(const std::string& path) {
   return access(path.c_str(), F_OK) == 0;
 }
 
-void examine_fleet(Examination& examination, const Json& fleet) {
+void check_fleet(DoctorReport& report, const Json& fleet) {
   if (fleet.is_object() && !fleet.value("obstacle", "").empty()) {
-    examination.report({"fleet-out-of-step", kDefaultConfigPath, fleet["obstacle"],
-                        "check that etcd is up, and that every host has a unique name and the same "
-                        "fleet constraints"});
+    report.add({"fleet-out-of-step", kDefaultConfigPath, fleet["obstacle"],
+                "check that etcd is up, and that every host has a unique name and the same "
+                "fleet constraints"});
   }
-  if (fleet.is_object() || examination.policy == nullptr) return;
-  for (const Constraint& constraint : examination.policy->constraints()) {
+  if (fleet.is_object() || report.policy == nullptr) return;
+  for (const Constraint& constraint : report.policy->constraints()) {
     if (constraint.across != Across::kFleet) continue;
-    examination.report(
-        {"no-fleet", examination.policy->describe(constraint.where),
-         "this host is in no fleet, so the roles of '" + constraint.name + "' are refused",
-         std::string("add [fleet] to ") + kDefaultConfigPath + ", and restart rbacd"});
+    report.add({"no-fleet", report.policy->describe(constraint.where),
+                "this host is in no fleet, so the roles of '" + constraint.name + "' are refused",
+                std::string("add [fleet] to ") + kDefaultConfigPath + ", and restart rbacd"});
   }
 }
 
-void examine_daemon(Examination& examination) {
+void check_daemon(DoctorReport& report) {
   if (const auto config = load_config(kDefaultConfigPath); !config && getuid() == 0) {
-    examination.report({"bad-config", kDefaultConfigPath, config.error().message,
-                        "correct it, or rbacd will not start"});
+    report.add({"bad-config", kDefaultConfigPath, config.error().message,
+                "correct it, or rbacd will not start"});
   }
-  const auto reply = call_daemon({method::kStatus}, within(cli::kPatience));
-  if (reply) return examine_fleet(examination, reply->parameters.value("fleet", Json()));
-  examination.report({"daemon-down", kSocketPath,
-                      reply.error().message + "; logins get no roles, and every gate denies",
-                      "run `systemctl restart rbacd`, and see `journalctl -u rbacd`"});
+  const auto reply = call_daemon({method::kStatus}, within(cli::kCallTimeout));
+  if (reply) return check_fleet(report, reply->parameters.value("fleet", Json()));
+  report.add({"daemon-down", kSocketPath,
+              reply.error().message + "; logins get no roles, and every gate denies",
+              "run `systemctl restart rbacd`, and see `journalctl -u rbacd`"});
 }
 
-void examine_solver(Examination& examination) {
+void check_solver(DoctorReport& report) {
   if (std::ranges::any_of(CbcSettings().programs, exists)) return;
-  for (const Constraint& constraint : examination.policy->constraints()) {
+  for (const Constraint& constraint : report.policy->constraints()) {
     if (constraint.kind != Kind::kScd || constraint.held != Held::kInTeams) continue;
-    examination.report({"no-solver", examination.policy->describe(constraint.where),
-                        "the solver cbc is not installed, so '" + constraint.name +
-                            "' can be undecided, and its roles are then refused",
-                        "install the package coinor-cbc"});
+    report.add({"no-solver", report.policy->describe(constraint.where),
+                "the solver cbc is not installed, so '" + constraint.name +
+                    "' can be undecided, and its roles are then refused",
+                "install the package coinor-cbc"});
   }
 }
 
-void examine_polkit(Examination& examination) {
+void check_polkit(DoctorReport& report) {
   constexpr std::string_view kPrefix = "polkit:";
   std::vector<std::string> actions;
-  for (const std::string& name : examination.policy->permissions()) {
+  for (const std::string& name : report.policy->permissions()) {
     if (name.starts_with(kPrefix)) actions.push_back(name.substr(kPrefix.size()));
   }
   if (actions.empty()) return;
@@ -71,7 +70,7 @@ void examine_polkit(Examination& examination) {
   const std::string path = exists(local) ? local : RBACD_POLKIT_RULES_DIR "/60-rbacd.rules";
   const auto rule = read_file(path, kLargestSettingsFile);
   if (rule ? rule->find("rbacctl") == std::string::npos : getuid() == 0) {
-    examination.report(
+    report.add(
         {"no-polkit-rule", path, "no polkit rule asks rbacd, so polkit: permissions grant nothing",
          path == local ? "remove this file, which hides the installed rule" : "reinstall rbacd"});
   }
@@ -82,9 +81,9 @@ void examine_polkit(Examination& examination) {
   }
   for (const std::string& action : actions) {
     if (declared.find('"' + action + '"') != std::string::npos) continue;
-    examination.report({"unknown-action", "polkit:" + action,
-                        "polkit on this host has no action '" + action + "'",
-                        "correct the permission; `pkaction` lists the actions"});
+    report.add({"unknown-action", "polkit:" + action,
+                "polkit on this host has no action '" + action + "'",
+                "correct the permission; `pkaction` lists the actions"});
   }
 }
 
@@ -94,27 +93,27 @@ struct DoctorOptions {
 };
 
 ExitCode doctor(const DoctorOptions& options) {
-  Examination examination;
+  DoctorReport report;
   const auto policy = load_policy(options.policy, Trust::kRootOnly);
   if (policy) {
-    examination.policy = policy->get();
-    examine_solver(examination);
-    examine_polkit(examination);
+    report.policy = policy->get();
+    check_solver(report);
+    check_polkit(report);
   } else {
-    examination.report({"bad-policy", options.policy, policy.error().message,
-                        "correct it, then run: rbacctl reload"});
+    report.add({"bad-policy", options.policy, policy.error().message,
+                "correct it, then run: rbacctl reload"});
   }
-  examine_daemon(examination);
-  examine_pam(examination);
-  examine_sudoers(examination);
+  check_daemon(report);
+  check_pam(report);
+  check_sudoers(report);
 
   Json mistakes = Json::array();
-  for (const auto& [id, where, problem, mend] : examination.mistakes) {
+  for (const auto& [id, where, problem, fix] : report.mistakes) {
     mistakes.push_back({{"id", id},
                         {"where", printable(where)},
                         {"problem", printable(problem)},
-                        {"mend", printable(mend)}});
-    if (!options.json) cli::say(fmt::format("{}: {}\n  Fix: {}", where, problem, mend));
+                        {"mend", printable(fix)}});
+    if (!options.json) cli::say(fmt::format("{}: {}\n  Fix: {}", where, problem, fix));
   }
   if (options.json) {
     cli::say_json({{"mistakes", mistakes}});

@@ -4,7 +4,7 @@
 
 #include <charconv>
 
-#include "cli/rbacctl/doctor/examination.h"
+#include "cli/rbacctl/doctor/report.h"
 #include "cli/rbacctl/doctor/settings_lines.h"
 
 namespace rbac::ctl {
@@ -41,11 +41,13 @@ std::string find_pam_file(const std::string& name) {
   return "";
 }
 
-// `context` is what the including lines settle: the one type wanted, if any, and how they included.
-void read_pam_file(const std::string& name, const PamLine& context, std::vector<std::string> trail,
-                   PamStack& stack) {
-  if (trail.size() > kDeepestPamInclude || std::ranges::count(trail, name) != 0) return;
-  trail.push_back(name);
+// `context` comes from the including line: the only type to keep, if any, and whether this is a
+// substack.
+void read_pam_file(const std::string& name, const PamLine& context,
+                   std::vector<std::string> include_chain, PamStack& stack) {
+  if (include_chain.size() > kDeepestPamInclude || std::ranges::count(include_chain, name) != 0)
+    return;
+  include_chain.push_back(name);
   const auto lines = read_settings_lines(find_pam_file(name));
   if (!lines) return;
   for (const SettingsLine& text : *lines) {
@@ -62,7 +64,7 @@ void read_pam_file(const std::string& name, const PamLine& context, std::vector<
       const std::string& included = words[whole_file ? 1 : 2];
       line.included_as = included;
       line.in_substack |= line.control == "substack";
-      read_pam_file(included, line, trail, stack);
+      read_pam_file(included, line, include_chain, stack);
       continue;
     }
     line.module = std::filesystem::path(words[2]).filename();
@@ -100,7 +102,7 @@ size_t PamLine::longest_skip() const {
   return longest;
 }
 
-bool PamLine::is_binding() const {
+bool PamLine::enforces_denial() const {
   const auto actions = actions_of(control);
   const std::string& denied =
       actions.at(actions.contains("perm_denied") ? "perm_denied" : "default");
@@ -112,7 +114,7 @@ std::map<std::string, PamStack> read_pam_services() {
   for (const char* folder : kPamFolders) {
     for (const auto& path : files_in(folder)) {
       const std::string name = path.filename();
-      // Backups, such as sudo~, sudo.dpkg-old and common-session.pam-old, serve nothing.
+      // Backups, such as sudo~, sudo.dpkg-old and common-session.pam-old, are not services.
       if (name.ends_with('~') || name.find('.') != std::string::npos || services.contains(name))
         continue;
       read_pam_file(name, {}, {}, services[name]);

@@ -17,10 +17,10 @@ struct PamLine {
   std::string included_as;  // the name of its file, if that is not the service's own
   bool in_substack = false;
 
-  // How many of the lines after it a success can pass over.
+  // How many of the lines after it it can cause PAM to skip.
   size_t longest_skip() const;
   // Whether its failure fails the stack.
-  bool is_binding() const;
+  bool enforces_denial() const;
 };
 
 using PamStack = std::vector<PamLine>;

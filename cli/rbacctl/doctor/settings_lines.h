@@ -1,6 +1,6 @@
 #pragma once
 
-#include "cli/rbacctl/doctor/examination.h"
+#include "cli/rbacctl/doctor/report.h"
 #include "common/data/base/text.h"
 #include "common/io/os/fd.h"
 

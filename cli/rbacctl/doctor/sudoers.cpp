@@ -42,14 +42,13 @@ Tokens sudoers_tokens(std::string_view line) {
 
 class SudoersScan {
  public:
-  explicit SudoersScan(Examination& examination) : examination_(examination) {}
+  explicit SudoersScan(DoctorReport& report) : report_(report) {}
 
   void read(const std::filesystem::path& path) {
     if (!seen_.insert(path.lexically_normal()).second) return;
     const auto lines = read_settings_lines(path);
     if (!lines) {
-      return examination_.report(
-          {"unreadable", path, lines.error().message, "run rbacctl doctor as root"});
+      return report_.add({"unreadable", path, lines.error().message, "run rbacctl doctor as root"});
     }
     for (const auto& [text, where] : *lines) {
       Tokens tokens = sudoers_tokens(text.starts_with("#include") ? "@" + text.substr(1) : text);
@@ -63,7 +62,7 @@ class SudoersScan {
     }
   }
 
-  void judge() {
+  void check() {
     find_aliases_of_roles();
     for (const Line& line : lines_) {
       if (line.tokens[0].starts_with("Defaults")) note_settings(line);
@@ -74,20 +73,20 @@ class SudoersScan {
       for (size_t at = 0; at < tokens.size(); ++at) {
         const bool direct = tokens[at].starts_with("%:");
         if (!direct && !aliases_of_roles_.contains(tokens[at])) continue;
-        // Under another provider, such a name is that provider's, unless it is a role's as well.
+        // With another group plugin loaded, %:name is meant for that plugin, unless it names a
+        // role.
         if (direct && !ours && !plugin_.empty() && !is_role(tokens[at].substr(2))) continue;
-        if (direct) examination_.check_role(tokens[at].substr(2), where);
+        if (direct) report_.check_role(tokens[at].substr(2), where);
         if (first_use.empty()) first_use = where;
         if (is_negated(tokens, at)) {
-          examination_.report(
-              {"negated-role", where,
-               "!" + tokens[at] +
-                   " fails open: with rbacd down, or the role dropped, it excludes no one",
-               "remove the negation; use roles only to grant access"});
+          report_.add({"negated-role", where,
+                       "!" + tokens[at] +
+                           " fails open: with rbacd down, or the role dropped, it excludes no one",
+                       "remove the negation; use roles only to grant access"});
         }
       }
     }
-    ours ? check_our_plugin() : check_slot(first_use);
+    ours ? check_our_plugin() : report_missing_plugin(first_use);
   }
 
  private:
@@ -103,7 +102,7 @@ class SudoersScan {
   }
 
   bool is_role(const std::string& name) const {
-    return examination_.policy != nullptr && examination_.policy->find_role(name);
+    return report_.policy != nullptr && report_.policy->find_role(name);
   }
 
   void read_folder(const std::filesystem::path& folder) {
@@ -146,35 +145,34 @@ class SudoersScan {
     const std::filesystem::path file =
         std::filesystem::path(RBACD_SUDO_PLUGIN_DIR) / plugin_.substr(0, plugin_.find(' '));
     if (access(file.c_str(), F_OK) != 0) {
-      examination_.report({"not-installed", plugin_at_, file.string() + " is missing",
-                           "reinstall rbacd, or correct the path"});
+      report_.add({"not-installed", plugin_at_, file.string() + " is missing",
+                   "reinstall rbacd, or correct the path"});
     }
     if (plugin_.find(' ') != std::string::npos) {
-      examination_.report({"bad-argument", plugin_at_,
-                           "rbac_group.so takes no arguments, so no %:role matches",
-                           std::string("write: ") + kPluginLine});
+      report_.add({"bad-argument", plugin_at_,
+                   "rbac_group.so takes no arguments, so no %:role matches",
+                   std::string("write: ") + kPluginLine});
     }
     if (always_query_at_.empty()) return;
-    examination_.report({"always-query", always_query_at_,
-                         "always_query_group_plugin makes a role match rules for the Unix group of "
-                         "the same name, such as %sudo",
-                         "remove the setting"});
+    report_.add({"always-query", always_query_at_,
+                 "always_query_group_plugin makes a role match rules for the Unix group of "
+                 "the same name, such as %sudo",
+                 "remove the setting"});
   }
 
-  void check_slot(const std::string& first_use) {
+  void report_missing_plugin(const std::string& first_use) {
     if (!plugin_.empty() && (named_ours_ || !first_use.empty())) {
-      examination_.report({"plugin-slot-taken", plugin_at_,
-                           "sudo can load only one group plugin, and it loads " + plugin_ +
-                               ", so %:name does not mean a role",
-                           "keep only rbac_group.so, or gate sudo with pam_rbac.so require=ROLE"});
+      report_.add({"plugin-slot-taken", plugin_at_,
+                   "sudo can load only one group plugin, and it loads " + plugin_ +
+                       ", so %:name does not mean a role",
+                   "keep only rbac_group.so, or gate sudo with pam_rbac.so require=ROLE"});
     } else if (!first_use.empty()) {
-      examination_.report({"no-plugin", first_use,
-                           "%:role never matches, as sudoers loads no group plugin",
-                           std::string("add before it: ") + kPluginLine});
+      report_.add({"no-plugin", first_use, "%:role never matches, as sudoers loads no group plugin",
+                   std::string("add before it: ") + kPluginLine});
     }
   }
 
-  Examination& examination_;
+  DoctorReport& report_;
   std::set<std::filesystem::path> seen_;
   std::vector<Line> lines_;
   std::set<std::string> aliases_of_roles_;
@@ -186,11 +184,11 @@ class SudoersScan {
 
 }  // namespace
 
-void examine_sudoers(Examination& examination) {
+void check_sudoers(DoctorReport& report) {
   if (access(kSudoers, F_OK) != 0) return;
-  SudoersScan scan(examination);
+  SudoersScan scan(report);
   scan.read(kSudoers);
-  scan.judge();
+  scan.check();
 }
 
 }  // namespace rbac::ctl

@@ -12,13 +12,14 @@ namespace rbac::ctl::sudoers {
 namespace {
 
 constexpr std::array kConverters{"/usr/bin/cvtsudoers", "/usr/local/bin/cvtsudoers"};
-constexpr std::chrono::seconds kConverterPatience{60};
+constexpr std::chrono::seconds kConverterTimeout{60};
 constexpr std::string_view kMarker = "statement-";
 
 // cvtsudoers 1.9.13 writes CWD, CHROOT, ROLE and TYPE as `["key": "value"]`, and copies bytes that
-// JSON forbids. The first become list items; the second a character that no name may have.
-std::string mend_json(std::string_view text) {
-  std::string mended;
+// JSON forbids. Such pairs become list items, and such bytes become U+0001, which no name may
+// contain.
+std::string repair_json(std::string_view text) {
+  std::string repaired;
   std::string open_brackets;
   for (size_t at = 0; at < text.size(); ++at) {
     const char c = text[at];
@@ -26,32 +27,33 @@ std::string mend_json(std::string_view text) {
       size_t end = at + 1;
       while (end < text.size() && text[end] != '"') end += text[end] == '\\' ? 2 : 1;
       const std::string_view string = text.substr(at, end + 1 - at);
-      const bool sound = printable(string) == string;
+      const bool is_printable = printable(string) == string;
       for (const char byte : string) {
-        mended += sound || (byte >= ' ' && byte <= '~') ? std::string(1, byte) : "\\u0001";
+        repaired += is_printable || (byte >= ' ' && byte <= '~') ? std::string(1, byte) : "\\u0001";
       }
       at = end;
       continue;
     }
     if (c == '[' || c == '{') open_brackets += c;
     if ((c == ']' || c == '}') && !open_brackets.empty()) open_brackets.pop_back();
-    mended += c == ':' && open_brackets.ends_with('[') ? ',' : c;
+    repaired += c == ':' && open_brackets.ends_with('[') ? ',' : c;
   }
-  return mended;
+  return repaired;
 }
 
 Result<Json> convert(const char* program, const std::string& file, std::string_view input) {
   // /etc/cvtsudoers.conf could filter the rules.
   const auto text = run_child({program, "-c", "/dev/null", "-f", "json", "-o", kChildOutput, file},
-                              input, kConverterPatience);
+                              input, kConverterTimeout);
   if (!text) return text.error();
-  Json parsed = Json::parse(text->empty() ? "{}" : mend_json(*text), nullptr, false);
+  Json parsed = Json::parse(text->empty() ? "{}" : repair_json(*text), nullptr, false);
   if (!parsed.is_object()) return Error{std::string(program) + " wrote malformed JSON"};
   if (!parsed.contains("User_Specs")) parsed["User_Specs"] = Json::array();
   return parsed;
 }
 
-// With each rule given to a group that bears its statement's number.
+// The statements, with each rule's users replaced by %:statement-N, so that the rule can be
+// recognised in cvtsudoers' output.
 std::string marked_text(const std::vector<Statement>& statements) {
   std::string text;
   for (size_t i = 0; i < statements.size(); ++i) {
@@ -63,7 +65,8 @@ std::string marked_text(const std::vector<Statement>& statements) {
   return text;
 }
 
-// Nothing if the two differ in more than their users.
+// Pairs each parsed rule with its statement. Returns nullopt if the two parses differ in more than
+// their users.
 std::optional<std::vector<Rule>> match_rules(const Json& original, Json marked) {
   const Json& specs = original.at("User_Specs");
   if (specs.size() != marked.at("User_Specs").size()) return std::nullopt;

@@ -1,6 +1,6 @@
 #pragma once
 
-// What sudoers means, in the words of sudo's own parser.
+// sudoers, as parsed by sudo's own cvtsudoers.
 
 #include "cli/rbacctl/import/sudoers_text.h"
 #include "common/io/protocol/message.h"
@@ -21,8 +21,8 @@ struct Sudoers {
   Json command_aliases;
 };
 
-// Fails unless cvtsudoers confirms that the statements, with other users in their rules, say all
-// that the files say.
+// Fails unless cvtsudoers parses our statements just as it parses the original files, apart from
+// the lists of users that we replace.
 Result<Sudoers> read_sudoers(const std::filesystem::path& file);
 
 }  // namespace rbac::ctl::sudoers

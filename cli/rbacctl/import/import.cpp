@@ -106,7 +106,7 @@ Result<Json> as_json(const Import& import) {
   return out;
 }
 
-// A file gets the exact bytes, and a terminal none that could drive it.
+// A file gets the exact bytes. On a terminal, control characters are escaped.
 void write_out(const std::string& text) {
   if (isatty(STDOUT_FILENO) == 0) {
     std::fwrite(text.data(), 1, text.size(), stdout);

@@ -55,8 +55,8 @@ Result<std::string> to_member(const Item& item) {
   return member;
 }
 
-// Empty if it can stand for more than one program. sudo takes two paths for one program when they
-// end in the same name and lead to the same file.
+// The program's file name, or empty if the command can match several. sudo treats two paths as one
+// program when they end in the same name and lead to the same file.
 std::string_view program_name(const Item& command) {
   const std::string_view path = std::string_view(command.name).substr(0, command.name.find(' '));
   const std::string_view name = path.substr(path.rfind('/') + 1);

@@ -1,6 +1,6 @@
 #pragma once
 
-// sudoers' lists of users and of commands, with their aliases written out.
+// sudoers' lists of users and of commands, with their aliases expanded.
 
 #include <set>
 
@@ -14,7 +14,8 @@ struct Item {
   bool negated = false;
 };
 
-// An alias that is undefined or holds itself stays in the list. The last item that matches decides.
+// An alias that is undefined or includes itself stays in the list. The last item that matches
+// decides.
 std::vector<Item> flatten(const Json& list, const Json& aliases);
 
 // Users, and groups after a %, as a role's `members`.

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "cli/rbacctl/import/people.h"
+#include "cli/rbacctl/import/accounts.h"
 
 namespace rbac::ctl::sudoers {
 namespace {
@@ -17,12 +17,12 @@ struct Grant {
   Json other_options = Json::array();
 };
 
-struct Reading {
+struct AnalysedRule {
   std::string where;
   std::vector<Item> users;
-  Audience audience;
+  MatchedUsers matched;
   std::vector<Grant> grants;
-  Members members;  // if it goes to a role
+  Members members;  // empty unless it is translated to a role
 };
 
 Grant read_grant(const Json& spec, const Json& aliases, const Statement& statement) {
@@ -56,16 +56,16 @@ bool may_be_stricter(const Grant& later, const Grant& earlier, const Item& earli
   return password || setenv || later.other_options != earlier.other_options;
 }
 
-// sudo obeys the last rule that matches. If that one went with a role, a user could get round it
-// by leaving the role inactive.
-std::string override_of(const Reading& later, const Reading& earlier) {
-  if (!later.audience.could_ever_meet(earlier.audience)) return "";
-  const bool meet_today = later.audience.meets_today(earlier.audience);
+// sudo obeys the last rule that matches. If a later, stricter rule needed a role, a user could
+// bypass it by not activating the role. Says how `later` restricts `earlier`; empty if it does not.
+std::string describe_override(const AnalysedRule& later, const AnalysedRule& earlier) {
+  if (!later.matched.could_overlap(earlier.matched)) return "";
+  const bool overlap_now = later.matched.overlaps_now(earlier.matched);
   for (const Grant& old_grant : earlier.grants) {
     for (const Item& allowed : old_grant.commands) {
       if (allowed.negated) continue;
       for (const Grant& grant : later.grants) {
-        const bool stricter = meet_today && may_be_stricter(grant, old_grant, allowed);
+        const bool stricter = overlap_now && may_be_stricter(grant, old_grant, allowed);
         for (const Item& command : grant.commands) {
           if (!(command.negated || stricter) || !commands_overlap(command, allowed)) continue;
           return (command.negated ? "it forbids " : "it sets other tags or options for ") +
@@ -78,7 +78,7 @@ std::string override_of(const Reading& later, const Reading& earlier) {
   return "";
 }
 
-// By the Defaults for everyone, and then those for users. In doubt, it does.
+// Applies the global Defaults, then the per-user ones. True when in doubt.
 bool asks_password_by_default(const Sudoers& sudoers, const Members& members) {
   // cvtsudoers writes Defaults>alice, for those who become alice, just like Defaults:alice.
   const bool run_as = std::ranges::any_of(sudoers.statements, [](const Statement& statement) {
@@ -91,11 +91,11 @@ bool asks_password_by_default(const Sudoers& sudoers, const Members& members) {
       if (entry.contains("Binding") != bound) continue;
       for (const Json& option : entry.at("Options")) {
         if (!option.contains("authenticate")) continue;
-        const auto spared =
+        const auto exempt =
             bound ? exact_members(flatten(entry["Binding"], sudoers.user_aliases)) : members;
         if (option["authenticate"] == true) {
           asks = true;
-        } else if (spared && std::ranges::includes(*spared, members) && !(bound && run_as)) {
+        } else if (exempt && std::ranges::includes(*exempt, members) && !(bound && run_as)) {
           asks = false;
         }
       }
@@ -120,7 +120,8 @@ std::string stem_of_name(const Rule& rule, const Members& members) {
 
 class Planner {
  public:
-  Planner(const Sudoers& sudoers, People people) : sudoers_(sudoers), people_(std::move(people)) {
+  Planner(const Sudoers& sudoers, Accounts accounts)
+      : sudoers_(sudoers), accounts_(std::move(accounts)) {
     // A %:name that is there already must not come to mean a new role.
     for (const Statement& statement : sudoers.statements) {
       const std::string text = lower_case(statement.text);
@@ -133,74 +134,74 @@ class Planner {
 
   Result<> add(const Rule& rule) {
     const Statement& statement = sudoers_.statements[rule.statement];
-    Reading reading{statement.where, flatten(rule.users, sudoers_.user_aliases)};
-    const auto members = exact_members(reading.users);
-    std::vector<Item> included = reading.users;
+    AnalysedRule analysed{statement.where, flatten(rule.users, sudoers_.user_aliases)};
+    const auto members = exact_members(analysed.users);
+    std::vector<Item> included = analysed.users;
     std::erase_if(included, [&](const Item& item) {
       return members && item.kind == "username" && !members->contains(item.name);
     });
-    auto audience = people_.audience(included);
-    if (!audience) return audience.error();
-    reading.audience = std::move(*audience);
+    auto matched = accounts_.matched_users(included);
+    if (!matched) return matched.error();
+    analysed.matched = std::move(*matched);
     for (const Json& spec : rule.command_specs) {
-      reading.grants.push_back(read_grant(spec, sudoers_.command_aliases, statement));
+      analysed.grants.push_back(read_grant(spec, sudoers_.command_aliases, statement));
     }
 
-    const auto why_not = members ? obstacle(reading, *members) : members.error().message;
+    const auto why_not = members ? why_untranslatable(analysed, *members) : members.error().message;
     if (!why_not) return why_not.error();
-    if (why_not->empty()) reading.members = *members;
+    if (why_not->empty()) analysed.members = *members;
     plan.decisions.push_back(
-        {rule.statement, why_not->empty() ? give(rule, reading) : "", *why_not});
-    earlier_.push_back(std::move(reading));
+        {rule.statement, why_not->empty() ? assign_role(rule, analysed) : "", *why_not});
+    earlier_.push_back(std::move(analysed));
     return {};
   }
 
   Plan plan;
 
  private:
-  Result<std::string> obstacle(const Reading& reading, const Members& members) {
-    auto objection = people_.objection(reading.users, members);
-    if (!objection || !objection->empty()) return objection;
+  Result<std::string> why_untranslatable(const AnalysedRule& analysed, const Members& members) {
+    auto why_no_role = accounts_.why_no_role(analysed.users, members);
+    if (!why_no_role || !why_no_role->empty()) return why_no_role;
     const auto allows = [](const Grant& grant) {
       return !std::ranges::all_of(grant.commands, &Item::negated);
     };
-    if (std::ranges::none_of(reading.grants, allows)) return std::string("it only forbids");
-    for (const Reading& earlier : earlier_) {
-      if (earlier.members == members) continue;  // the two come and go together
-      if (auto why = override_of(reading, earlier); !why.empty()) return why;
+    if (std::ranges::none_of(analysed.grants, allows)) return std::string("it only forbids");
+    for (const AnalysedRule& earlier : earlier_) {
+      if (earlier.members == members) continue;  // both rules need the same role
+      if (auto why = describe_override(analysed, earlier); !why.empty()) return why;
     }
     return std::string();
   }
 
-  std::string give(const Rule& rule, const Reading& reading) {
-    auto role = std::ranges::find(plan.roles, reading.members, &PlannedRole::members);
+  std::string assign_role(const Rule& rule, const AnalysedRule& analysed) {
+    auto role = std::ranges::find(plan.roles, analysed.members, &PlannedRole::members);
     if (role == plan.roles.end()) {
-      const std::string stem = stem_of_name(rule, reading.members);
+      const std::string stem = stem_of_name(rule, analysed.members);
       std::string name = stem;
       for (int n = 2; !taken_names_.insert(name).second; ++n) name = stem + "-" + std::to_string(n);
-      role = plan.roles.insert(role, {name, reading.members});
+      role = plan.roles.insert(role, {name, analysed.members});
     }
-    role->sources.push_back(reading.where);
+    role->sources.push_back(analysed.where);
     // Someone whom sudo never asks for a password may have none.
-    const bool by_default = asks_password_by_default(sudoers_, reading.members);
-    for (const Grant& grant : reading.grants) {
+    const bool by_default = asks_password_by_default(sudoers_, analysed.members);
+    for (const Grant& grant : analysed.grants) {
       role->authenticate |= grant.password.value_or(by_default);
     }
     return role->name;
   }
 
   const Sudoers& sudoers_;
-  People people_;
-  std::vector<Reading> earlier_;
+  Accounts accounts_;
+  std::vector<AnalysedRule> earlier_;
   std::set<std::string> taken_names_;
 };
 
 }  // namespace
 
 Result<Plan> make_plan(const Sudoers& sudoers) {
-  auto people = People::list();
-  if (!people) return people.error();
-  Planner planner(sudoers, std::move(*people));
+  auto accounts = Accounts::list();
+  if (!accounts) return accounts.error();
+  Planner planner(sudoers, std::move(*accounts));
   for (const Rule& rule : sudoers.rules) {
     if (const auto added = planner.add(rule); !added) return added.error();
   }

@@ -1,6 +1,6 @@
 #pragma once
 
-// Which rules can go to a role with no change in what anyone may do.
+// Which rules can be translated to a role with no change in what anyone may do.
 
 #include "cli/rbacctl/import/cvtsudoers.h"
 #include "cli/rbacctl/import/lists.h"

@@ -60,10 +60,10 @@ class Scanner {
   }
 
   // Quotes mean nothing in a command's arguments.
-  void skip_to_end(bool heed_quotes) {
+  void skip_to_end(bool honour_quotes) {
     while (peek() != '\n' && !at_comment()) {
       if (take_continuation()) continue;
-      if (heed_quotes && peek() == '"') {
+      if (honour_quotes && peek() == '"') {
         word("");
       } else {
         at_ += peek() == '\\' ? 2 : 1;
@@ -132,7 +132,7 @@ std::string with_host_name(std::string path) {
 
 class Reader {
  public:
-  explicit Reader(const fs::path& top) : heed_owners_(sudo_trusts(top)) {}
+  explicit Reader(const fs::path& top) : checks_owners_(sudo_trusts(top)) {}
 
   Result<> read(const fs::path& file, int depth) {
     if (depth > kDeepestInclude) return Error{file.string() + ": too many levels of includes"};
@@ -152,9 +152,10 @@ class Reader {
   std::vector<Statement> statements;
 
  private:
-  // cvtsudoers reads what sudo passes over, and such rules must not come to life in the import.
+  // sudo ignores files that others can write, but cvtsudoers reads them. The import must not put
+  // their rules into effect.
   Result<> check_owner(const fs::path& path) const {
-    if (!heed_owners_ || sudo_trusts(path) || access(path.c_str(), F_OK) != 0) return {};
+    if (!checks_owners_ || sudo_trusts(path) || access(path.c_str(), F_OK) != 0) return {};
     return Error{"sudo ignores " + path.string() +
                  ", as someone other than root can write it; fix its owner and mode, or remove it"};
   }
@@ -207,7 +208,7 @@ class Reader {
     return {};
   }
 
-  bool heed_owners_;  // a user's copy of the files says nothing of their owners
+  bool checks_owners_;  // false for a user's copy, whose owners are not the originals'
 };
 
 }  // namespace

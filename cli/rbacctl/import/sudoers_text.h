@@ -1,7 +1,7 @@
 #pragma once
 
-// sudoers as it is written. cvtsudoers tells neither where a rule stands nor all that it says, so
-// rules are carried over as text, with only their lists of users replaced.
+// sudoers as it is written. cvtsudoers omits a rule's file and line, and some of its options, so
+// rules are copied as text, with only their lists of users replaced.
 
 #include <filesystem>
 #include <string>

@@ -14,8 +14,8 @@ struct PolkitQuestion {
   std::string user;
 };
 
-// Read from a file, so that a hung daemon delays no action that is none of its business.
-bool policy_names(const std::string& action) {
+// Read from a file, so that a hung daemon does not delay actions that the policy never names.
+bool is_named_in_policy(const std::string& action) {
   const auto actions = read_file(kPolkitActionsPath, size_t{64} << 20);
   return actions && std::ranges::count(split(*actions, '\n'), action) != 0;
 }
@@ -27,13 +27,13 @@ ExitCode check_action(const PolkitQuestion& options) {
       options.action.empty() || options.user.empty()) {
     return fail(ExitCode::kBadInput, "give --action, --user and a numeric --pid");
   }
-  if (!policy_names(options.action)) return ExitCode::kNo;
+  if (!is_named_in_policy(options.action)) return ExitCode::kNo;
   const auto decision = cli::ask({method::kGateProcess,
                                   {{"service", "polkit"},
                                    {"user", options.user},
                                    {"pid", pid},
                                    {"permissions", Json::array({"polkit:" + options.action})}}},
-                                 kGatePatience);
+                                 kGateTimeout);
   if (!decision) return decision.error();
   return decision->at("allowed") ? ExitCode::kYes : fail(ExitCode::kNo, decision->at("message"));
 }

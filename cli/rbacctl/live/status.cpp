@@ -10,7 +10,7 @@ std::string or_dash(const Json& text) {
   return text.is_null() || text.get<std::string>().empty() ? "-" : text.get<std::string>();
 }
 
-void add_whereabouts(Json& sessions) {
+void add_terminals_and_logind_ids(Json& sessions) {
   TerminalFinder terminals;
   for (Json& session : sessions) {
     const pid_t opener = session.at("pid");
@@ -23,14 +23,14 @@ void say_fleet(const Json& fleet) {
   const std::string obstacle = fleet.at("obstacle");
   Json names = Json::array();
   for (const Json& host : fleet.at("hosts")) names.push_back(host.at("name"));
-  if (!names.empty()) cli::say("Hosts in the fleet: " + cli::listed(names));
+  if (!names.empty()) cli::say("Hosts in the fleet: " + cli::format_names(names));
   if (!obstacle.empty()) cli::say("No fleet role can be active here: " + obstacle);
 }
 
 ExitCode show_status(bool json) {
   auto status = cli::ask({method::kStatus});
   if (!status) return status.error();
-  add_whereabouts(status->at("sessions"));
+  add_terminals_and_logind_ids(status->at("sessions"));
   if (json) {
     cli::say_json(*status);
     return ExitCode::kYes;
@@ -41,8 +41,8 @@ ExitCode show_status(bool json) {
     rows.push_back({session.at("id").dump(), session.at("user"), or_dash(session.at("service")),
                     or_dash(session.at("logind_session")), or_dash(session.at("terminal")),
                     or_dash(session.at("remote_host")),
-                    cli::listed_with_time(session.at("requests")),
-                    cli::listed(session.at("waiting"))});
+                    cli::format_active_roles(session.at("requests")),
+                    cli::format_names(session.at("waiting"))});
     if (session.contains("host")) rows.back().insert(rows.back().begin(), session["host"]);
   }
   if (status->contains("fleet")) rows.front().insert(rows.front().begin(), "HOST");

@@ -1,7 +1,7 @@
 #pragma once
 
-// Where a session is, beyond what PAM knew when it was opened. For display only. It is read here
-// and not in the daemon, which a search of /proc would keep from its callers.
+// A session's terminal and logind id, which PAM may not have known when it was opened. For display
+// only. rbacctl does this because scanning /proc in the daemon would delay other clients.
 
 #include <map>
 #include <optional>

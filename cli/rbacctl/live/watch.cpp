@@ -10,7 +10,8 @@
 namespace rbac::ctl {
 namespace {
 
-// Under systemd each attempt starts a daemon that is down, and many would meet its start limit.
+// Under systemd each attempt starts a daemon that is down, and frequent ones would hit the unit's
+// start limit.
 constexpr std::chrono::milliseconds kFirstRetry{250};
 constexpr std::chrono::milliseconds kSlowestRetry{4000};
 
@@ -21,7 +22,7 @@ bool print_event(const Json& event, bool json) {
   return std::fflush(stdout) == 0 && std::ferror(stdout) == 0;
 }
 
-Json own_event(const char* name, const std::string& message) {
+Json local_event(const char* name, const std::string& message) {
   constexpr int kWarning = 4;
   const std::time_t now = std::time(nullptr);
   std::tm parts{};
@@ -30,21 +31,22 @@ Json own_event(const char* name, const std::string& message) {
   return {{"event", name}, {"time", time.data()}, {"priority", kWarning}, {"message", message}};
 }
 
-// Asks for what the new daemon has done so far, unless it is too old to keep that.
-Client watch_again() {
+// Reconnects, and asks the daemon to replay its events so far, unless its version cannot.
+Client reconnect() {
   Json parameters{{"replay", true}};
   for (auto pause = kFirstRetry;; pause = std::min(4 * pause, kSlowestRetry)) {
     std::this_thread::sleep_for(pause);
-    auto client = Client::connect(within(cli::kPatience));
+    auto client = Client::connect(within(cli::kCallTimeout));
     if (!client) continue;
-    const auto reply = client->call(
-        {.method = method::kWatch, .parameters = parameters, .more = true}, within(cli::kPatience));
+    const auto reply =
+        client->call({.method = method::kWatch, .parameters = parameters, .more = true},
+                     within(cli::kCallTimeout));
     if (reply && reply->error.empty()) return std::move(*client);
     if (reply && reply->error == error::kInvalidParameter) parameters = Json::object();
   }
 }
 
-// Until the connection is lost. False if the output fails first.
+// Prints until the connection is lost. False if writing the output fails first.
 bool print_events(Client& client, bool json) {
   for (auto reply = client.next_reply(kNever); reply && reply->error.empty();
        reply = client.next_reply(kNever)) {
@@ -55,18 +57,18 @@ bool print_events(Client& client, bool json) {
 }
 
 ExitCode watch(bool json) {
-  auto client = Client::connect(within(cli::kPatience));
+  auto client = Client::connect(within(cli::kCallTimeout));
   if (!client) return fail(ExitCode::kUnreachable, client.error().message);
-  const auto started =
-      cli::unwrap(client->call({.method = method::kWatch, .more = true}, within(cli::kPatience)));
+  const auto started = cli::unwrap(
+      client->call({.method = method::kWatch, .more = true}, within(cli::kCallTimeout)));
   if (!started) return started.error();
   while (print_events(*client, json) &&
-         print_event(own_event("missed",
-                               "lost the connection to rbacd, and may have missed some events; "
-                               "see the journal"),
+         print_event(local_event("missed",
+                                 "lost the connection to rbacd, and may have missed some events; "
+                                 "see the journal"),
                      json)) {
-    *client = watch_again();
-    if (!print_event(own_event("resumed", "reconnected to rbacd"), json)) break;
+    *client = reconnect();
+    if (!print_event(local_event("resumed", "reconnected to rbacd"), json)) break;
   }
   return ExitCode::kBadInput;  // the command line reports output that failed
 }

@@ -38,7 +38,7 @@ Names listed_members(const Role& role) {
   return members;
 }
 
-Population with_stand_ins(const Policy& policy, Population population) {
+Population with_group_placeholders(const Policy& policy, Population population) {
   Names names;
   std::vector<std::vector<RoleId>> assigned;
   for (const std::string& group : population.unknown_groups) {
@@ -51,7 +51,7 @@ Population with_stand_ins(const Policy& policy, Population population) {
   return population;
 }
 
-std::string some_of(std::span<const std::string> names, size_t total) {
+std::string abbreviated_list(std::span<const std::string> names, size_t total) {
   constexpr size_t kMostNamed = 5;
   total = std::max(total, names.size());
   names = names.first(std::min(names.size(), kMostNamed));
@@ -59,16 +59,16 @@ std::string some_of(std::span<const std::string> names, size_t total) {
   return join(names, ", ") + " and " + std::to_string(total - names.size()) + " more";
 }
 
-std::string demand_of(const Constraint& constraint) {
+std::string describe_requirement(const Constraint& constraint) {
   const std::string state = constraint.is_dynamic() ? " active" : " assigned";
-  const std::string holder = keyword(constraint.per);
+  const std::string unit = keyword(constraint.per);
   if (!constraint.is_combination()) {
-    return "at most " + std::to_string(constraint.at_most) + state + " per " + holder;
+    return "at most " + std::to_string(constraint.at_most) + state + " per " + unit;
   }
   const std::string amount = "none or at least " + std::to_string(constraint.at_least) + state;
-  if (constraint.held == Held::kAlone) return amount + " per " + holder;
+  if (constraint.held == Held::kAlone) return amount + " per " + unit;
   const bool jointly = constraint.held == Held::kJointly;
-  return amount + (jointly ? " jointly among " : " per team of ") + holder + "s";
+  return amount + (jointly ? " jointly among " : " per team of ") + unit + "s";
 }
 
 const char* keyword(Kind kind) {

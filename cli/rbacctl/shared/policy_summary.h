@@ -21,14 +21,14 @@ Names own_permissions(const Policy& policy, std::span<const RoleId> roles);
 // Users and %groups, as the policy lists them.
 Names listed_members(const Role& role);
 
-// Adds a user "%NAME" for each unknown group, who stands for any member of it elsewhere.
-Population with_stand_ins(const Policy& policy, Population population);
+// Adds a user "%NAME" for each unknown group, as a placeholder for its members on other machines.
+Population with_group_placeholders(const Policy& policy, Population population);
 
-// "a, b, c and 7 more", of `total` names that begin with these.
-std::string some_of(std::span<const std::string> names, size_t total = 0);
+// "a, b, c and 7 more". If `total` is given, `names` are only the first of that many.
+std::string abbreviated_list(std::span<const std::string> names, size_t total = 0);
 
-// What the constraint demands, such as "at most 1 active per user".
-std::string demand_of(const Constraint& constraint);
+// What the constraint requires, such as "at most 1 active per user".
+std::string describe_requirement(const Constraint& constraint);
 
 // The values of `kind`, `per` and `held`.
 const char* keyword(Kind kind);

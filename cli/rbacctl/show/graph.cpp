@@ -39,7 +39,7 @@ std::string node(const Constraint& constraint) {
 void draw(const Policy& policy, const Role& role) {
   Names lines{role.name};
   if (const Names members = listed_members(role); !members.empty()) {
-    lines.push_back("(" + some_of(members) + ")");
+    lines.push_back("(" + abbreviated_list(members) + ")");
   }
   if (role.at_login) lines.emplace_back("at login");
   fmt::print("  {} [{}];\n", node(role), label(lines));
@@ -50,7 +50,7 @@ void draw(const Policy& policy, const Role& role) {
 
 void draw(const Policy& policy, const Constraint& constraint) {
   Names lines{fmt::format("{} ({})", constraint.name, keyword(constraint.kind)),
-              demand_of(constraint)};
+              describe_requirement(constraint)};
   if (constraint.items) {
     const bool common = constraint.items->over == ItemCondition::Over::kCommon;
     lines.emplace_back(common ? "with common items" : "with union items");

@@ -10,7 +10,7 @@
 namespace rbac::ctl {
 namespace {
 
-// In ASCII, so that no name can steer a terminal. NSS's names need not be UTF-8.
+// In ASCII, so that no name can send control codes to a terminal. NSS's names need not be UTF-8.
 std::string to_json(const nlohmann::json& value) {
   return value.dump(-1, ' ', true, nlohmann::json::error_handler_t::replace);
 }
@@ -73,7 +73,8 @@ void ShowOutput::items(const ItemCondition& condition) {
         json_ ? to_json(table) : join(phrases, "; "));
 }
 
-void ShowOutput::routes(std::string_view key, const std::map<std::string, Names>& roles_by_user) {
+void ShowOutput::users_with_roles(std::string_view key,
+                                  const std::map<std::string, Names>& roles_by_user) {
   if (json_ || roles_by_user.empty()) return field(key, json_ ? to_json(roles_by_user) : "");
   for (const auto& [user, roles] : roles_by_user) {
     field(std::exchange(key, ""), user + ", through " + prose_list(roles));
@@ -85,7 +86,7 @@ void ShowOutput::add(const Policy& policy, const Constraint& constraint) {
   text("defined_at", policy.describe(constraint.where));
   text("kind", keyword(constraint.kind));
   list("roles", policy.names(constraint.roles));
-  text("meaning", demand_of(constraint));
+  text("meaning", describe_requirement(constraint));
   if (constraint.is_combination()) {
     number("at_least", constraint.at_least);
     text("held", keyword(constraint.held));

@@ -18,7 +18,7 @@ class ShowOutput {
   void number(std::string_view key, uint32_t value);
   void flag(std::string_view key, bool value);
   void list(std::string_view key, const Names& values);
-  void routes(std::string_view key, const std::map<std::string, Names>& roles_by_user);
+  void users_with_roles(std::string_view key, const std::map<std::string, Names>& roles_by_user);
   void add(const Policy& policy, const Constraint& constraint);  // a whole entry
   void finish() const;  // JSON is left without a final newline
 

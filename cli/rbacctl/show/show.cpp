@@ -21,7 +21,7 @@ struct ShowOptions {
   bool only_names = false;
 };
 
-// The places of the wanted names in the sorted known ones; all, if none is wanted.
+// The indexes of the wanted names in the sorted `known`; all indexes if `wanted` is empty.
 Result<std::vector<uint32_t>> select(const char* noun, const Names& known, const Names& wanted) {
   std::vector<uint32_t> ids;
   for (const std::string& name : wanted.empty() ? known : wanted) {
@@ -43,16 +43,16 @@ Names names_of(const std::vector<Definition>& definitions) {
   return names;
 }
 
-Result<Population> everyone(const Policy& policy) {
+Result<Population> all_users(const Policy& policy) {
   auto population = find_population(policy);
   if (population && !population->unknown_groups.empty()) {
     complain("these groups are unknown on this machine, so their members are not shown: " +
-             some_of(population->unknown_groups));
+             abbreviated_list(population->unknown_groups));
   }
   return population;
 }
 
-Result<Population> these_users(const Policy& policy, Names users) {
+Result<Population> selected_users(const Policy& policy, Names users) {
   sort_unique(users);
   Population population{.users = std::move(users)};
   const PolicyMembers members(policy);
@@ -65,22 +65,22 @@ Result<Population> these_users(const Policy& policy, Names users) {
   return population;
 }
 
-// The assignments and the hierarchy, read backwards.
+// Reverse lookups: a role's seniors, and the users assigned to it.
 class RoleAssignees {
  public:
   RoleAssignees(const Policy& policy, const Population& population)
-      : population_(population), assigned_(policy.roles().size()), above_(policy.roles().size()) {
+      : population_(population), assigned_(policy.roles().size()), seniors_(policy.roles().size()) {
     for (uint32_t user = 0; user < population.users.size(); ++user) {
       for (const RoleId role : population.assigned[user]) assigned_[role].push_back(user);
     }
     for (RoleId role = 0; role < policy.roles().size(); ++role) {
-      for (const RoleId junior : policy.with_juniors(role)) above_[junior].push_back(role);
+      for (const RoleId junior : policy.with_juniors(role)) seniors_[junior].push_back(role);
     }
   }
 
   // These roles and all their seniors, sorted.
   std::vector<RoleId> with_seniors(std::span<const RoleId> roles) const {
-    return gather(above_, roles);
+    return gather(seniors_, roles);
   }
 
   // Those assigned any of these roles, sorted.
@@ -102,11 +102,11 @@ class RoleAssignees {
 
   const Population& population_;
   ByRole assigned_;
-  ByRole above_;
+  ByRole seniors_;
 };
 
 ExitCode show_users(const Policy& policy, const Names& wanted, ShowOutput& output) {
-  const auto population = wanted.empty() ? everyone(policy) : these_users(policy, wanted);
+  const auto population = wanted.empty() ? all_users(policy) : selected_users(policy, wanted);
   if (!population) return fail(ExitCode::kNotYet, population.error().message);
   for (size_t i = 0; i < population->users.size(); ++i) {
     const std::vector<RoleId> authorized = authorized_roles(policy, population->assigned[i]);
@@ -118,7 +118,7 @@ ExitCode show_users(const Policy& policy, const Names& wanted, ShowOutput& outpu
   return ExitCode::kYes;
 }
 
-// Only those that are set, as the policy spells them.
+// Only the terms that are set, as the policy spells them.
 void show_terms(const Terms& terms, ShowOutput& output) {
   if (terms.max_duration) output.text("max_duration", format_duration(*terms.max_duration));
   if (terms.hours) output.list("hours", terms.hours->as_written());
@@ -134,9 +134,9 @@ void show_terms(const Terms& terms, ShowOutput& output) {
 ExitCode show_roles(const Policy& policy, const Names& wanted, ShowOutput& output) {
   const auto ids = select("role", names_of(policy.roles()), wanted);
   if (!ids) return fail(ExitCode::kBadInput, ids.error().message);
-  const auto population = everyone(policy);
+  const auto population = all_users(policy);
   if (!population) return fail(ExitCode::kNotYet, population.error().message);
-  const RoleAssignees holders(policy, *population);
+  const RoleAssignees assignees(policy, *population);
   for (const RoleId id : *ids) {
     const Role& role = policy.role(id);
     const auto others = [&](std::span<const RoleId> roles) {
@@ -148,15 +148,15 @@ ExitCode show_roles(const Policy& policy, const Names& wanted, ShowOutput& outpu
     for (const Contribution& part : policy.contributions(id)) {
       constraints.push_back(policy.constraint(part.constraint).name);
     }
-    const std::vector<RoleId> above = holders.with_seniors({&id, 1});
+    const std::vector<RoleId> seniors = assignees.with_seniors({&id, 1});
     output.entry(role.name);
     output.text("description", role.description);
     output.text("defined_at", policy.describe(role.where));
     output.list("members", listed_members(role));
-    output.list("assigned_users", holders.users_of({&id, 1}));
-    output.list("authorized_users", holders.users_of(above));
+    output.list("assigned_users", assignees.users_of({&id, 1}));
+    output.list("authorized_users", assignees.users_of(seniors));
     output.list("juniors", others(policy.with_juniors(id)));
-    output.list("seniors", others(above));
+    output.list("seniors", others(seniors));
     output.list("own_permissions", own_permissions(policy, {&id, 1}));
     output.list("permissions", own_permissions(policy, policy.with_juniors(id)));
     output.list("constraints", constraints);
@@ -177,25 +177,25 @@ ExitCode show_constraints(const Policy& policy, const Names& wanted, ShowOutput&
 ExitCode show_permissions(const Policy& policy, const Names& wanted, ShowOutput& output) {
   const auto ids = select("permission", policy.permissions(), wanted);
   if (!ids) return fail(ExitCode::kBadInput, ids.error().message);
-  const auto population = everyone(policy);
+  const auto population = all_users(policy);
   if (!population) return fail(ExitCode::kNotYet, population.error().message);
-  const RoleAssignees holders(policy, *population);
+  const RoleAssignees assignees(policy, *population);
   std::vector<std::vector<RoleId>> owners(policy.permissions().size());
   for (RoleId role = 0; role < policy.roles().size(); ++role) {
     for (const PermissionId id : policy.role(role).permissions) owners[id].push_back(role);
   }
   for (const PermissionId id : *ids) {
-    const std::vector<RoleId> granting = holders.with_seniors(owners[id]);
+    const std::vector<RoleId> granting = assignees.with_seniors(owners[id]);
     std::map<std::string, Names> through;
     for (const RoleId role : granting) {
-      for (const std::string& user : holders.users_of({&role, 1})) {
+      for (const std::string& user : assignees.users_of({&role, 1})) {
         through[user].push_back(policy.role(role).name);
       }
     }
     output.entry(policy.permissions()[id]);
     output.list("assigned_roles", policy.names(owners[id]));
     output.list("authorized_roles", policy.names(granting));
-    output.routes("users", through);
+    output.users_with_roles("users", through);
   }
   return ExitCode::kYes;
 }

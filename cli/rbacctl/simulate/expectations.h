@@ -5,7 +5,8 @@
 
 namespace rbac::ctl {
 
-// An error says what was expected and what is so. `event` is the last, and gave `result`.
+// An error says what was expected and what was found. `event` is the latest event, and `result` its
+// result.
 Result<> verify(const Expectation& expectation, const Script& script, const ScriptEvent& event,
                 const Engine& engine, const std::string& result);
 

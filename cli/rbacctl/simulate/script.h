@@ -27,11 +27,11 @@ struct ScriptEvent {
   Verb verb = Verb::kOpen;
   size_t line = 0;
   std::string text;                       // the line's words, quoted as need be
-  size_t session = 0;                     // index into Script::sessions; not for the clocks
+  size_t session = 0;                     // index into Script::sessions; not for kAdvance or kClock
   std::vector<std::string> roles;         // kActivate, kDrop
   ActivationOptions options;              // kActivate
   Seconds time{};                         // kAdvance: how long; kClock: the time of the week
-  std::vector<Expectation> expectations;  // those before the next event
+  std::vector<Expectation> expectations;  // the `expect` lines that follow it
 };
 
 struct Script {

@@ -84,7 +84,7 @@ void Simulation::drop(SessionId session, const std::vector<std::string>& names) 
   note(activations_.drop(requests, now_));
 }
 
-// From deadline to deadline, since one ending can start or stop another role's clock.
+// Steps from deadline to deadline, since the end of one role can start or stop another's timer.
 void Simulation::advance(Seconds time) {
   const Uptime end = now_.uptime + time;
   while (now_.uptime < end) {

@@ -8,7 +8,7 @@
 namespace rbac::ctl {
 namespace {
 
-// So that one hard question leaves work for the others.
+// So that one hard search cannot use up the whole shared budget.
 constexpr int64_t kStepsPerQuestion = 200'000;
 
 }  // namespace
@@ -20,26 +20,30 @@ RoleMask mask_towards(const Policy& policy, RoleId role, ConstraintId constraint
 }
 
 CompletionSearch::CompletionSearch(const Policy& policy, ConstraintId dcd,
-                                   const std::vector<bool>& barred, WorkBudget& budget)
-    : policy_(policy), id_(dcd), dcd_(policy.constraint(dcd)), barred_(barred), budget_(budget) {}
+                                   const std::vector<bool>& never_active, WorkBudget& budget)
+    : policy_(policy),
+      id_(dcd),
+      dcd_(policy.constraint(dcd)),
+      never_active_(never_active),
+      budget_(budget) {}
 
-Answer CompletionSearch::with_role(RoleId role, std::span<const Peers> people) {
+Answer CompletionSearch::with_role(RoleId role, std::span<const CandidateClass> classes) {
   start();
   const bool alone = dcd_.held == Held::kAlone;
   const RoleMask all = ~RoleMask{0} >> (64 - dcd_.roles.size());
-  for (size_t i = 0; i < people.size() && spend(); ++i) {
-    if (!std::ranges::binary_search(people[i].roles, role)) continue;
-    const Peers one{people[i].roles, 1};
-    people_ = alone ? std::span(&one, 1) : people;
+  for (size_t i = 0; i < classes.size() && spend(); ++i) {
+    if (!std::ranges::binary_search(classes[i].roles, role)) continue;
+    const CandidateClass one{classes[i].roles, 1};
+    classes_ = alone ? std::span(&one, 1) : classes;
     if (choose({alone ? 0 : i, 0, role}, 0, all)) return verdict(true);
   }
   return verdict(false);
 }
 
-Answer CompletionSearch::by_one_of(const Peers& peers) {
+Answer CompletionSearch::by_one_of(const CandidateClass& candidates) {
   start();
-  const Peers one{peers.roles, 1};
-  people_ = {&one, 1};
+  const CandidateClass one{candidates.roles, 1};
+  classes_ = {&one, 1};
   return verdict(cover(0, ~RoleMask{0} >> (64 - dcd_.roles.size())));
 }
 
@@ -58,7 +62,7 @@ void CompletionSearch::start() {
 }
 
 Answer CompletionSearch::verdict(bool found) {
-  people_ = {};
+  classes_ = {};
   if (found) return Answer::kYes;
   return spend() ? Answer::kNo : Answer::kUnknown;
 }
@@ -73,25 +77,26 @@ bool CompletionSearch::cover(RoleMask covered, RoleMask undecided) {
   undecided &= ~covered;
   if (count_roles(covered | undecided) < dcd_.at_least) return false;
   const RoleMask wanted = RoleMask{1} << std::countr_zero(undecided);
-  for (size_t peers = 0; peers < people_.size(); ++peers) {
-    for (const RoleId role : people_[peers].roles) {
+  for (size_t class_index = 0; class_index < classes_.size(); ++class_index) {
+    for (const RoleId role : classes_[class_index].roles) {
       if (!spend()) return false;
-      if (barred_[role] || (mask_towards(policy_, role, id_) & wanted) == 0) continue;
-      for (size_t person = people_to_try(peers); person-- > 0;) {
-        if (choose({peers, person, role}, covered, undecided)) return true;
+      if (never_active_[role] || (mask_towards(policy_, role, id_) & wanted) == 0) continue;
+      for (size_t user_index = users_to_try(class_index); user_index-- > 0;) {
+        if (choose({class_index, user_index, role}, covered, undecided)) return true;
       }
     }
   }
   return cover(covered, undecided & ~wanted);
 }
 
-// Those who were given a role so far, and one more: the rest are no different from that one.
-size_t CompletionSearch::people_to_try(size_t peers) const {
+// The users of the class who were given a role so far, and one more: the rest are interchangeable
+// with that one.
+size_t CompletionSearch::users_to_try(size_t class_index) const {
   size_t busy = 0;
   for (const Choice& choice : choices_) {
-    if (choice.peers == peers) busy = std::max(busy, choice.person + 1);
+    if (choice.class_index == class_index) busy = std::max(busy, choice.user_index + 1);
   }
-  return std::min(busy + 1, people_[peers].count);
+  return std::min(busy + 1, classes_[class_index].count);
 }
 
 bool CompletionSearch::choose(Choice choice, RoleMask covered, RoleMask undecided) {
@@ -106,14 +111,15 @@ bool CompletionSearch::choose(Choice choice, RoleMask covered, RoleMask undecide
 }
 
 std::optional<ConstraintId> CompletionSearch::dsd_against(Choice choice) const {
-  // Otherwise a person gets round a per-session dsd by logging in again.
+  // Otherwise a user can avoid a per-session dsd by logging in again.
   const bool one_session = dcd_.held == Held::kAlone && dcd_.per == Per::kSession;
   for (const Contribution& part : policy_.contributions(choice.role)) {
     const Constraint& dsd = policy_.constraint(part.constraint);
     if (dsd.kind != Kind::kDsd || (dsd.per == Per::kSession && !one_session)) continue;
     RoleMask mask = part.mask;
     for (const Choice& earlier : choices_) {
-      if (earlier.peers != choice.peers || earlier.person != choice.person) continue;
+      if (earlier.class_index != choice.class_index || earlier.user_index != choice.user_index)
+        continue;
       mask |= mask_towards(policy_, earlier.role, part.constraint);
     }
     if (!ConstraintRule(dsd).separates(mask)) return part.constraint;

@@ -1,7 +1,7 @@
 #pragma once
 
-// Whether some people could reach a dcd's `at_least` without breaking a dsd. Other dcds and the
-// shape of teams are left out, so a "no" is certain.
+// Searches whether some users could reach a dcd's `at_least` without breaking a dsd. Other dcds and
+// the shape of teams are ignored, so only a "no" is certain.
 
 #include <optional>
 #include <set>
@@ -13,31 +13,32 @@
 
 namespace rbac::ctl {
 
-// People who may activate the same roles, of those that count towards the dcd.
-struct Peers {
+// Interchangeable users: of the roles that count towards the dcd, they may activate the same ones.
+struct CandidateClass {
   std::vector<RoleId> roles;  // sorted
   size_t count = 0;
 };
 
 class CompletionSearch {
  public:
-  // `barred` says, by role, which are known never to become active.
-  CompletionSearch(const Policy& policy, ConstraintId dcd, const std::vector<bool>& barred,
+  // `never_active` says, by role, which are known never to become active.
+  CompletionSearch(const Policy& policy, ConstraintId dcd, const std::vector<bool>& never_active,
                    WorkBudget& budget);
 
-  // With `role` among those activated, by as many people as the dcd's `held` allows.
-  Answer with_role(RoleId role, std::span<const Peers> people);
+  // Whether the dcd can be satisfied with `role` active, by as many users as the dcd's `held`
+  // allows.
+  Answer with_role(RoleId role, std::span<const CandidateClass> classes);
 
-  // By one of the peers, in as many sessions as the dcd allows.
-  Answer by_one_of(const Peers& peers);
+  // Whether one user of the class can satisfy it alone, in as many sessions as the dcd allows.
+  Answer by_one_of(const CandidateClass& candidates);
 
   std::vector<RoleId> chosen_roles() const;                               // after a yes
   const std::set<ConstraintId>& obstacles() const { return obstacles_; }  // after a no: the dsds
 
  private:
   struct Choice {
-    size_t peers = 0;
-    size_t person = 0;  // among those peers
+    size_t class_index = 0;
+    size_t user_index = 0;  // within that class
     RoleId role = 0;
   };
 
@@ -46,16 +47,16 @@ class CompletionSearch {
   bool cover(RoleMask covered, RoleMask undecided);
   bool choose(Choice choice, RoleMask covered, RoleMask undecided);
   std::optional<ConstraintId> dsd_against(Choice choice) const;
-  size_t people_to_try(size_t peers) const;
+  size_t users_to_try(size_t class_index) const;
   bool spend();
 
   const Policy& policy_;
   ConstraintId id_;
   const Constraint& dcd_;
-  const std::vector<bool>& barred_;
+  const std::vector<bool>& never_active_;
   WorkBudget& budget_;
   WorkBudget own_budget_{0};
-  std::span<const Peers> people_;
+  std::span<const CandidateClass> classes_;
   std::vector<Choice> choices_;
   std::set<ConstraintId> obstacles_;
 };

@@ -1,4 +1,4 @@
-// Warnings of users and groups that NSS does not know.
+// Warnings about users and groups that NSS does not know.
 
 #include <fmt/core.h>
 
@@ -22,7 +22,7 @@ void warn_of_groups(const Policy& policy, const Names& unknown, Names& warnings)
     const std::string text =
         i == kMostNamed
             ? fmt::format("more groups are unknown on this machine: {}",
-                          some_of(std::span(unknown).subspan(i)))
+                          abbreviated_list(std::span(unknown).subspan(i)))
             : fmt::format(
                   "group '%{}' of role '{}' is unknown on this machine, so its members are not "
                   "checked; correct the name, or check where the group exists. Where it is "
@@ -34,10 +34,10 @@ void warn_of_groups(const Policy& policy, const Names& unknown, Names& warnings)
 }
 
 void warn_of_failures(const Policy& policy, const Population& population, NameWarnings& warnings) {
-  std::set<std::string> told;
+  std::set<std::string> reported;
   for (const auto& [role, failure] : population.failures) {
     warnings.lookup_failed = true;
-    if (told.size() == kMostNamed || !told.insert(failure).second) continue;
+    if (reported.size() == kMostNamed || !reported.insert(failure).second) continue;
     warnings.lines.push_back(fmt::format("{}: the members of role '{}' are not all known: {}",
                                          policy.describe(policy.role(role).where),
                                          policy.role(role).name, failure));

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "cli/rbacctl/warnings/users.h"
+#include "cli/rbacctl/warnings/user_classes.h"
 #include "common/data/base/sort_unique.h"
 #include "common/data/base/suggest.h"
 #include "common/logic/assignment/items.h"
@@ -15,32 +15,33 @@
 namespace rbac::ctl {
 namespace {
 
-// For each kind of warning that needs a search. Past it a warning is missed, never made up.
+// The work limit for each kind of warning that needs a search. Past it a warning may be missed, but
+// none is false.
 constexpr int64_t kSteps = 20'000'000;
 
-const char* mend_for_login(Kind kind) {
+const char* fix_for_login(Kind kind) {
   if (kind == Kind::kSsd) return "take one of the roles from them";
   if (kind == Kind::kScd) return "fix that violation first";
   if (kind == Kind::kDsd) return "set at_login on fewer of them";
   return "give the same users enough of them as at_login roles, or set at_login on none";
 }
 
-class Inspector {
+class WarningFinder {
  public:
-  Inspector(const Policy& policy, const Population& population, const BrokenScds& broken_scds)
+  WarningFinder(const Policy& policy, const Population& population, const BrokenScds& broken_scds)
       : policy_(policy),
-        people_(policy, population, broken_scds),
+        users_(policy, population, broken_scds),
         never_active_(policy.roles().size()) {}
 
-  Names inspect() {
-    for (RoleId role = 0; role < policy_.roles().size(); ++role) warn_of_own_conflict(role);
-    for (const Constraint& rule : policy_.constraints()) warn_of_absent_items(rule);
-    warn_of_dcds_out_of_reach();
+  Names find_all() {
+    for (RoleId role = 0; role < policy_.roles().size(); ++role) warn_of_conflicting_juniors(role);
+    for (const Constraint& constraint : policy_.constraints()) warn_of_absent_items(constraint);
+    warn_of_unsatisfiable_dcds();
     WorkBudget budget(kSteps);
     for (ConstraintId id = 0; id < policy_.constraints().size(); ++id) {
-      const Constraint& rule = policy_.constraint(id);
-      if (!rule.is_combination() || rule.held == Held::kAlone) continue;
-      rule.is_dynamic() ? warn_of_lone_activation(id, budget) : warn_of_lone_assignment(id);
+      const Constraint& constraint = policy_.constraint(id);
+      if (!constraint.is_combination() || constraint.held == Held::kAlone) continue;
+      constraint.is_dynamic() ? warn_of_lone_activation(id, budget) : warn_of_lone_assignment(id);
     }
     warn_of_refused_logins();
     warn_of_uncounted_seniors();
@@ -51,23 +52,26 @@ class Inspector {
   void warn(Location where, const std::string& text) {
     warnings_.push_back(policy_.describe(where) + ": " + text);
   }
-  std::string listed(std::span<const RoleId> roles) const { return some_of(policy_.names(roles)); }
+  std::string listed(std::span<const RoleId> roles) const {
+    return abbreviated_list(policy_.names(roles));
+  }
 
-  void warn_of_own_conflict(RoleId role) {
+  void warn_of_conflicting_juniors(RoleId role) {
     for (const auto& [id, mask] : policy_.contributions(role)) {
-      const Constraint& rule = policy_.constraint(id);
-      if (rule.is_combination() || ConstraintRule(rule).separates(mask)) continue;
+      const Constraint& constraint = policy_.constraint(id);
+      if (constraint.is_combination() || ConstraintRule(constraint).separates(mask)) continue;
       never_active_[role] = true;
       warn(policy_.role(role).where,
            fmt::format("{} can never become active: through `inherits` it counts as {}, and '{}' "
                        "allows {}; let it inherit fewer of them",
-                       policy_.role(role).name, listed(policy_.roles_in(id, mask)), rule.name,
-                       demand_of(rule)));
+                       policy_.role(role).name, listed(policy_.roles_in(id, mask)), constraint.name,
+                       describe_requirement(constraint)));
       return;
     }
   }
 
-  // Most likely misspelt. The mends alone would have the roles taken from everyone.
+  // An scd that requires an item which none of its roles has: most likely a misspelling. Without
+  // this warning, the suggested fixes would only say to take the roles from everyone.
   void warn_of_absent_items(const Constraint& scd) {
     if (!scd.items) return;
     Names objects;
@@ -83,14 +87,14 @@ class Inspector {
       }
     }
     const auto compare = [&](const char* what, const std::optional<ItemDemand>& demand,
-                             Names& had) {
+                             Names& present) {
       if (!demand || demand->names.empty()) return;
-      sort_unique(had);
+      sort_unique(present);
       const auto absent = std::ranges::find_if(demand->names, [&](const std::string& name) {
-        return !std::ranges::binary_search(had, name);
+        return !std::ranges::binary_search(present, name);
       });
       if (absent == demand->names.end()) return;
-      const std::string near = did_you_mean(*absent, had);
+      const std::string near = did_you_mean(*absent, present);
       warn(scd.where, fmt::format("'{}' can never be met: none of {} has the {} '{}'{}", scd.name,
                                   listed(scd.roles), what, *absent,
                                   near.empty() ? "; correct the name, or add a permission" : near));
@@ -100,28 +104,30 @@ class Inspector {
     compare("permission", scd.items->permissions, permissions);
   }
 
-  // A role that one dcd rules out may be the one that another needs.
-  void warn_of_dcds_out_of_reach() {
+  // Repeats until nothing new is found, since a role that one dcd rules out may be needed by
+  // another.
+  void warn_of_unsatisfiable_dcds() {
     WorkBudget budget(kSteps);
     for (size_t before = SIZE_MAX; before != warnings_.size() && !budget.exhausted();) {
       before = warnings_.size();
       for (ConstraintId id = 0; id < policy_.constraints().size(); ++id) {
-        if (policy_.constraint(id).kind == Kind::kDcd) warn_of_dcd_out_of_reach(id, budget);
+        if (policy_.constraint(id).kind == Kind::kDcd) warn_of_unsatisfiable_dcd(id, budget);
       }
     }
   }
 
-  void warn_of_dcd_out_of_reach(ConstraintId id, WorkBudget& budget) {
+  void warn_of_unsatisfiable_dcd(ConstraintId id, WorkBudget& budget) {
     const Constraint& dcd = policy_.constraint(id);
-    const std::vector<Peers> anyone{{people_.counted_roles[id], dcd.roles.size()}};
-    const std::vector<Peers> members = people_.candidates(id);
-    budget.spend(people_.concerned[id].size());
+    const std::vector<CandidateClass> anyone{{users_.counted_roles[id], dcd.roles.size()}};
+    const std::vector<CandidateClass> members = users_.candidates(id);
+    budget.spend(users_.authorized_classes[id].size());
     std::set<RoleId> held;
-    for (const Peers& peers : members) held.insert(peers.roles.begin(), peers.roles.end());
+    for (const CandidateClass& candidates : members)
+      held.insert(candidates.roles.begin(), candidates.roles.end());
 
     CompletionSearch search(policy_, id, never_active_, budget);
     std::map<std::string, std::vector<RoleId>> by_cause;
-    for (const RoleId role : people_.counted_roles[id]) {
+    for (const RoleId role : users_.counted_roles[id]) {
       if (never_active_[role]) continue;
       if (search.with_role(role, anyone) == Answer::kNo) {
         // Its own lack of members may be what ruled the others out.
@@ -138,7 +144,7 @@ class Inspector {
       for (const RoleId role : roles) never_active_[role] = true;
       warn(dcd.where,
            fmt::format("{} can never become active: of {}, '{}' requires {}, but {}", listed(roles),
-                       listed(dcd.roles), dcd.name, demand_of(dcd), cause));
+                       listed(dcd.roles), dcd.name, describe_requirement(dcd), cause));
     }
   }
 
@@ -147,7 +153,7 @@ class Inspector {
     for (const ConstraintId id : search.obstacles()) {
       names.push_back("'" + policy_.constraint(id).name + "'");
     }
-    return some_of(names) + (names.size() == 1 ? " forbids" : " forbid");
+    return abbreviated_list(names) + (names.size() == 1 ? " forbids" : " forbid");
   }
 
   std::string lack_of_members(ConstraintId id, const CompletionSearch& search,
@@ -168,44 +174,45 @@ class Inspector {
 
   void warn_of_lone_activation(ConstraintId id, WorkBudget& budget) {
     CompletionSearch search(policy_, id, never_active_, budget);
-    NamedUsers named_users;
+    NamedUsers users;
     std::vector<RoleId> example;
-    for (const size_t index : people_.concerned[id]) {
-      const Cohort& cohort = people_.cohorts[index];
-      Peers peers{people_.counted(id, cohort.authorized), 1};
-      std::erase_if(peers.roles, [&](RoleId role) {
-        return judge_eligibility(policy_, {&role, 1}, cohort.eligibility).has_value();
+    for (const size_t index : users_.authorized_classes[id]) {
+      const UserClass& user_class = users_.classes[index];
+      CandidateClass candidates{users_.counted(id, user_class.authorized), 1};
+      std::erase_if(candidates.roles, [&](RoleId role) {
+        return judge_eligibility(policy_, {&role, 1}, user_class.eligibility).has_value();
       });
-      if (search.by_one_of(peers) != Answer::kYes) continue;
-      named_users.add(cohort.named_users);
-      if (example.empty() || named_users.first[0] == cohort.named_users.first[0]) {
+      if (search.by_one_of(candidates) != Answer::kYes) continue;
+      users.add(user_class.users);
+      if (example.empty() || users.first[0] == user_class.users.first[0]) {
         example = search.chosen_roles();
       }
     }
-    if (named_users.count == 0) return;
+    if (users.count == 0) return;
     const Constraint& dcd = policy_.constraint(id);
     warn(dcd.where,
          fmt::format("{} can satisfy '{}' alone, {} activating {} in one login or several; to "
                      "require a second person, add a dsd on its roles with per = \"user\"",
-                     named_users.in_words(), dcd.name,
-                     named_users.count == 1 ? "by" : "for example by", listed(example)));
+                     users.in_words(), dcd.name, users.count == 1 ? "by" : "for example by",
+                     listed(example)));
   }
 
   void warn_of_lone_assignment(ConstraintId id) {
     const Constraint& scd = policy_.constraint(id);
     const ConstraintRule rule = assignment::make_rule(policy_, id);
-    NamedUsers named_users;
-    for (const size_t index : people_.concerned[id]) {
-      const Cohort& cohort = people_.cohorts[index];
+    NamedUsers users;
+    for (const size_t index : users_.authorized_classes[id]) {
+      const UserClass& user_class = users_.classes[index];
       RoleMask mask = 0;
-      for (const RoleId role : cohort.eligibility.assigned) mask |= mask_towards(policy_, role, id);
-      if (rule.complete(mask)) named_users.add(cohort.named_users);
+      for (const RoleId role : user_class.eligibility.assigned)
+        mask |= mask_towards(policy_, role, id);
+      if (rule.complete(mask)) users.add(user_class.users);
     }
-    if (named_users.count == 0) return;
+    if (users.count == 0) return;
     warn(scd.where,
          fmt::format("{} can satisfy '{}' alone, holding at least {} of {}; to require a "
                      "second person, assign the roles to different users and add an ssd on them",
-                     named_users.in_words(), scd.name, scd.at_least, listed(scd.roles)));
+                     users.in_words(), scd.name, scd.at_least, listed(scd.roles)));
   }
 
   void warn_of_refused_logins() {
@@ -217,24 +224,24 @@ class Inspector {
                                    "reason and a login gives none; remove at_login from it",
                                    role.name));
     }
-    // The engine dies before the policy, so it need not share in owning it.
+    // A non-owning pointer: the policy outlives the engine.
     Engine engine(std::shared_ptr<const Policy>(std::shared_ptr<void>(), &policy_));
     engine.open(0, "");
     std::map<std::pair<ConstraintId, std::vector<RoleId>>, NamedUsers> refused;
-    for (const Cohort& cohort : people_.cohorts) {
-      const auto roles = at_login_roles(policy_, cohort.eligibility);
-      for (const Refusal& refusal : plan_login(engine, 0, {}, roles, cohort.eligibility).skipped) {
-        if (refusal.constraint)
-          refused[{*refusal.constraint, refusal.roles}].add(cohort.named_users);
+    for (const UserClass& user_class : users_.classes) {
+      const auto roles = at_login_roles(policy_, user_class.eligibility);
+      for (const Refusal& refusal :
+           plan_login(engine, 0, {}, roles, user_class.eligibility).skipped) {
+        if (refusal.constraint) refused[{*refusal.constraint, refusal.roles}].add(user_class.users);
       }
     }
-    for (const auto& [what, named_users] : refused) {
-      const Constraint& rule = policy_.constraint(what.first);
+    for (const auto& [what, users] : refused) {
+      const Constraint& constraint = policy_.constraint(what.first);
       warn(policy_.role(what.second.front()).where,
            fmt::format("at_login: {} will be refused when {} {} in: of {}, '{}' requires {}; {}",
-                       listed(what.second), named_users.in_words(),
-                       named_users.count == 1 ? "logs" : "log", listed(rule.roles), rule.name,
-                       demand_of(rule), mend_for_login(rule.kind)));
+                       listed(what.second), users.in_words(), users.count == 1 ? "logs" : "log",
+                       listed(constraint.roles), constraint.name, describe_requirement(constraint),
+                       fix_for_login(constraint.kind)));
     }
   }
 
@@ -244,11 +251,11 @@ class Inspector {
       if (policy_.constraint(id).hierarchy) continue;
       for (const RoleId role : policy_.constraint(id).roles) flat_constraints[role].push_back(id);
     }
-    struct Slip {
+    struct Bypass {
       std::vector<RoleId> seniors;
       RoleMask juniors = 0;
     };
-    std::map<ConstraintId, Slip> slips;
+    std::map<ConstraintId, Bypass> bypasses;
     for (RoleId senior = 0; senior < policy_.roles().size(); ++senior) {
       for (const RoleId junior : policy_.with_juniors(senior)) {
         if (junior == senior) continue;
@@ -256,24 +263,25 @@ class Inspector {
           // One of a combination's own roles is bound by it, whatever it inherits.
           const bool bound = mask_towards(policy_, senior, id) != 0;
           if (bound && policy_.constraint(id).is_combination()) continue;
-          Slip& slip = slips[id];
-          if (slip.seniors.empty() || slip.seniors.back() != senior) slip.seniors.push_back(senior);
-          slip.juniors |= mask_towards(policy_, junior, id);
+          Bypass& bypass = bypasses[id];
+          if (bypass.seniors.empty() || bypass.seniors.back() != senior)
+            bypass.seniors.push_back(senior);
+          bypass.juniors |= mask_towards(policy_, junior, id);
         }
       }
     }
-    for (const auto& [id, slip] : slips) {
-      const Constraint& rule = policy_.constraint(id);
-      warn(rule.where,
+    for (const auto& [id, bypass] : bypasses) {
+      const Constraint& constraint = policy_.constraint(id);
+      warn(constraint.where,
            fmt::format("{} {} '{}': with hierarchy = false, inheriting {} does not count; "
                        "remove hierarchy = false, or the inheritance",
-                       listed(slip.seniors), slip.seniors.size() == 1 ? "bypasses" : "bypass",
-                       rule.name, listed(policy_.roles_in(id, slip.juniors))));
+                       listed(bypass.seniors), bypass.seniors.size() == 1 ? "bypasses" : "bypass",
+                       constraint.name, listed(policy_.roles_in(id, bypass.juniors))));
     }
   }
 
   const Policy& policy_;
-  People people_;
+  UserClasses users_;
   std::vector<bool> never_active_;  // by role
   Names warnings_;
 };
@@ -284,7 +292,7 @@ Names find_warnings(const Policy& policy, const Population& population,
                     const BrokenScds& broken_scds) {
   Names warnings;
   if (!policy.constraints().empty() || std::ranges::any_of(policy.roles(), &Role::at_login)) {
-    warnings = Inspector(policy, population, broken_scds).inspect();
+    warnings = WarningFinder(policy, population, broken_scds).find_all();
   }
   return warnings;
 }

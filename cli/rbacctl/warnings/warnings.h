@@ -8,10 +8,10 @@
 
 namespace rbac::ctl {
 
-// By place in the population: the scds that each user breaks.
+// By index in the population: the scds that each user breaks.
 using BrokenScds = std::map<size_t, std::vector<ConstraintId>>;
 
-// What is legal but surely unmeant, each as "file:line: text".
+// Likely mistakes in a well-formed policy, each as "file:line: text".
 std::vector<std::string> find_warnings(const Policy& policy, const Population& population,
                                        const BrokenScds& broken_scds);
 
@@ -20,7 +20,8 @@ struct NameWarnings {
   bool lookup_failed = false;
 };
 
-// Likewise, of users and groups that NSS does not know, could not be asked about, or takes for one.
+// Warns about users and groups that NSS does not know or failed to look up, and about names that
+// share a uid.
 NameWarnings check_names(const MemberLookup& lookup, const Population& population);
 
 }  // namespace rbac::ctl

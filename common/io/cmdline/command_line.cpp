@@ -12,7 +12,7 @@ namespace rbac {
 namespace {
 
 // Points to the help of the innermost command named.
-std::string describe_misuse(const CLI::App& program, const CLI::ParseError& error) {
+std::string describe_usage_error(const CLI::App& program, const CLI::ParseError& error) {
   const CLI::App* command = &program;
   std::string words = program.get_name();
   while (!command->get_subcommands().empty()) {
@@ -24,26 +24,26 @@ std::string describe_misuse(const CLI::App& program, const CLI::ParseError& erro
   for (const CLI::Option* option : command->get_options()) {
     for (const std::string& name : option->get_lnames()) known.push_back("--" + name);
   }
-  const std::vector<std::string> strays = command->remaining();
-  const std::string guess = strays.empty() ? "" : did_you_mean(strays.front(), known);
+  const std::vector<std::string> unparsed = command->remaining();
+  const std::string guess = unparsed.empty() ? "" : did_you_mean(unparsed.front(), known);
   return error.what() + guess + (guess.empty() ? "; see '" : " See '") + words + " --help'";
 }
 
 // CLI11 reads "[a]" as a list and "++" as the end of a subcommand, but either can be a name. A NUL,
 // which no argument holds, hides them from it.
-std::string disguise(std::string word) {
+std::string escape_word(std::string word) {
   if (word == "++" || (word.starts_with('[') && word.ends_with(']'))) word += '\0';
   return word;
 }
 
-std::string undisguise(std::string word) {
+std::string unescape_word(std::string word) {
   if (word.ends_with('\0')) word.pop_back();
   return word;
 }
 
-void complain_as(const std::string& speaker, const std::string& message) {
+void print_with_label(const std::string& label, const std::string& message) {
   for (const auto& line : split(message, '\n')) {
-    std::fprintf(stderr, "%s %s\n", speaker.c_str(), printable(line).c_str());
+    std::fprintf(stderr, "%s %s\n", label.c_str(), printable(line).c_str());
   }
 }
 
@@ -66,19 +66,19 @@ Command& Command::option(const std::string& names, const std::string& placeholde
   };
   app_->add_option(names, target, help)
       ->type_name(placeholder)
-      ->transform(undisguise)
+      ->transform(unescape_word)
       ->check(not_empty);
   return *this;
 }
 
 Command& Command::argument(const std::string& name, std::string& target, const std::string& help) {
-  app_->add_option(name, target, help)->type_name("")->transform(undisguise)->required();
+  app_->add_option(name, target, help)->type_name("")->transform(unescape_word)->required();
   return *this;
 }
 
 Command& Command::arguments(const std::string& name, std::vector<std::string>& target,
                             const std::string& help) {
-  app_->add_option(name, target, help)->type_name("")->transform(undisguise);
+  app_->add_option(name, target, help)->type_name("")->transform(unescape_word);
   return *this;
 }
 
@@ -111,13 +111,13 @@ CommandLine::~CommandLine() = default;
 
 int CommandLine::run(int argc, const char* const* argv) {
   try {
-    std::vector<std::string> last_first;
-    for (int i = argc - 1; i > 0; --i) last_first.push_back(disguise(argv[i]));
-    app_->parse(last_first);
+    std::vector<std::string> reversed;
+    for (int i = argc - 1; i > 0; --i) reversed.push_back(escape_word(argv[i]));
+    app_->parse(reversed);
   } catch (const CLI::Success& help_or_version) {
     return app_->exit(help_or_version);
   } catch (const CLI::ParseError& error) {
-    return static_cast<int>(fail(ExitCode::kBadInput, describe_misuse(*app_, error)));
+    return static_cast<int>(fail(ExitCode::kBadInput, describe_usage_error(*app_, error)));
   }
   if (!chosen_) {
     std::fputs(app_->help().c_str(), stderr);
@@ -131,12 +131,12 @@ int CommandLine::run(int argc, const char* const* argv) {
 }
 
 void complain(const std::string& message) {
-  complain_as(program_label(), message);
+  print_with_label(program_label(), message);
 }
 
 ExitCode fail(ExitCode code, const std::string& message) {
   const Tone tone = code == ExitCode::kNotYet ? Tone::kWarning : Tone::kBad;
-  complain_as(paint(stderr, tone, program_label()), message);
+  print_with_label(paint(stderr, tone, program_label()), message);
   return code;
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// CLI11 behind a small face: its header costs many seconds in every file that includes it.
+// A thin wrapper around CLI11: its header costs many seconds in every file that includes it.
 
 #include <functional>
 #include <memory>

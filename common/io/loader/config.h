@@ -28,7 +28,8 @@ struct Config {
   std::optional<FleetConfig> fleet;
 };
 
-// With no such file, the defaults. Like the policy, it must be root's alone to write.
+// Returns the defaults if the file does not exist. Like the policy, it must be writable only by
+// root.
 Result<Config> load_config(const std::string& path);
 
 }  // namespace rbac

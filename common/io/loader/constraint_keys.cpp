@@ -20,8 +20,9 @@ std::array<std::string, 3> held_words() {
   return {"alone", "jointly", "in-teams"};
 }
 
-// A key that rests on a faulty one is judged leniently, so that one mistake gives one message.
-struct Reading {
+// A constraint while its keys are read. A key that depends on a faulty one is checked leniently, so
+// that one mistake gives one message.
+struct PartialConstraint {
   ConstraintDraft draft;
   std::optional<Kind> kind;
   uint32_t role_count = kMaxConstraintRoles;
@@ -30,22 +31,23 @@ struct Reading {
   bool has_per = false;
 };
 
-bool suits_kind(const Field& field, const Reading& reading, std::initializer_list<Kind> kinds) {
-  if (!reading.kind || std::ranges::find(kinds, *reading.kind) != kinds.end()) return true;
-  std::vector<std::string> takers;
-  for (const Kind kind : kinds) takers.push_back(kind_words()[static_cast<size_t>(kind)]);
-  field.fault(fmt::format("{} is for {}, not for {}", quote(field.key()), prose_list(takers),
-                          kind_words()[static_cast<size_t>(*reading.kind)]));
+bool suits_kind(const Field& field, const PartialConstraint& partial,
+                std::initializer_list<Kind> kinds) {
+  if (!partial.kind || std::ranges::find(kinds, *partial.kind) != kinds.end()) return true;
+  std::vector<std::string> kind_names;
+  for (const Kind kind : kinds) kind_names.push_back(kind_words()[static_cast<size_t>(kind)]);
+  field.fault(fmt::format("{} is for {}, not for {}", quote(field.key()), prose_list(kind_names),
+                          kind_words()[static_cast<size_t>(*partial.kind)]));
   return false;
 }
 
-void read_kind(const Field& field, Reading& reading) {
-  reading.has_kind = true;
-  if (const auto index = field.choice(kind_words())) reading.kind = static_cast<Kind>(*index);
+void read_kind(const Field& field, PartialConstraint& partial) {
+  partial.has_kind = true;
+  if (const auto index = field.choice(kind_words())) partial.kind = static_cast<Kind>(*index);
 }
 
-void read_roles(const Field& field, Reading& reading) {
-  reading.has_roles = true;
+void read_roles(const Field& field, PartialConstraint& partial) {
+  partial.has_roles = true;
   const auto names = field.texts();
   if (!names) return;
   if (names->size() < 2 || names->size() > kMaxConstraintRoles) {
@@ -53,8 +55,8 @@ void read_roles(const Field& field, Reading& reading) {
         fmt::format("'roles' must name 2 to {} roles, not {}", kMaxConstraintRoles, names->size()));
     return;
   }
-  reading.role_count = static_cast<uint32_t>(names->size());
-  auto& roles = reading.draft.roles;
+  partial.role_count = static_cast<uint32_t>(names->size());
+  auto& roles = partial.draft.roles;
   for (const Text& name : *names) {
     if (std::ranges::find(roles, name.value, &RoleReference::name) == roles.end()) {
       roles.push_back({std::string(name.value), name.line});
@@ -64,35 +66,35 @@ void read_roles(const Field& field, Reading& reading) {
   }
 }
 
-void read_at_most(const Field& field, Reading& reading) {
-  if (!suits_kind(field, reading, {Kind::kSsd, Kind::kDsd})) return;
-  reading.draft.defined.at_most = field.number(1, reading.role_count - 1).value_or(1);
+void read_at_most(const Field& field, PartialConstraint& partial) {
+  if (!suits_kind(field, partial, {Kind::kSsd, Kind::kDsd})) return;
+  partial.draft.defined.at_most = field.number(1, partial.role_count - 1).value_or(1);
 }
 
-void read_at_least(const Field& field, Reading& reading) {
-  if (!suits_kind(field, reading, {Kind::kScd, Kind::kDcd})) return;
-  reading.draft.defined.at_least = field.number(2, reading.role_count).value_or(0);
+void read_at_least(const Field& field, PartialConstraint& partial) {
+  if (!suits_kind(field, partial, {Kind::kScd, Kind::kDcd})) return;
+  partial.draft.defined.at_least = field.number(2, partial.role_count).value_or(0);
 }
 
-void read_per(const Field& field, Reading& reading) {
-  reading.has_per = true;
-  if (!suits_kind(field, reading, {Kind::kDsd, Kind::kDcd})) return;
-  reading.draft.defined.per = static_cast<Per>(field.choice(per_words()).value_or(0));
+void read_per(const Field& field, PartialConstraint& partial) {
+  partial.has_per = true;
+  if (!suits_kind(field, partial, {Kind::kDsd, Kind::kDcd})) return;
+  partial.draft.defined.per = static_cast<Per>(field.choice(per_words()).value_or(0));
 }
 
-void read_across(const Field& field, Reading& reading) {
-  if (!suits_kind(field, reading, {Kind::kDsd, Kind::kDcd})) return;
+void read_across(const Field& field, PartialConstraint& partial) {
+  if (!suits_kind(field, partial, {Kind::kDsd, Kind::kDcd})) return;
   const std::array<std::string, 2> words{"host", "fleet"};
-  reading.draft.defined.across = static_cast<Across>(field.choice(words).value_or(0));
+  partial.draft.defined.across = static_cast<Across>(field.choice(words).value_or(0));
 }
 
-void read_held(const Field& field, Reading& reading) {
-  if (!suits_kind(field, reading, {Kind::kScd, Kind::kDcd})) return;
-  reading.draft.defined.held = static_cast<Held>(field.choice(held_words()).value_or(0));
+void read_held(const Field& field, PartialConstraint& partial) {
+  if (!suits_kind(field, partial, {Kind::kScd, Kind::kDcd})) return;
+  partial.draft.defined.held = static_cast<Held>(field.choice(held_words()).value_or(0));
 }
 
-void read_hierarchy(const Field& field, Reading& reading) {
-  reading.draft.defined.hierarchy = field.flag().value_or(true);
+void read_hierarchy(const Field& field, PartialConstraint& partial) {
+  partial.draft.defined.hierarchy = field.flag().value_or(true);
 }
 
 template <std::optional<ItemDemand> ItemCondition::*kItems, NameRule kRule>
@@ -118,13 +120,13 @@ constexpr auto kItemKeys = std::to_array<Key<ItemCondition>>({
 });
 
 template <ItemCondition::Over kOver>
-void read_items(const Field& field, Reading& reading) {
-  if (!suits_kind(field, reading, {Kind::kScd})) return;
-  if (reading.draft.defined.items) {
+void read_items(const Field& field, PartialConstraint& partial) {
+  if (!suits_kind(field, partial, {Kind::kScd})) return;
+  if (partial.draft.defined.items) {
     field.fault("give 'common' or 'union', not both");
     return;
   }
-  ItemCondition& items = reading.draft.defined.items.emplace();
+  ItemCondition& items = partial.draft.defined.items.emplace();
   items.over = kOver;
   const size_t faults_before = field.faults().count();
   read_keys(field, kItemKeys, items);
@@ -137,7 +139,7 @@ void read_items(const Field& field, Reading& reading) {
   }
 }
 
-constexpr auto kConstraintKeys = std::to_array<Key<Reading>>({
+constexpr auto kConstraintKeys = std::to_array<Key<PartialConstraint>>({
     {"kind", read_kind},
     {"roles", read_roles},
     {"at_most", read_at_most},
@@ -153,19 +155,19 @@ constexpr auto kConstraintKeys = std::to_array<Key<Reading>>({
 }  // namespace
 
 ConstraintDraft read_constraint(const Field& table) {
-  Reading reading;
-  if (!read_keys(table, kConstraintKeys, reading)) return {};
-  Constraint& constraint = reading.draft.defined;
-  constraint.kind = reading.kind.value_or(Kind::kSsd);
-  if (!reading.has_kind) table.fault("'kind' is missing: " + prose_list(kind_words(), "or"));
-  if (!reading.has_roles) table.fault("'roles' is missing");
-  if (constraint.is_dynamic() && !reading.has_per) {
+  PartialConstraint partial;
+  if (!read_keys(table, kConstraintKeys, partial)) return {};
+  Constraint& constraint = partial.draft.defined;
+  constraint.kind = partial.kind.value_or(Kind::kSsd);
+  if (!partial.has_kind) table.fault("'kind' is missing: " + prose_list(kind_words(), "or"));
+  if (!partial.has_roles) table.fault("'roles' is missing");
+  if (constraint.is_dynamic() && !partial.has_per) {
     table.fault("'per' is missing: " + prose_list(per_words(), "or"));
   }
   if (constraint.is_combination() && constraint.at_least == 0) {
-    constraint.at_least = reading.role_count;
+    constraint.at_least = partial.role_count;
   }
-  return std::move(reading.draft);
+  return std::move(partial.draft);
 }
 
 }  // namespace rbac::loader

@@ -38,7 +38,7 @@ std::string_view take_line(std::string_view& text) {
   return line;
 }
 
-// The parser's words, with the mend for the mistakes that administrators make most.
+// The parser's message, with the fix for the mistakes that administrators make most.
 std::string explain(const toml::parse_error& error, std::string_view text, uint32_t file,
                     const Faults& faults) {
   std::string cause(error.description());

@@ -37,7 +37,7 @@ class Field {
   Location where() const { return where_; }
   const Faults& faults() const { return *faults_; }
 
-  // The same field, with faults in and below it put down to `owner`, such as "role 'x'".
+  // The same field, with faults in and below it attributed to `owner`, such as "role 'x'".
   Field owned_by(std::string_view owner) const { return {*node_, key_, where_, owner, *faults_}; }
   void fault(std::string_view cause) const { fault(where_.line, cause); }
   void fault(uint32_t line, std::string_view cause) const;

@@ -18,7 +18,7 @@ void Faults::add(Location where, std::string_view cause) {
   if (!full()) faults_.push_back({where, describe(where) + ": " + printable(cause)});
 }
 
-void Faults::add_worded(uint32_t file, Error error) {
+void Faults::add_formatted(uint32_t file, Error error) {
   if (!full()) faults_.push_back({{file, 0}, std::move(error.message)});
 }
 

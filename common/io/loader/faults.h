@@ -13,13 +13,13 @@ namespace rbac::loader {
 // Text from a policy, for a message: in quotes, printable and cut short.
 std::string quote(std::string_view text);
 
-// What is wrong with a policy, up to kMaxFaults.
+// The errors found in a policy, up to kMaxFaults.
 class Faults {
  public:
   explicit Faults(std::vector<std::string> files) : files_(std::move(files)) {}
 
   void add(Location where, std::string_view cause);
-  void add_worded(uint32_t file, Error error);  // already "file:line: cause"
+  void add_formatted(uint32_t file, Error error);  // already "file:line: cause"
 
   size_t count() const { return faults_.size(); }
   // Nothing more will be shown, so nothing more is worth looking for.

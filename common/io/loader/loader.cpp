@@ -48,7 +48,8 @@ constexpr auto kTopLevelKeys = std::to_array<Key<Drafts>>({
     {"settings", read_settings},
 });
 
-// Nothing if some definitions went unread: every reference to them would be a false fault.
+// Returns nullopt if some definitions could not be read: every reference to them would be reported
+// as unknown.
 std::optional<Drafts> read_drafts(std::span<const PolicySource> sources, Faults& faults) {
   Drafts drafts;
   SyntaxCounts counts;
@@ -56,7 +57,7 @@ std::optional<Drafts> read_drafts(std::span<const PolicySource> sources, Faults&
   const auto read = [&](const Field& root) { read_keys(root, kTopLevelKeys, drafts); };
   for (uint32_t file = 0; file < sources.size() && !faults.full(); ++file) {
     const auto text = decode_text_file(sources[file].path, sources[file].text);
-    if (!text) faults.add_worded(file, text.error());
+    if (!text) faults.add_formatted(file, text.error());
     if (!text || !prescan(*text, file, counts, faults) ||
         !read_document(*text, file, faults, read)) {
       whole = false;

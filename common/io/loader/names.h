@@ -8,7 +8,8 @@
 
 namespace rbac::loader {
 
-// Each says why the text cannot serve, in words that follow it in a message, or returns "".
+// Each returns why the name is invalid, as the rest of a sentence ("is empty"), or "" if it is
+// valid.
 using NameRule = std::string (*)(std::string_view);
 std::string definition_flaw(std::string_view name);  // of a role or constraint
 std::string member_flaw(std::string_view name);

@@ -12,7 +12,7 @@ bool is_digit(char c) {
   return c >= '0' && c <= '9';
 }
 
-// What begins a key, and what is refused elsewhere in better words.
+// Characters that can begin a key, and those that another check refuses with a better message.
 bool may_begin_header(char c) {
   return is_digit(c) || (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') ||
          static_cast<uint8_t>(c) >= 0x80 ||
@@ -20,7 +20,7 @@ bool may_begin_header(char c) {
 }
 
 // Knows just enough TOML to tell strings and comments from the rest. Where the text is malformed
-// it may lose its way, but only past the point at which the parser stops.
+// it may misread it, but only past the point at which the parser stops.
 class Scanner {
  public:
   Scanner(std::string_view text, SyntaxCounts& counts) : text_(text), counts_(counts) {}

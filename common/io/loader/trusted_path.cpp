@@ -30,11 +30,11 @@ struct Entry {
   }
 };
 
-// Resolves a path one name at a time, judging each step by its descriptor, so that what is judged
-// is what is used.
-class Walk {
+// Resolves a path one name at a time, checking each step on its open descriptor, so that nothing
+// can be swapped between the check and the use.
+class TrustedPathWalker {
  public:
-  explicit Walk(std::string path) : path_(std::move(path)) {}
+  explicit TrustedPathWalker(std::string path) : path_(std::move(path)) {}
 
   Result<Fd> open() {
     if (path_.empty()) return failure(ENOENT);
@@ -55,7 +55,7 @@ class Walk {
         if (const auto followed = follow(*entry); !followed) return followed.error();
       } else if (pending_.empty()) {
         return open_last(name, *entry);
-      } else if (const auto safe = judge(*entry); !safe) {
+      } else if (const auto safe = check_owner_and_mode(*entry); !safe) {
         return safe.error();
       } else {
         folder_ = std::move(*entry);
@@ -104,12 +104,12 @@ class Walk {
     auto entry = open_entry(name, O_RDONLY | O_NONBLOCK | O_NOCTTY);
     if (!entry) return entry.error();
     if (entry->is_shared_folder()) return in_shared_folder(*entry);
-    if (const auto safe = judge(*entry); !safe) return safe.error();
+    if (const auto safe = check_owner_and_mode(*entry); !safe) return safe.error();
     return std::move(entry->fd);
   }
 
   // A sticky folder may be passed through: no one else can move root's folder out of it.
-  Result<> judge(const Entry& entry) const {
+  Result<> check_owner_and_mode(const Entry& entry) const {
     if (entry.status.st_uid != 0) {
       return refusal(entry, fmt::format("is owned by uid {}, not by root; run: chown root {}",
                                         entry.status.st_uid, shell_word(entry.path)));
@@ -141,7 +141,7 @@ class Walk {
 }  // namespace
 
 Result<Fd> open_trusted(const std::string& path) {
-  return Walk(path).open();
+  return TrustedPathWalker(path).open();
 }
 
 }  // namespace rbac::loader

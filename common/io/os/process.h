@@ -29,7 +29,7 @@ struct Lineage {
   dev_t terminal = 0;
 };
 
-// Holds the process's folder in /proc, so it never answers for a later owner of the pid.
+// Holds the process's folder in /proc, so it never describes a later process with the same pid.
 class Process {
  public:
   static std::optional<Process> find(pid_t pid);
@@ -51,7 +51,7 @@ class Process {
   uint32_t login_uid() const { return audit_number("loginuid"); }
 
   // Where a program has split one of its arguments in place, as strtok does, puts the separator
-  // back. Takes all of arguments(), and the right to trace the process.
+  // back. Needs the whole of arguments(), and permission to ptrace the process.
   void rejoin_arguments(std::string& block, char separator) const;
 
   bool send_signal(int number) const;

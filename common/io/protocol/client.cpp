@@ -7,7 +7,7 @@ namespace {
 
 constexpr size_t kMaxReplyBytes = size_t{64} << 20;
 
-Error out_of_reach(const Error& cause) {
+Error unreachable_error(const Error& cause) {
   return {"rbacd is out of reach (" + cause.message + ")"};
 }
 
@@ -15,7 +15,7 @@ Error out_of_reach(const Error& cause) {
 
 Result<Client> Client::connect(Deadline deadline) {
   auto stream = Stream::connect(user_socket_path(geteuid()), kSocketPath, kMaxReplyBytes, deadline);
-  if (!stream) return out_of_reach(stream.error());
+  if (!stream) return unreachable_error(stream.error());
   return Client(std::move(*stream));
 }
 
@@ -23,17 +23,17 @@ Result<Reply> Client::call(MethodCall call, Deadline deadline) {
   const bool oneway = call.oneway;
   const auto sent = stream_.send(encode(std::move(call)), deadline);
   if (sent) return oneway ? Reply() : next_reply(deadline);
-  // A daemon that turns a connection away says why before it closes.
-  auto farewell = next_reply(within({}));
-  if (farewell && !farewell->error.empty()) return farewell;
-  return out_of_reach(sent.error());
+  // A daemon that rejects a connection sends the reason before it closes.
+  auto rejection = next_reply(within({}));
+  if (rejection && !rejection->error.empty()) return rejection;
+  return unreachable_error(sent.error());
 }
 
 Result<Reply> Client::next_reply(Deadline deadline) {
   const auto text = stream_.receive(deadline);
-  if (!text) return out_of_reach(text.error());
+  if (!text) return unreachable_error(text.error());
   auto reply = decode_reply(*text);
-  if (!reply) return out_of_reach(reply.error());
+  if (!reply) return unreachable_error(reply.error());
   return reply;
 }
 

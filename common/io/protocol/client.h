@@ -7,7 +7,7 @@
 namespace rbac {
 
 // How long a gate waits for the daemon before it denies.
-inline constexpr std::chrono::milliseconds kGatePatience{900};
+inline constexpr std::chrono::milliseconds kGateTimeout{900};
 
 // A connection to rbacd. An Error means that the daemon is out of reach, and that the connection
 // is of no more use; the daemon's own "no" is a Reply.
@@ -15,7 +15,7 @@ class Client {
  public:
   static Result<Client> connect(Deadline deadline);
 
-  void give_up_on(int fd) { stream_.give_up_on(fd); }
+  void interrupt_on(int fd) { stream_.interrupt_on(fd); }
 
   Result<Reply> call(MethodCall call, Deadline deadline);
   Result<Reply> next_reply(Deadline deadline);

@@ -27,7 +27,7 @@ struct Reply {
   std::string error;  // empty on success
   bool continues = false;
 
-  // What to tell a person of an error.
+  // The error as a message for the user.
   std::string message() const;
 };
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// The names in io.rbacd.varlink that more than one program spells.
+// The names in io.rbacd.varlink that more than one program uses.
 
 #include <sys/types.h>
 
@@ -13,7 +13,7 @@ inline constexpr const char* kSocketPath = "/run/rbacd/rbacd.sock";
 inline constexpr const char* kUserSocketsFolder = "/run/rbacd/users";
 inline constexpr const char* kPolkitActionsPath = "/run/rbacd/polkit-actions";
 
-// It exists only while the shared socket is crowded.
+// A socket for one user. It exists only while the shared socket is overloaded.
 inline std::string user_socket_path(uid_t uid) {
   return std::string(kUserSocketsFolder) + "/" + std::to_string(uid);
 }

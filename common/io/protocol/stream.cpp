@@ -12,7 +12,7 @@
 namespace rbac {
 namespace {
 
-constexpr const char* kTooLate = "timed out";
+constexpr const char* kTimedOut = "timed out";
 constexpr int kMillisecondsPerConnect = 10;
 
 // Capped, to fit poll's argument; callers loop.
@@ -43,7 +43,7 @@ Result<Stream> Stream::connect(const std::string& preferred, const std::string& 
     }
     if (errno != EINTR && errno != EAGAIN) return os_error(path);
   }
-  return Error{kTooLate};
+  return Error{kTimedOut};
 }
 
 Result<> Stream::wait_for(short events, Deadline deadline) const {
@@ -53,7 +53,7 @@ Result<> Stream::wait_for(short events, Deadline deadline) const {
     if (poll(watched.data(), watched.size(), left) < 0 && errno != EINTR) return os_error("poll");
     if (watched[0].revents != 0) return {};
     if (watched[1].revents != 0) return Error{"interrupted"};
-    if (left == 0) return Error{kTooLate};
+    if (left == 0) return Error{kTimedOut};
   }
 }
 

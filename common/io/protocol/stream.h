@@ -1,7 +1,7 @@
 #pragma once
 
-// Whole messages over a socket, by a deadline. Fit for other people's processes: it raises no
-// signal and needs none.
+// Whole messages over a socket, by a deadline. Safe inside sshd or sudo: it raises no signal and
+// needs none.
 
 #include <chrono>
 #include <string>
@@ -23,12 +23,13 @@ class Stream {
   Stream(Fd socket, size_t largest_message)
       : socket_(std::move(socket)), largest_message_(largest_message) {}
 
-  // To `preferred` if that takes us, which it may begin to do while we wait at `path`.
+  // Connects to `preferred` or else to `path`. It retries both, since `preferred` may appear while
+  // the backlog of `path` is full.
   static Result<Stream> connect(const std::string& preferred, const std::string& path,
                                 size_t largest_message, Deadline deadline);
 
   // Any wait fails as soon as this descriptor is readable.
-  void give_up_on(int fd) { interrupt_ = fd; }
+  void interrupt_on(int fd) { interrupt_ = fd; }
 
   Result<> send(std::string_view bytes, Deadline deadline);
   Result<std::string> receive(Deadline deadline);  // without its NUL

@@ -19,7 +19,7 @@ using assignment::PackingProblem;
 using Counts = std::vector<int64_t>;
 
 constexpr double kTolerance = 1e-3;
-constexpr size_t kFewShapes = 300;  // for which a second child costs more than it saves
+constexpr size_t kFewShapes = 300;  // up to this, solving in fractions first is not worth a run
 
 enum class Goal : uint8_t { kMostInFractions, kMost, kEveryone };
 
@@ -29,10 +29,10 @@ struct Solution {
   Counts teams;  // rounded down; none if it stopped before finding whole teams
 };
 
-int64_t room_for(const std::vector<uint32_t>& shape, const Counts& users) {
-  int64_t room = INT64_MAX;
-  for (const uint32_t member : shape) room = std::min(room, users[member]);
-  return room;
+int64_t max_teams_of(const std::vector<uint32_t>& shape, const Counts& users) {
+  int64_t most = INT64_MAX;
+  for (const uint32_t member : shape) most = std::min(most, users[member]);
+  return most;
 }
 
 int64_t count_placed(const PackingProblem& problem, const Counts& teams) {
@@ -53,14 +53,14 @@ std::string write_model(const PackingProblem& problem, Goal goal) {
   std::string bounds;
   for (size_t i = 0; i < problem.shapes.size(); ++i) {
     const std::vector<uint32_t>& shape = problem.shapes[i];
-    const int64_t room = room_for(shape, problem.users);
-    if (room <= 0) continue;
+    const int64_t most = max_teams_of(shape, problem.users);
+    if (most <= 0) continue;
     const std::string name = " x" + std::to_string(i);
     columns.append(name).append(" cost -").append(std::to_string(shape.size())).append("\n");
     for (const uint32_t member : shape) {
       columns.append(name).append(" c").append(std::to_string(member)).append(" 1\n");
     }
-    bounds.append(" UI bound").append(name).append(" ").append(std::to_string(room)).append("\n");
+    bounds.append(" UI bound").append(name).append(" ").append(std::to_string(most)).append("\n");
   }
   return "NAME teams FREE\nROWS\n N cost\n" + rows + "COLUMNS\n" + columns + "RHS\n" + sides +
          "BOUNDS\n" + bounds + "ENDATA\n";
@@ -109,9 +109,9 @@ Result<Solution> read_solution(std::string_view text, size_t shapes) {
 }
 
 // The runs of cbc for one problem.
-class Attempt {
+class CbcRunner {
  public:
-  Attempt(const CbcSettings& settings, const std::string& program, const PackingProblem& problem)
+  CbcRunner(const CbcSettings& settings, const std::string& program, const PackingProblem& problem)
       : settings_(settings),
         program_(program),
         problem_(problem),
@@ -128,8 +128,9 @@ class Attempt {
       if (goal == Goal::kEveryone && best_.most_placed < everyone_) break;
       const Result<Solution> found = run(problem_, goal);
       if (!found) return found.error();
-      offer(found->teams);
-      if (goal == Goal::kMost && found->end == Solution::End::kOptimal) bound(found->placed);
+      keep_if_better(found->teams);
+      if (goal == Goal::kMost && found->end == Solution::End::kOptimal)
+        tighten_bound(found->placed);
       if (goal == Goal::kEveryone && found->end == Solution::End::kInfeasible) --best_.most_placed;
     }
     return best_;
@@ -142,8 +143,8 @@ class Attempt {
     const Result<Solution> relaxed = run(problem_, Goal::kMostInFractions);
     if (!relaxed) return relaxed.error();
     if (relaxed->end != Solution::End::kOptimal) return {};
-    bound(relaxed->placed);
-    offer(relaxed->teams);
+    tighten_bound(relaxed->placed);
+    keep_if_better(relaxed->teams);
     for (const int64_t held_back : {0, 2}) {
       if (count_placed(problem_, best_.teams) >= best_.most_placed) break;
       Counts teams = relaxed->teams;
@@ -152,25 +153,25 @@ class Attempt {
         teams[i] = std::max(teams[i] - held_back, int64_t{0});
         for (const uint32_t member : rest.shapes[i]) rest.users[member] -= teams[i];
       }
-      const auto fits = [&](const auto& shape) { return room_for(shape, rest.users) > 0; };
+      const auto fits = [&](const auto& shape) { return max_teams_of(shape, rest.users) > 0; };
       if (std::ranges::none_of(rest.shapes, fits)) continue;
       const Result<Solution> found = run(rest, Goal::kMost);
       if (!found) return found.error();
       for (size_t i = 0; i < teams.size(); ++i) teams[i] += found->teams[i];
-      offer(teams);
+      keep_if_better(teams);
     }
     return {};
   }
 
-  void bound(double placed) {
+  void tighten_bound(double placed) {
     best_.most_placed = std::min(best_.most_placed, static_cast<int64_t>(placed + kTolerance));
   }
 
-  void offer(const Counts& teams) {
+  void keep_if_better(const Counts& teams) {
     if (count_placed(problem_, teams) > count_placed(problem_, best_.teams)) best_.teams = teams;
   }
 
-  // cbc is given no clock, so its answer does not depend on the machine's speed.
+  // cbc is limited by nodes, not by time, so its answer does not depend on the machine's speed.
   Result<Solution> run(const PackingProblem& problem, Goal goal) const {
     const Result<std::string> text = run_child(
         {program_, "-import", kChildInput, "-maxNodes", std::to_string(settings_.nodes),
@@ -194,7 +195,7 @@ class Attempt {
 assignment::Solver cbc_solver(CbcSettings settings) {
   return [settings = std::move(settings)](const PackingProblem& problem) -> Result<Packing> {
     for (const std::string& program : settings.programs) {
-      if (access(program.c_str(), X_OK) == 0) return Attempt(settings, program, problem).solve();
+      if (access(program.c_str(), X_OK) == 0) return CbcRunner(settings, program, problem).solve();
     }
     return Error{"the solver is not at " + prose_list(settings.programs, "or") +
                  "; install the package coinor-cbc"};

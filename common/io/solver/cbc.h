@@ -1,7 +1,7 @@
 #pragma once
 
-// The `cbc` program of COIN-OR as the solver for type III. It runs as a child, so that no one pays
-// for loading its libraries, or trusts them with their memory.
+// The `cbc` program of COIN-OR as the solver for type III. It runs as a child, so that our programs
+// need not load its libraries, and a bug in them cannot corrupt our memory.
 
 #include <chrono>
 #include <string>

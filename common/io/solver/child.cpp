@@ -65,18 +65,18 @@ Result<pid_t> spawn(std::vector<std::string>& words, int input, int output) {
 }
 
 // So that the child ends even if we die first, and leaves no core file.
-void confine(pid_t pid, milliseconds patience) {
-  const auto seconds = static_cast<rlim_t>(patience.count() / 1000 + 2);
+void set_limits(pid_t pid, milliseconds timeout) {
+  const auto seconds = static_cast<rlim_t>(timeout.count() / 1000 + 2);
   const rlimit processor{seconds, seconds};
   const rlimit nothing{0, 0};
   prlimit(pid, RLIMIT_CPU, &processor, nullptr);
   prlimit(pid, RLIMIT_CORE, &nothing, nullptr);
 }
 
-Result<> await_exit(pid_t pid, milliseconds patience) {
+Result<> await_exit(pid_t pid, milliseconds timeout) {
   const Fd process(static_cast<int>(syscall(SYS_pidfd_open, pid, 0)));
   if (!process) return os_error("cannot be watched");
-  const auto deadline = std::chrono::steady_clock::now() + patience;
+  const auto deadline = std::chrono::steady_clock::now() + timeout;
   while (true) {
     const auto left = std::chrono::ceil<milliseconds>(deadline - std::chrono::steady_clock::now());
     if (left.count() <= 0) return Error{"timed out"};
@@ -90,7 +90,7 @@ Result<> await_exit(pid_t pid, milliseconds patience) {
 }  // namespace
 
 Result<std::string> run_child(std::vector<std::string> words, std::string_view input,
-                              milliseconds patience) {
+                              milliseconds timeout) {
   const Fd in = memory_file();
   const Fd out = memory_file();
   if (!in || !out) return os_error("cannot make a file in memory");
@@ -98,11 +98,11 @@ Result<std::string> run_child(std::vector<std::string> words, std::string_view i
   lseek(in.get(), 0, SEEK_SET);
   const Result<pid_t> pid = spawn(words, in.get(), out.get());
   if (!pid) return pid.error();
-  confine(*pid, patience);
+  set_limits(*pid, timeout);
 
-  const Result<> ended = await_exit(*pid, patience);
+  const Result<> ended = await_exit(*pid, timeout);
   if (!ended) kill(*pid, SIGKILL);
-  int status = 0;  // stays so if SIGCHLD is ignored; the output must then speak for itself
+  int status = 0;  // stays 0 if SIGCHLD is ignored; only the output can then show a failure
   while (waitpid(*pid, &status, 0) < 0 && errno == EINTR) {
   }
   if (!ended) return Error{words[0] + " " + ended.error().message};

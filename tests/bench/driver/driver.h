@@ -25,7 +25,7 @@ struct Login {
 
 std::vector<Login> read_plan(std::istream& lines);
 
-// Ends the process, for a figure is worth nothing unless the answers were right.
+// Exits on failure: a timing is worthless unless the answers were right.
 void require(bool condition, const char* what);
 
 void record(const std::string& series, double nanoseconds);

@@ -23,31 +23,33 @@ std::shared_ptr<const Policy> load(const std::string& path) {
 }
 
 // An engine with all the sessions of a plan, of which the first `movers` come and go.
-class Stage {
+class EngineWorkload {
  public:
-  Stage(const std::string& policy, const std::string& plan, size_t movers)
+  EngineWorkload(const std::string& policy, const std::string& plan, size_t movers)
       : engine_(load(policy)), pick_(0, movers - 1) {
     std::ifstream lines(plan);
     for (const Login& login : read_plan(lines)) {
-      Actor actor{actors_.size(), login.user, {engine_.policy().assigned_roles(login.user, {})}};
-      actor.roles = at_login_roles(engine_.policy(), actor.eligibility);
-      for (const auto& role : login.roles) actor.roles.push_back(*engine_.policy().find_role(role));
-      sort_unique(actor.roles);
-      for (const RoleId role : actor.roles) actor.requests.push_back({actor.id, role});
-      engine_.open(actor.id, actor.user);
-      activate(actor);
-      actors_.push_back(std::move(actor));
+      BenchSession session{
+          sessions_.size(), login.user, {engine_.policy().assigned_roles(login.user, {})}};
+      session.roles = at_login_roles(engine_.policy(), session.eligibility);
+      for (const auto& role : login.roles)
+        session.roles.push_back(*engine_.policy().find_role(role));
+      sort_unique(session.roles);
+      for (const RoleId role : session.roles) session.requests.push_back({session.id, role});
+      engine_.open(session.id, session.user);
+      activate(session);
+      sessions_.push_back(std::move(session));
     }
-    require(movers <= actors_.size(), "the plan has too few sessions");
+    require(movers <= sessions_.size(), "the plan has too few sessions");
   }
 
   // In a move, a random session gives up all its roles and takes them again.
   double time_a_move(bool leaves) {
     // Copied beforehand, so that fetching the arguments is not taken for the engine's work.
-    std::vector<Actor> movers(kMovesPerSample);
-    for (Actor& mover : movers) mover = actors_[pick_(chance_)];
+    std::vector<BenchSession> movers(kMovesPerSample);
+    for (BenchSession& mover : movers) mover = sessions_[pick_(random_)];
     const double taken = nanoseconds_of([&] {
-      for (const Actor& mover : movers) {
+      for (const BenchSession& mover : movers) {
         if (leaves) {
           engine_.close(mover.id);
           engine_.open(mover.id, mover.user);
@@ -61,7 +63,7 @@ class Stage {
   }
 
  private:
-  struct Actor {
+  struct BenchSession {
     SessionId id = 0;
     std::string user;
     Eligibility eligibility;
@@ -69,15 +71,15 @@ class Stage {
     std::vector<Request> requests;
   };
 
-  void activate(const Actor& actor) {
-    const Outcome outcome = engine_.request(actor.id, actor.roles, actor.eligibility);
+  void activate(const BenchSession& session) {
+    const Outcome outcome = engine_.request(session.id, session.roles, session.eligibility);
     require(!outcome.refusal && !outcome.changes.empty(), "a request was refused, or did nothing");
     require(!engine_.search_cut_short(), "a search was cut short");
   }
 
   Engine engine_;
-  std::vector<Actor> actors_;
-  std::minstd_rand chance_;
+  std::vector<BenchSession> sessions_;
+  std::minstd_rand random_;
   std::uniform_int_distribution<size_t> pick_;
 };
 
@@ -90,13 +92,13 @@ void parse_only(const std::string& path) {
 
 void time_engine(const Words& arguments) {
   const bool leaves = arguments.at(0) == "leave";
-  std::vector<std::pair<std::string, Stage>> stages;
+  std::vector<std::pair<std::string, EngineWorkload>> workloads;
   for (size_t i = 2; i < arguments.size(); i += 4) {
-    stages.emplace_back(arguments[i], Stage(arguments.at(i + 1), arguments.at(i + 2),
-                                            std::stoul(arguments.at(i + 3))));
+    workloads.emplace_back(arguments[i], EngineWorkload(arguments.at(i + 1), arguments.at(i + 2),
+                                                        std::stoul(arguments.at(i + 3))));
   }
   for (int round = std::stoi(arguments.at(1)); round > 0; --round) {
-    for (auto& [series, stage] : stages) record(series, stage.time_a_move(leaves));
+    for (auto& [series, workload] : workloads) record(series, workload.time_a_move(leaves));
   }
 }
 

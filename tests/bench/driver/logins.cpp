@@ -72,7 +72,7 @@ void log_in(const Login& login) {
           "a login was refused");
 }
 
-void become(const Login& login) {
+void switch_to_user(const Login& login) {
   require(setgroups(0, nullptr) == 0 && setgid(login.uid) == 0 && setuid(login.uid) == 0, "setuid");
 }
 
@@ -98,17 +98,17 @@ template <typename Step>
 pid_t start_sleeper(Step step) {
   std::array<int, 2> ends{};
   require(pipe(ends.data()) == 0, "no pipe");
-  const Fd hears(ends[0]);
-  Fd tells(ends[1]);
+  const Fd read_end(ends[0]);
+  Fd write_end(ends[1]);
   const pid_t child = start_child([&] {
     step();
-    require(write(tells.get(), "", 1) == 1, "no parent");
+    require(write(write_end.get(), "", 1) == 1, "no parent");
     closefrom(0);
     pause();
   });
-  tells.reset();
+  write_end.reset();
   char done = 0;
-  require(read(hears.get(), &done, 1) == 1, "a child failed");
+  require(read(read_end.get(), &done, 1) == 1, "a child failed");
   return child;
 }
 
@@ -131,7 +131,7 @@ void serve_echoes(int listener) {
   }
 }
 
-// Is sent a pid, and says yes for as long as that process lives.
+// Receives a pid, and answers "allowed" for as long as that process lives.
 void serve_while_alive(int listener) {
   Fd pidfd;
   for (Buffer message;;) {
@@ -182,8 +182,8 @@ class Command {
   std::vector<char*> pointers_;
 };
 
-// As sudo runs: the user is calling, and may still do what root does.
-void lend_real_uid(uid_t uid) {
+// Like sudo: the real uid is the user's, and the effective uid stays root's.
+void set_real_uid(uid_t uid) {
   require(setresuid(uid, 0, 0) == 0, "setresuid");
 }
 
@@ -223,7 +223,7 @@ void time_checks(const Words& arguments) {
   for (const Login& login : read_plan(std::cin)) {
     await_success(start_child([&] {
       log_in(login);
-      become(login);
+      switch_to_user(login);
       const std::string call = access_call(login);
       const std::string bare = kBareSocket;
       const auto echo = [&] { require(reply_has(bare, call, call), "a wrong echo"); };
@@ -243,29 +243,29 @@ void time_checks(const Words& arguments) {
 void time_denials(const Words& arguments) {
   start_bare_server(serve_while_alive);
   const std::vector<Login> plan = read_plan(std::cin);
-  const Login& asker = plan.at(0);
-  const std::string call = access_call(asker);
-  log_in(asker);
-  lend_real_uid(asker.uid);
+  const Login& caller = plan.at(0);
+  const std::string call = access_call(caller);
+  log_in(caller);
+  set_real_uid(caller.uid);
   for (int round = std::stoi(arguments.at(0)); round > 0; --round) {
     const pid_t partner = start_sleeper([&] {
-      lend_real_uid(0);
+      set_real_uid(0);
       log_in(plan.at(1));
     });
-    record("denial", time_one_denial(asker.socket, call, partner));
-    const pid_t stranger = start_sleeper([] {});
-    require(is_granted(kBareSocket, std::to_string(stranger)), "no pidfd");
-    record("bare", time_one_denial(kBareSocket, call, stranger));
+    record("denial", time_one_denial(caller.socket, call, partner));
+    const pid_t bare_partner = start_sleeper([] {});
+    require(is_granted(kBareSocket, std::to_string(bare_partner)), "no pidfd");
+    record("bare", time_one_denial(kBareSocket, call, bare_partner));
   }
 }
 
 void time_checks_during(const Words& arguments) {
   const Login login = read_plan(std::cin).at(0);
   const std::string call = access_call(login);
-  const pid_t asker = start_child([&] {
+  const pid_t caller = start_child([&] {
     log_in(login);
     const pid_t command = Command(arguments.at(0)).start();
-    become(login);
+    switch_to_user(login);
     // The daemon tidies up after it has replied, so the checks go on for a while.
     int status = -1;
     for (int afterwards = 0; afterwards < 1000; afterwards += status == -1 ? 0 : 1) {
@@ -276,13 +276,13 @@ void time_checks_during(const Words& arguments) {
     }
     require(status == 0, "the command failed");
   });
-  await_success(asker);
+  await_success(caller);
 }
 
 void time_commands(const Words& arguments) {
   for (const Login& login : read_plan(std::cin)) {
     log_in(login);
-    become(login);
+    switch_to_user(login);
   }
   for (int round = std::stoi(arguments.at(0)); round > 0; --round) {
     for (size_t i = 1; i < arguments.size(); i += 2) {

@@ -42,7 +42,7 @@ int main(int argc, char** argv) {
       {"parse", parse_toml},           // POLICY
       {"hold", hold_logins},           // < PLAN
       {"check", time_checks},          // CHECKS_PER_LOGIN < PLAN
-      {"kill", time_denials},          // ROUNDS < PLAN of the asker and the partner
+      {"kill", time_denials},          // ROUNDS < PLAN of the caller and the partner
       {"during", time_checks_during},  // COMMAND < PLAN of one login
       {"race", time_commands},         // ROUNDS {SERIES COMMAND}... < PLAN of one login, or none
   };

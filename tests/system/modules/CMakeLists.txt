@@ -7,10 +7,10 @@ add_library(nss_slow MODULE nss_slow.cpp)
 add_library(nss_faulty MODULE nss_faulty.cpp)
 set_target_properties(nss_faulty nss_slow PROPERTIES SUFFIX ".so.2")
 
-# Stands where sshd and sudo do, and loads the PAM module or the sudo plugin over and over.
-add_executable(guest_host guest_host.cpp)
-target_link_libraries(guest_host PRIVATE pam ${CMAKE_DL_LIBS})
-set_target_properties(guest_host PROPERTIES RBACD_UNSANITIZED ON) # it reads glibc's heap
+# Like sshd and sudo, it loads the PAM module or the sudo plugin over and over.
+add_executable(module_host module_host.cpp)
+target_link_libraries(module_host PRIVATE pam ${CMAKE_DL_LIBS})
+set_target_properties(module_host PROPERTIES RBACD_UNSANITIZED ON) # it reads glibc's heap
 
 set_target_properties(pam_second_factor nss_faulty nss_slow PROPERTIES
   LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})

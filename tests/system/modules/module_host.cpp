@@ -1,4 +1,4 @@
-// guest_host pam|sudo TARGET CYCLES [blocked|interrupted]
+// module_host pam|sudo TARGET CYCLES [blocked|interrupted]
 //
 // Loads, uses and unloads a PAM service's modules or a sudo group plugin, and prints as JSON what
 // they answered and what the process held before and after.
@@ -35,7 +35,7 @@ int descriptors_kept_over_exec() {
   return count;
 }
 
-void print_holdings(const char* name) {
+void print_process_state(const char* name) {
   sigset_t blocked;
   sigprocmask(SIG_BLOCK, nullptr, &blocked);
   std::printf(R"("%s": {"signals": ")", name);
@@ -51,18 +51,19 @@ void print_holdings(const char* name) {
   for (std::string line; std::getline(maps, line);) {
     if (line.ends_with("/pam_rbac.so") || line.ends_with("/rbac_group.so")) ++mapped;
   }
-  std::printf(R"(", "descriptors": %d, "threads": %d, "guest_mappings": %d}, )",
+  std::printf(R"(", "descriptors": %d, "threads": %d, "module_mappings": %d}, )",
               entries_in("/proc/self/fd"), entries_in("/proc/self/task"), mapped);
 }
 
-int hear(int count, const pam_message** /*messages*/, pam_response** responses, void* /*data*/) {
+int converse(int count, const pam_message** /*messages*/, pam_response** responses,
+             void* /*data*/) {
   *responses = static_cast<pam_response*>(std::calloc(count, sizeof(pam_response)));
   return PAM_SUCCESS;
 }
 
 // The codes of open_session, acct_mgmt and close_session.
 Answers use_pam(const char* service) {
-  const pam_conv conversation{hear, nullptr};
+  const pam_conv conversation{converse, nullptr};
   pam_handle_t* pam = nullptr;
   if (pam_start(service, "root", &conversation, &pam) != PAM_SUCCESS) std::abort();
   const Answers answers{pam_open_session(pam, 0), pam_acct_mgmt(pam, 0), pam_close_session(pam, 0)};
@@ -113,7 +114,7 @@ int main(int argc, char** argv) {
   if (argc > 4) arrange_signals(argv[4]);
 
   std::printf("{");
-  print_holdings("before");
+  print_process_state("before");
   const auto start = std::chrono::steady_clock::now();
   const Answers first = use(argv[2]);
   const std::chrono::duration<double> taken = std::chrono::steady_clock::now() - start;
@@ -124,7 +125,7 @@ int main(int argc, char** argv) {
     if (use(argv[2]) != first) ++different;
   }
   const auto growth = warm_heap == 0 ? 0 : static_cast<intmax_t>(mallinfo2().uordblks - warm_heap);
-  print_holdings("after");
+  print_process_state("after");
   std::printf(R"("answers": [%d, %d, %d], "different": %d, "heap_growth": %jd, "seconds": %f})",
               first[0], first[1], first[2], different, growth, taken.count());
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-// Who stands behind the names in a rule, as this machine's NSS has it today.
+// The accounts that a rule's users and groups refer to, according to this machine's NSS.
 
 #include <sys/types.h>
 
@@ -11,25 +11,25 @@
 
 namespace rbac::ctl::sudoers {
 
-// All whom a rule may match, and perhaps more. root is left out, as nothing is kept from root.
-struct Audience {
-  std::set<std::string> today;
+// A superset of the users that a rule matches. root is left out, since no rule can restrict root.
+struct MatchedUsers {
+  std::set<std::string> current;
   bool has_groups = false;
   bool unknown = false;  // could be anyone
 
-  bool meets_today(const Audience& other) const;
-  bool could_ever_meet(const Audience& other) const;
+  bool overlaps_now(const MatchedUsers& other) const;
+  bool could_overlap(const MatchedUsers& other) const;
 };
 
-class People {
+class Accounts {
  public:
-  static Result<People> list();
+  static Result<Accounts> list();
 
   // Fails only when NSS does.
-  Result<Audience> audience(const std::vector<Item>& users);
+  Result<MatchedUsers> matched_users(const std::vector<Item>& users);
 
-  // Why a role would not serve these users as the rule does; empty if it would.
-  Result<std::string> objection(const std::vector<Item>& users, const Members& members);
+  // Why a role cannot replace the rule for these users; empty if it can.
+  Result<std::string> why_no_role(const std::vector<Item>& users, const Members& members);
 
  private:
   using Users = std::optional<std::set<std::string>>;  // nothing for an unknown group

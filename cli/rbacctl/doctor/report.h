@@ -16,17 +16,17 @@ struct Mistake {
   std::string id;  // stable, for scripts
   std::string where;
   std::string problem;
-  std::string mend;
+  std::string fix;
   bool operator==(const Mistake&) const = default;
 };
 
 // What `rbacctl doctor` has found so far.
-struct Examination {
+struct DoctorReport {
   const Policy* policy = nullptr;  // null if it does not load
   std::vector<Mistake> mistakes;
 
-  // Once each, though many services include the same line.
-  void report(Mistake mistake) {
+  // Ignores duplicates, since many PAM services include the same line.
+  void add(Mistake mistake) {
     if (std::ranges::count(mistakes, mistake) == 0) mistakes.push_back(std::move(mistake));
   }
 
@@ -34,8 +34,8 @@ struct Examination {
     if (policy == nullptr || policy->find_role(name)) return;
     std::vector<std::string> known;
     for (const Role& role : policy->roles()) known.push_back(role.name);
-    report({"unknown-role", where, "unknown role '" + name + "'" + did_you_mean(name, known),
-            "correct the name, or define the role in the policy"});
+    add({"unknown-role", where, "unknown role '" + name + "'" + did_you_mean(name, known),
+         "correct the name, or define the role in the policy"});
   }
 };
 
@@ -51,7 +51,7 @@ inline std::vector<std::filesystem::path> files_in(const std::filesystem::path& 
   return files;
 }
 
-void examine_pam(Examination& examination);
-void examine_sudoers(Examination& examination);
+void check_pam(DoctorReport& report);
+void check_sudoers(DoctorReport& report);
 
 }  // namespace rbac::ctl

@@ -1,6 +1,6 @@
 #pragma once
 
-// A population as the warnings see it: users with the same roles are judged once.
+// Users grouped into classes by their roles, so that the warnings check each class once.
 
 #include <map>
 
@@ -17,29 +17,29 @@ struct NamedUsers {
   size_t count = 0;
 
   void add(const NamedUsers& others);
-  std::string in_words() const { return some_of(first, count); }
+  std::string in_words() const { return abbreviated_list(first, count); }
 };
 
-struct Cohort {
-  NamedUsers named_users;
+struct UserClass {
+  NamedUsers users;
   Eligibility eligibility;
   std::vector<RoleId> authorized;
 };
 
-struct People {
-  std::vector<Cohort> cohorts;
+struct UserClasses {
+  std::vector<UserClass> classes;
   std::vector<RoleId> of_unknown_groups;  // sorted; anyone might be authorized for these
-  // By constraint: the roles that count towards it, and the cohorts authorized for any of those.
+  // By constraint: the roles that count towards it, and the classes authorized for any of those.
   std::vector<std::vector<RoleId>> counted_roles;
-  std::vector<std::vector<size_t>> concerned;
+  std::vector<std::vector<size_t>> authorized_classes;
 
-  People(const Policy& policy, const Population& population, const BrokenScds& broken_scds);
+  UserClasses(const Policy& policy, const Population& population, const BrokenScds& broken_scds);
 
   // Those of the sorted roles that count towards the constraint.
   std::vector<RoleId> counted(ConstraintId id, std::span<const RoleId> roles) const;
 
   // All who might activate a role that counts towards the constraint.
-  std::vector<Peers> candidates(ConstraintId id) const;
+  std::vector<CandidateClass> candidates(ConstraintId id) const;
 };
 
 }  // namespace rbac::ctl

@@ -1,4 +1,4 @@
-#include "cli/rbacctl/warnings/users.h"
+#include "cli/rbacctl/warnings/user_classes.h"
 
 #include <algorithm>
 
@@ -33,21 +33,23 @@ void NamedUsers::add(const NamedUsers& others) {
   first.resize(std::min(first.size(), kNamesKept));
 }
 
-People::People(const Policy& policy, const Population& population, const BrokenScds& broken_scds)
-    : counted_roles(policy.constraints().size()), concerned(policy.constraints().size()) {
-  // Of users with the same roles, an in-teams scd may leave only some over.
-  using Likeness = std::pair<std::vector<RoleId>, std::vector<ConstraintId>>;
-  std::map<Likeness, NamedUsers> by_likeness;
-  Likeness likeness;  // reused, to spare an allocation for each user
+UserClasses::UserClasses(const Policy& policy, const Population& population,
+                         const BrokenScds& broken_scds)
+    : counted_roles(policy.constraints().size()), authorized_classes(policy.constraints().size()) {
+  // Of users with the same roles, only some may violate an in-teams scd.
+  using ClassKey = std::pair<std::vector<RoleId>, std::vector<ConstraintId>>;
+  std::map<ClassKey, NamedUsers> users_by_key;
+  ClassKey class_key;  // reused, to spare an allocation for each user
   for (size_t i = 0; i < population.users.size(); ++i) {
     const auto scds = broken_scds.find(i);
-    likeness.first = population.assigned[i];
-    likeness.second = scds == broken_scds.end() ? std::vector<ConstraintId>() : scds->second;
-    NamedUsers& named_users = by_likeness[likeness];
-    if (named_users.count++ < kNamesKept) named_users.first.push_back(population.users[i]);
+    class_key.first = population.assigned[i];
+    class_key.second = scds == broken_scds.end() ? std::vector<ConstraintId>() : scds->second;
+    NamedUsers& users = users_by_key[class_key];
+    if (users.count++ < kNamesKept) users.first.push_back(population.users[i]);
   }
   for (const std::string& group : population.unknown_groups) {
-    by_likeness[{policy.assigned_roles("", {&group, 1}), {}}].add({{"any member of %" + group}, 1});
+    users_by_key[{policy.assigned_roles("", {&group, 1}), {}}].add(
+        {{"any member of %" + group}, 1});
   }
   of_unknown_groups =
       authorized_roles(policy, policy.assigned_roles("", population.unknown_groups));
@@ -57,23 +59,23 @@ People::People(const Policy& policy, const Population& population, const BrokenS
       counted_roles[part.constraint].push_back(role);
     }
   }
-  for (auto& [key, named_users] : by_likeness) {
+  for (auto& [key, users] : users_by_key) {
     const auto& [assigned, scds] = key;
     std::vector<ConstraintId> broken = broken_ssds(policy, assigned);
     broken.insert(broken.end(), scds.begin(), scds.end());
-    Cohort cohort{
-        std::move(named_users), {assigned, std::move(broken)}, authorized_roles(policy, assigned)};
-    for (const RoleId role : cohort.authorized) {
+    UserClass user_class{
+        std::move(users), {assigned, std::move(broken)}, authorized_roles(policy, assigned)};
+    for (const RoleId role : user_class.authorized) {
       for (const Contribution& part : policy.contributions(role)) {
-        std::vector<size_t>& list = concerned[part.constraint];
-        if (list.empty() || list.back() != cohorts.size()) list.push_back(cohorts.size());
+        std::vector<size_t>& list = authorized_classes[part.constraint];
+        if (list.empty() || list.back() != classes.size()) list.push_back(classes.size());
       }
     }
-    cohorts.push_back(std::move(cohort));
+    classes.push_back(std::move(user_class));
   }
 }
 
-std::vector<RoleId> People::counted(ConstraintId id, std::span<const RoleId> roles) const {
+std::vector<RoleId> UserClasses::counted(ConstraintId id, std::span<const RoleId> roles) const {
   std::vector<RoleId> out;
   for (const RoleId role : roles) {
     if (std::ranges::binary_search(counted_roles[id], role)) out.push_back(role);
@@ -81,17 +83,17 @@ std::vector<RoleId> People::counted(ConstraintId id, std::span<const RoleId> rol
   return out;
 }
 
-std::vector<Peers> People::candidates(ConstraintId id) const {
-  const std::vector<RoleId> anyones = counted(id, of_unknown_groups);
+std::vector<CandidateClass> UserClasses::candidates(ConstraintId id) const {
+  const std::vector<RoleId> open_to_anyone = counted(id, of_unknown_groups);
   std::map<std::vector<RoleId>, size_t> counts;
-  if (!anyones.empty()) counts[anyones] = 64;  // as many as a constraint has roles
-  for (const size_t index : concerned[id]) {
-    std::vector<RoleId> roles = counted(id, cohorts[index].authorized);
-    roles.insert(roles.end(), anyones.begin(), anyones.end());
+  if (!open_to_anyone.empty()) counts[open_to_anyone] = 64;  // as many as a constraint has roles
+  for (const size_t index : authorized_classes[id]) {
+    std::vector<RoleId> roles = counted(id, classes[index].authorized);
+    roles.insert(roles.end(), open_to_anyone.begin(), open_to_anyone.end());
     sort_unique(roles);
-    counts[roles] += cohorts[index].named_users.count;
+    counts[roles] += classes[index].users.count;
   }
-  std::vector<Peers> all;
+  std::vector<CandidateClass> all;
   all.reserve(counts.size());
   for (const auto& [roles, count] : counts) all.push_back({roles, count});
   return all;

@@ -14,20 +14,20 @@ from harness.wait import wait_until
 POLICY = '[roles.reader]\nmembers = ["root"]\nat_login = true\nauthenticate = false\n'
 PLUGIN = Path("/usr/libexec/sudo/rbac_group.so")
 SUCCESS, PERM_DENIED = 0, 6
-# What guest_host reports for one cycle, with the daemon and without.
+# What module_host reports for one cycle, with the daemon and without.
 ANSWERS = {
     "pam": {True: [SUCCESS, SUCCESS, SUCCESS], False: [SUCCESS, PERM_DENIED, SUCCESS]},
     "sudo": {True: [1, 1, 0], False: [1, 0, 0]},
 }
 
 
-def path_of(guest):
-    return PLUGIN if guest == "sudo" else next(Path("/usr/lib").glob("*/security/pam_rbac.so"))
+def path_of(module):
+    return PLUGIN if module == "sudo" else next(Path("/usr/lib").glob("*/security/pam_rbac.so"))
 
 
 @pytest.fixture(params=["pam", "sudo"])
-def guest(request, files):
-    files.write("/etc/pam.d/guest", """\
+def module(request, files):
+    files.write("/etc/pam.d/module-host", """\
         session required pam_rbac.so
         account requisite pam_rbac.so require=reader
     """)
@@ -35,11 +35,11 @@ def guest(request, files):
     return request.param
 
 
-def host_of(guest, cycles, signals="", prefix=""):
-    target = "guest" if guest == "pam" else PLUGIN
-    program = "/build/tests/system/modules/guest_host"
+def run_in_host(module, cycles, signals="", prefix=""):
+    target = "module-host" if module == "pam" else PLUGIN
+    program = "/build/tests/system/modules/module_host"
     exact = "GLIBC_TUNABLES=glibc.malloc.tcache_count=0"  # or cached free blocks count as in use
-    return run(f"{exact} {prefix} {program} {guest} {target} {cycles} {signals}",
+    return run(f"{exact} {prefix} {program} {module} {target} {cycles} {signals}",
                patience=300).json()
 
 
@@ -57,14 +57,14 @@ def dynamic_symbols(path):
 
 
 @pytest.mark.parametrize("up", [True, False], ids=["daemon up", "daemon down"])
-def test_ten_thousand_cycles_leave_nothing_behind(rbacd, guest, up):
+def test_ten_thousand_cycles_leave_nothing_behind(rbacd, module, up):
     if up:
         rbacd.start(POLICY)
-    in_a_session = "rbac-activate reader --" if up and guest == "sudo" else ""
-    report = host_of(guest, 10_000 if up else 1_000, prefix=in_a_session)
-    assert (report["answers"], report["different"]) == (ANSWERS[guest][up], 0)
+    in_a_session = "rbac-activate reader --" if up and module == "sudo" else ""
+    report = run_in_host(module, 10_000 if up else 1_000, prefix=in_a_session)
+    assert (report["answers"], report["different"]) == (ANSWERS[module][up], 0)
     assert report["after"] == report["before"]
-    assert report["after"]["guest_mappings"] == 0
+    assert report["after"]["module_mappings"] == 0
     print(report["heap_growth"], "bytes of growth")
     # The smallest leak, once a cycle, would be 32 bytes each time.
     assert report["heap_growth"] < 4096
@@ -81,42 +81,42 @@ def fill_the_backlog():
 @pytest.mark.parametrize(
     ("signals", "backlog"), [("blocked", "empty"), ("blocked", "full"), ("interrupted", "full")]
 )
-def test_the_deadline_needs_no_signal_and_outlasts_any(rbacd, guest, signals, backlog):
+def test_the_deadline_needs_no_signal_and_outlasts_any(rbacd, module, signals, backlog):
     rbacd.start(POLICY)
     rbacd.pause()
     if backlog == "full":
         fill_the_backlog()
-    allowed = 2 if guest == "pam" else 1  # seconds: a login and a gate, or a gate alone
+    allowed = 2 if module == "pam" else 1  # seconds: a login and a gate, or a gate alone
 
     def gives_up_in_time():
-        report = host_of(guest, 1, signals)
-        assert report["answers"] == ANSWERS[guest][False]
+        report = run_in_host(module, 1, signals)
+        assert report["answers"] == ANSWERS[module][False]
         assert report["after"] == report["before"]
         return report["seconds"] < allowed
 
     wait_until(gives_up_in_time, "a run that the machine's load did not hold up")
 
 
-def test_a_daemon_that_hangs_up_raises_no_sigpipe(rbacd, guest):
+def test_a_daemon_that_hangs_up_raises_no_sigpipe(rbacd, module):
     SOCKET.parent.mkdir()
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(str(SOCKET))
         listener.listen()
         hang_up = "import socket\ns = socket.socket(fileno=0)\nwhile True: s.accept()[0].close()"
         subprocess.Popen(["python3", "-c", hang_up], stdin=listener)
-    assert host_of(guest, 300)["answers"] == ANSWERS[guest][False]
+    assert run_in_host(module, 300)["answers"] == ANSWERS[module][False]
 
 
-def test_only_the_entry_points_are_exported(guest):
+def test_only_the_entry_points_are_exported(module):
     entry_points = {
         "pam": {"pam_sm_open_session", "pam_sm_close_session", "pam_sm_acct_mgmt"},
         "sudo": {"group_plugin"},
     }
-    assert dynamic_symbols(path_of(guest))[0] == entry_points[guest]
+    assert dynamic_symbols(path_of(module))[0] == entry_points[module]
 
 
-def test_nothing_is_imported_that_starts_a_thread_or_a_process_or_handles_a_signal(guest):
-    imported = dynamic_symbols(path_of(guest))[1]
+def test_nothing_is_imported_that_starts_a_thread_or_a_process_or_handles_a_signal(module):
+    imported = dynamic_symbols(path_of(module))[1]
     assert "connect" in imported
     assert not imported & {
         "fork", "vfork", "clone", "posix_spawn", "system", "popen", "pthread_create", "signal",

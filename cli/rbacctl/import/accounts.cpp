@@ -1,4 +1,4 @@
-#include "cli/rbacctl/import/people.h"
+#include "cli/rbacctl/import/accounts.h"
 
 #include <fmt/core.h>
 
@@ -11,13 +11,13 @@ namespace {
 
 constexpr uid_t kFirstPersonalUid = 1000;
 
-bool is_service(const Account& account) {
+bool is_system_account(const Account& account) {
   return account.uid < kFirstPersonalUid || account.shell.ends_with("/nologin") ||
          account.shell.ends_with("/false");
 }
 
-bool is_nobody(const Audience& audience) {
-  return audience.today.empty() && !audience.has_groups && !audience.unknown;
+bool is_empty(const MatchedUsers& matched) {
+  return matched.current.empty() && !matched.has_groups && !matched.unknown;
 }
 
 }  // namespace
@@ -27,28 +27,29 @@ std::string lower_case(std::string text) {
   return text;
 }
 
-bool Audience::meets_today(const Audience& other) const {
-  if (is_nobody(*this) || is_nobody(other)) return false;
-  return unknown || other.unknown ||
-         std::ranges::any_of(today, [&](const auto& user) { return other.today.contains(user); });
+bool MatchedUsers::overlaps_now(const MatchedUsers& other) const {
+  if (is_empty(*this) || is_empty(other)) return false;
+  return unknown || other.unknown || std::ranges::any_of(current, [&](const auto& user) {
+           return other.current.contains(user);
+         });
 }
 
-bool Audience::could_ever_meet(const Audience& other) const {
-  if (is_nobody(*this) || is_nobody(other)) return false;
-  return has_groups || other.has_groups || meets_today(other);
+bool MatchedUsers::could_overlap(const MatchedUsers& other) const {
+  if (is_empty(*this) || is_empty(other)) return false;
+  return has_groups || other.has_groups || overlaps_now(other);
 }
 
-Result<People> People::list() {
-  People people;
+Result<Accounts> Accounts::list() {
+  Accounts accounts;
   const auto listed = for_each_account([&](std::string_view name, gid_t gid) {
-    people.by_primary_group_.emplace(gid, name);
-    people.by_lower_case_.emplace(lower_case(std::string(name)), name);
+    accounts.by_primary_group_.emplace(gid, name);
+    accounts.by_lower_case_.emplace(lower_case(std::string(name)), name);
   });
   if (!listed) return listed.error();
-  return people;
+  return accounts;
 }
 
-Result<People::Users> People::users_in(const std::string& group) {
+Result<Accounts::Users> Accounts::users_in(const std::string& group) {
   if (const auto known = groups_.find(group); known != groups_.end()) return known->second;
   const Group found = NameService().find_group(group);
   if (!found.failure.empty()) return Error{found.failure};
@@ -61,31 +62,31 @@ Result<People::Users> People::users_in(const std::string& group) {
   return users;
 }
 
-Result<Audience> People::audience(const std::vector<Item>& users) {
-  Audience audience;
+Result<MatchedUsers> Accounts::matched_users(const std::vector<Item>& users) {
+  MatchedUsers matched;
   for (const Item& item : users) {
     if (item.negated) continue;
     if (item.kind == "usergroup") {
       const auto members = users_in(item.name);
       if (!members) return members.error();
-      audience.has_groups = true;
+      matched.has_groups = true;
       // A group unknown here is empty here, unless sudo finds it under another case.
-      audience.unknown |= !*members && lower_case(item.name) != item.name;
+      matched.unknown |= !*members && lower_case(item.name) != item.name;
       for (const auto& user : members->value_or(std::set<std::string>())) {
-        audience.today.insert(lower_case(user));
+        matched.current.insert(lower_case(user));
       }
     } else if (item.kind == "username" && item.name != "ALL") {
-      audience.today.insert(lower_case(item.name));
+      matched.current.insert(lower_case(item.name));
     } else {
-      audience.unknown = true;
+      matched.unknown = true;
     }
   }
-  audience.today.erase("root");
-  return audience;
+  matched.current.erase("root");
+  return matched;
 }
 
 // sudo ignores the case of names, and a policy does not.
-Result<std::string> People::other_spelling(const Item& item) {
+Result<std::string> Accounts::other_spelling(const Item& item) {
   const std::string lower = lower_case(item.name);
   if (item.kind == "username") {
     const auto [first, last] = by_lower_case_.equal_range(lower);
@@ -101,7 +102,7 @@ Result<std::string> People::other_spelling(const Item& item) {
   return !found.gids.empty() && found.name != item.name ? found.name : "";
 }
 
-Result<std::string> People::objection(const std::vector<Item>& users, const Members& members) {
+Result<std::string> Accounts::why_no_role(const std::vector<Item>& users, const Members& members) {
   for (const Item& item : users) {
     const auto other = other_spelling(item);
     if (!other) return other.error();
@@ -115,7 +116,8 @@ Result<std::string> People::objection(const std::vector<Item>& users, const Memb
     for (const std::string& name : names->value_or(std::set<std::string>())) {
       const auto account = find_account(name);
       if (!account) return account.error();
-      if (!*account || !is_service(**account) || (is_group && (*account)->uid == 0)) continue;
+      if (!*account || !is_system_account(**account) || (is_group && (*account)->uid == 0))
+        continue;
       return fmt::format("{}{} is a system account, whose jobs have no login to hold a role", name,
                          is_group ? ", in " + member + "," : "");
     }
