@@ -14,14 +14,15 @@ Answer unwrap(Result<Reply> reply) {
   if (reply->error == error::kBusy) return fail(ExitCode::kUnreachable, reply->message());
   if (reply->error == error::kBadInput) return fail(ExitCode::kBadInput, reply->message());
   if (reply->error == error::kInvalidParameter) {
-    return fail(ExitCode::kBadInput, "too long, too many or not valid: " +
-                                         reply->parameters.value("parameter", "an argument"));
+    return fail(ExitCode::kBadInput, "invalid value for " +
+                                         reply->parameters.value("parameter", "an argument") +
+                                         ": it is too long, has too many items or is malformed");
   }
   return fail(ExitCode::kNo, reply->message());
 }
 
-Answer ask(MethodCall call, std::chrono::milliseconds patience) {
-  return unwrap(call_daemon(std::move(call), within(patience)));
+Answer ask(MethodCall call, std::chrono::milliseconds timeout) {
+  return unwrap(call_daemon(std::move(call), within(timeout)));
 }
 
 void say(const std::string& text) {
@@ -32,11 +33,11 @@ void say_json(const Json& value) {
   std::puts(to_text(value).c_str());
 }
 
-std::string listed(const Json& names) {
+std::string format_names(const Json& names) {
   return names.empty() ? "-" : join(names.get<std::vector<std::string>>(), ", ");
 }
 
-std::string listed_with_time(const Json& requests) {
+std::string format_active_roles(const Json& requests) {
   Json names = Json::array();
   for (const Json& request : requests) {
     if (request.at("state") != "active") continue;
@@ -46,7 +47,7 @@ std::string listed_with_time(const Json& requests) {
     }
     names.push_back(name);
   }
-  return listed(names);
+  return format_names(names);
 }
 
 void say_partner_calls(const Json& calls) {
@@ -57,8 +58,9 @@ Result<uint64_t, ExitCode> parse_session(const std::string& text) {
   uint64_t id = 0;
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), id);
   if (error == std::errc() && end == text.data() + text.size() && id != 0) return id;
-  return fail(ExitCode::kBadInput,
-              "a session is a number, as in rbacctl status, not '" + text + "'");
+  return fail(
+      ExitCode::kBadInput,
+      "invalid session '" + text + "'; give a number from the SESSION column of rbacctl status");
 }
 
 }  // namespace rbac::cli

@@ -1,4 +1,4 @@
-// Warnings of users and groups that NSS does not know.
+// Warnings about users and groups that NSS does not know.
 
 #include <fmt/core.h>
 
@@ -22,21 +22,22 @@ void warn_of_groups(const Policy& policy, const Names& unknown, Names& warnings)
     const std::string text =
         i == kMostNamed
             ? fmt::format("more groups are unknown on this machine: {}",
-                          some_of(std::span(unknown).subspan(i)))
+                          abbreviated_list(std::span(unknown).subspan(i)))
             : fmt::format(
                   "group '%{}' of role '{}' is unknown on this machine, so its members are not "
                   "checked; correct the name, or check where the group exists. Where it is "
-                  "unknown, rbacd refuses the roles of any static constraint that it bears on",
+                  "unknown, rbacd refuses the roles of any static constraint that depends on its "
+                  "members",
                   unknown[i], role.name);
     warnings.push_back(policy.describe(role.where) + ": " + text);
   }
 }
 
 void warn_of_failures(const Policy& policy, const Population& population, NameWarnings& warnings) {
-  std::set<std::string> told;
+  std::set<std::string> reported;
   for (const auto& [role, failure] : population.failures) {
     warnings.lookup_failed = true;
-    if (told.size() == kMostNamed || !told.insert(failure).second) continue;
+    if (reported.size() == kMostNamed || !reported.insert(failure).second) continue;
     warnings.lines.push_back(fmt::format("{}: the members of role '{}' are not all known: {}",
                                          policy.describe(policy.role(role).where),
                                          policy.role(role).name, failure));
@@ -95,7 +96,7 @@ void warn_of_users(const MemberLookup& lookup, const Names& users, NameWarnings&
     } else if (const std::optional<User>& known = *found; known) {
       if (known->account.name == user) continue;
       problem = "is another name of '" + known->account.name + "'";
-      hint = "; spell it so, as NSS does";
+      hint = "; use that name, which is the one NSS returns";
     } else if (const std::string near = did_you_mean(user, accounts); !near.empty()) {
       hint = near;
     }

@@ -18,7 +18,7 @@ void Faults::add(Location where, std::string_view cause) {
   if (!full()) faults_.push_back({where, describe(where) + ": " + printable(cause)});
 }
 
-void Faults::add_worded(uint32_t file, Error error) {
+void Faults::add_formatted(uint32_t file, Error error) {
   if (!full()) faults_.push_back({{file, 0}, std::move(error.message)});
 }
 
@@ -34,7 +34,7 @@ Error Faults::report() const {
   lines.reserve(sorted.size());
   for (Fault& fault : sorted) lines.push_back(std::move(fault.text));
   if (full()) {
-    lines.back() = printable(files_.at(sorted.back().where.file)) + ": more faults are not shown";
+    lines.back() = printable(files_.at(sorted.back().where.file)) + ": more errors are not shown";
   }
   return {join(lines, "\n")};
 }
