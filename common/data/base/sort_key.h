@@ -6,7 +6,8 @@
 
 namespace rbac {
 
-// Orders as its text does. Most comparisons end at the first bytes, without a visit to the text.
+// Sorts as its text does, but faster: it keeps a copy of the first bytes, which decide most
+// comparisons.
 class SortKey {
  public:
   explicit SortKey(std::string_view text) : text_(text) {

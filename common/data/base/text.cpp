@@ -30,7 +30,7 @@ CodePoint decode_first(std::string_view text) {
   return {value, length};
 }
 
-bool steers_the_display(char32_t c) {
+bool is_display_control(char32_t c) {
   const bool control = c < 0x20 || (c >= 0x7f && c <= 0x9f);
   const bool line_break_or_direction = (c >= 0x2028 && c <= 0x202e) || (c >= 0x2066 && c <= 0x2069);
   return control || line_break_or_direction;
@@ -51,7 +51,7 @@ std::string printable(std::string_view text) {
   while (!text.empty()) {
     const CodePoint next = decode_first(text);
     const std::string_view bytes = text.substr(0, std::max<size_t>(next.length, 1));
-    if (next.length != 0 && !steers_the_display(next.value)) {
+    if (next.length != 0 && !is_display_control(next.value)) {
       out += bytes;
     } else {
       for (const char c : bytes) {

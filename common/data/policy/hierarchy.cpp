@@ -61,7 +61,7 @@ class Closure {
 
   Result<Hierarchy, RoleId> close() && {
     for (const RoleId id : walk(definitions_.roles).juniors_first) {
-      add_reach(id);
+      add_juniors(id);
       add_contributions(id);
       if (bytes_ > limits_.bytes || steps_ > limits_.steps) return id;
     }
@@ -69,8 +69,9 @@ class Closure {
   }
 
  private:
-  // Widest junior first: those that it covers are then skipped, and its list needs no sorting.
-  void add_reach(RoleId id) {
+  // Computes the role's with_juniors. The junior with the longest list goes first: the juniors in
+  // that list are then skipped, and the list needs no sorting.
+  void add_juniors(RoleId id) {
     auto& with_juniors = hierarchy_.with_juniors;
     std::vector<RoleId> juniors = definitions_.roles[id].inherits;
     std::ranges::sort(juniors, std::greater<>(),
@@ -113,7 +114,7 @@ class Closure {
 
   const Definitions& definitions_;
   HierarchyLimits limits_;
-  std::vector<RoleId> reached_from_;  // the last role whose reach took this one in
+  std::vector<RoleId> reached_from_;  // the last role that was found to inherit this one
   std::vector<std::vector<Contribution>> named_in_;
   std::vector<RoleMask> masks_;  // all zero between roles
   Hierarchy hierarchy_;

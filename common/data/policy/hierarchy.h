@@ -20,13 +20,13 @@ struct Hierarchy {
   std::vector<std::vector<Contribution>> contributions;  // sorted by constraint
 };
 
-// Both grow with the square of the number of roles, or worse, in a hostile policy.
+// In a hostile policy, memory and time grow with the square of the number of roles, or worse.
 struct HierarchyLimits {
   size_t bytes = SIZE_MAX;
   size_t steps = SIZE_MAX;
 };
 
-// Roles that each inherit the next, and the last the first; empty if there is no cycle.
+// Returns a cycle: each role inherits the next, and the last the first. Empty if there is none.
 std::vector<RoleId> find_cycle(const std::vector<Role>& roles);
 
 // For definitions with no cycle. The error is the role at which a limit was passed.

@@ -29,7 +29,8 @@ bool may_request(const Policy& policy, RoleId role, const Context& context) {
   });
 }
 
-// Adds to `roles` until nothing in them lacks a companion, or else leaves them as they were.
+// Adds to `roles` until they satisfy each per-session `alone` dcd that they count towards, without
+// breaking a dsd. On failure `roles` is unchanged.
 bool add_companions(const Policy& policy, Roles& roles, const Context& context, int& tries) {
   if (--tries < 0) return false;
   Masks asked;

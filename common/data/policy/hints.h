@@ -21,8 +21,8 @@ struct Context {
   std::vector<RoleId> requested;                // in the login where it will be typed
   std::vector<RoleId> requested_elsewhere;      // in the user's other logins
   std::optional<std::vector<RoleId>> assigned;  // none: the reader may be anyone
-  std::function<bool(RoleId)> is_barred;        // for now, as by its hours
-  bool opens_session = false;                   // the reader is in none
+  std::function<bool(RoleId)> is_barred;        // unavailable now, such as outside its hours
+  bool opens_session = false;                   // the reader has no session yet
 };
 
 // The roles, and those that can be requested only together with them. None if the dynamic
@@ -42,22 +42,23 @@ struct Waiting {
   std::string reason;
 };
 
-// As activate(), for the partner. If she needs a reason, it is the waiting user's, or else names
-// him.
+// As activate(), for a partner. If the partner needs a reason, it suggests that of the waiting
+// user, or else one that names the waiting user.
 std::string join(const Policy& policy, std::span<const RoleId> roles, const Waiting& waiting,
                  Context context = {});
 
 // rbac-activate --drop ROLE..., for roles as they were requested. Without any, it drops all.
 std::string drop(std::span<const std::string> roles);
 std::string drop(std::string_view role);
-// The same for whichever of `requested` bring the role: itself, or its seniors.
+// The same for those of `requested` that are the role itself or its seniors.
 std::string drop_all_that_bring(const Policy& policy, RoleId role,
                                 std::span<const RoleId> requested);
 
 // rbacctl why ROLE
 std::string why(std::string_view role, std::optional<uint64_t> session = std::nullopt);
 
-// For a reader in no session, who has named no role. Inline, for the PAM module links no policy.
+// For a reader in no session, who has named no role. Inline, because the PAM module does not link
+// the policy library.
 inline std::string open_session() {
   return "rbac-activate '<role>' --shell";
 }

@@ -10,8 +10,8 @@ namespace rbac {
 
 enum class OnLoss : uint8_t { kKeep, kTerminate };
 
-// The terms on which a role is held. They bind its seniors too, which would otherwise be a way
-// round them.
+// A role's conditions of use. They apply to its seniors too, or activating a senior would bypass
+// them.
 struct Terms {
   std::optional<Seconds> max_duration;
   std::optional<Hours> hours;

@@ -46,7 +46,7 @@ Assignees AssigneeIndex::assignees(ConstraintId id) {
       scratch_[user] |= source.mask;
     }
   }
-  if (users.size() > scratch_.size() / 16) {  // so many are found in order sooner than sorted
+  if (users.size() > scratch_.size() / 16) {  // with this many, a scan is faster than a sort
     users.clear();
     for (UserId user = 0; user < scratch_.size(); ++user) {
       if (scratch_[user] != 0) users.push_back(user);
@@ -59,24 +59,23 @@ Assignees AssigneeIndex::assignees(ConstraintId id) {
   return out;
 }
 
-bool AssigneeIndex::hierarchy_bears(ConstraintId id) const {
+bool AssigneeIndex::hierarchy_matters(ConstraintId id) const {
   const Constraint& constraint = policy_.constraint(id);
   if (!constraint.hierarchy) return false;
   if (sources_[id].size() > constraint.roles.size()) return true;  // a senior from outside
   return std::ranges::any_of(sources_[id], [&](const Source& source) {
-    const auto lends_items = [&](RoleId junior) {
+    const auto adds_items = [&](RoleId junior) {
       return junior != source.role && !policy_.role(junior).permissions.empty();
     };
     return count_roles(source.mask) > 1 ||
-           (constraint.items &&
-            std::ranges::any_of(policy_.with_juniors(source.role), lends_items));
+           (constraint.items && std::ranges::any_of(policy_.with_juniors(source.role), adds_items));
   });
 }
 
 std::string AssigneeIndex::model_name(ConstraintId id) const {
   const Constraint& constraint = policy_.constraint(id);
   std::string name = constraint.is_combination() ? "SCD" : "SSD";
-  if (hierarchy_bears(id)) name += "H";
+  if (hierarchy_matters(id)) name += "H";
   if (!constraint.is_combination()) return name;
   if (const auto& items = constraint.items) {
     name += items->over == ItemCondition::Over::kCommon ? "C" : "U";

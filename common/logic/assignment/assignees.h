@@ -22,9 +22,11 @@ using Assignees = std::vector<Assignee>;  // sorted by user
 // Those of the constraint's roles that count for someone who is assigned these roles.
 RoleMask mask_of(const Policy& policy, ConstraintId id, std::span<const RoleId> assigned);
 
+// How many assignees have each mask. Those with the same mask are called a class.
 MaskCounts count_classes(const Assignees& assignees);
 
-// For judging many constraints: each costs as much as it has holders, however many users there are.
+// Finds a constraint's assignees, in time that grows with their number and not with that of all
+// users.
 class AssigneeIndex {
  public:
   // `assigned` has each user's roles. The policy must outlive the index.
@@ -33,7 +35,7 @@ class AssigneeIndex {
   Assignees assignees(ConstraintId id);
 
   // The paper's name for the constraint's kind, such as SCDHCOB-OP_I. It has the H only if
-  // inheritance bears on the constraint.
+  // inheritance affects the constraint.
   std::string model_name(ConstraintId id) const;
 
  private:
@@ -42,7 +44,7 @@ class AssigneeIndex {
     RoleMask mask = 0;
   };
 
-  bool hierarchy_bears(ConstraintId id) const;
+  bool hierarchy_matters(ConstraintId id) const;
 
   const Policy& policy_;
   std::vector<std::vector<Source>> sources_;  // by constraint

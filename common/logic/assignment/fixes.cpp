@@ -48,12 +48,14 @@ std::map<ConstraintId, RoleMask> masks_of(const Policy& policy, const std::vecto
   return masks;
 }
 
-bool is_shared(const Constraint& constraint) {
+// Whether one user's verdict can depend on what others hold.
+bool involves_others(const Constraint& constraint) {
   return constraint.is_combination() && constraint.held != Held::kAlone;
 }
 
 }  // namespace
 
+// The user's assigned roles once the change is made.
 std::vector<RoleId> FixFinder::roles_after(const Violator& user, const Change& change) const {
   std::vector<RoleId> roles = user.assigned;
   if (!change.take.empty() || !change.leave.empty()) {
@@ -69,8 +71,8 @@ std::vector<RoleId> FixFinder::roles_after(const Violator& user, const Change& c
 }
 
 // The verdict once one user has moved from one class to another.
-std::optional<ClassVerdict> FixFinder::trial(ConstraintId id, MaskCounts classes, RoleMask from,
-                                             RoleMask to) {
+std::optional<ClassVerdict> FixFinder::verdict_after(ConstraintId id, MaskCounts classes,
+                                                     RoleMask from, RoleMask to) {
   if (!trials_.spend(1 + classes.size() / 64)) return std::nullopt;
   if (from != 0 && --classes[from] <= 0) classes.erase(from);
   if (to != 0) ++classes[to];
@@ -78,34 +80,36 @@ std::optional<ClassVerdict> FixFinder::trial(ConstraintId id, MaskCounts classes
                        kTrialLimits);
 }
 
-bool FixFinder::clears(ConstraintId id, RoleMask from, RoleMask to) {
+// Whether changing a user's mask ends that user's violation, and makes no new violator.
+bool FixFinder::ends_violation(ConstraintId id, RoleMask from, RoleMask to) {
   const Constraint& constraint = policy_.constraint(id);
   const Judgement& now = judgements_.at(id);
   const bool alone = !depends_on_others(constraint, now.rule, to);
   if (alone && !passes_alone(constraint, now.rule, to)) return false;
-  if (!is_shared(constraint)) return true;
+  if (!involves_others(constraint)) return true;
   if (constraint.held == Held::kInTeams) {
     // The teams can stay as they are. A new team only counts if it leaves no one over, since
     // otherwise the next division might again leave this user out.
     if (alone) return true;
-    const auto after = trial(id, now.verdict.violators, from, to);
+    const auto after = verdict_after(id, now.verdict.violators, from, to);
     return after && after->status() == Status::kSatisfied && now.verdict.unsettled.empty();
   }
-  const auto after = trial(id, now.classes, from, to);
+  const auto after = verdict_after(id, now.classes, from, to);
   return after && after->unsettled.empty() &&
          std::ranges::all_of(after->violators, [&](const auto& entry) {
            return entry.first != to && now.verdict.violators.contains(entry.first);
          });
 }
 
+// Whether changing a user's mask makes this constraint's verdict worse.
 bool FixFinder::harms(ConstraintId id, RoleMask from, RoleMask to) {
   const Constraint& constraint = policy_.constraint(id);
   if (from == to || constraint.is_dynamic()) return false;
   const Judgement& now = judgements_.at(id);
-  if (!is_shared(constraint)) {
+  if (!involves_others(constraint)) {
     return passes_alone(constraint, now.rule, from) && !passes_alone(constraint, now.rule, to);
   }
-  const auto after = trial(id, now.classes, from, to);
+  const auto after = verdict_after(id, now.classes, from, to);
   if (!after) return false;
   if (constraint.held == Held::kInTeams) {
     const int64_t left_over = total(now.verdict.violators) + total(now.verdict.unsettled);
@@ -120,8 +124,10 @@ bool FixFinder::harms(ConstraintId id, RoleMask from, RoleMask to) {
   });
 }
 
+// Adds to `fixes` the first combination of edits, smallest first, that ends the violation and harms
+// no other constraint.
 void FixFinder::try_edits(ConstraintId id, const Violator& user, const std::vector<Change>& edits,
-                          Fixes& mends) {
+                          Fixes& fixes) {
   std::map<ConstraintId, RoleMask> before = masks_of(policy_, user.assigned);
   for (const std::vector<size_t>& chosen : combinations(edits.size())) {
     Change change;
@@ -132,7 +138,7 @@ void FixFinder::try_edits(ConstraintId id, const Violator& user, const std::vect
     }
     const std::vector<RoleId> roles = roles_after(user, change);
     const RoleMask to = mask_of(policy_, id, roles);
-    if (to == before[id] || !clears(id, before[id], to)) continue;
+    if (to == before[id] || !ends_violation(id, before[id], to)) continue;
 
     std::map<ConstraintId, RoleMask> after = masks_of(policy_, roles);
     for (const auto& entry : before) after.try_emplace(entry.first, 0);
@@ -140,27 +146,27 @@ void FixFinder::try_edits(ConstraintId id, const Violator& user, const std::vect
       return entry.first != id && harms(entry.first, before[entry.first], entry.second);
     });
     if (harmed == after.end()) {
-      mends.changes.push_back(std::move(change));
+      fixes.changes.push_back(std::move(change));
       return;
     }
-    mends.obstacles.push_back(harmed->first);
+    fixes.obstacles.push_back(harmed->first);
   }
 }
 
 Fixes FixFinder::mend(ConstraintId id, const Violator& user) {
-  Fixes mends;
+  Fixes fixes;
   if (policy_.constraint(id).is_combination()) {
     std::vector<RoleId> missing = policy_.roles_in(id, ~mask_of(policy_, id, user.assigned));
     // Offer the least privilege first.
     std::ranges::stable_sort(missing, {},
                              [&](RoleId role) { return policy_.with_juniors(role).size(); });
-    std::vector<Change> gifts;
-    gifts.reserve(missing.size());
-    for (const RoleId role : missing) gifts.push_back({.give = {role}});
-    try_edits(id, user, gifts, mends);
+    std::vector<Change> additions;
+    additions.reserve(missing.size());
+    for (const RoleId role : missing) additions.push_back({.give = {role}});
+    try_edits(id, user, additions, fixes);
   }
 
-  // What a removal leaves can be told only if it is known where each role comes from.
+  // Suggest removals only if the name and the groups account for all the assigned roles.
   if (policy_.assigned_roles(user.name, user.groups) == user.assigned) {
     std::vector<Change> removals;
     for (const RoleId role : policy_.assigned_roles(user.name, {})) {
@@ -171,10 +177,10 @@ Fixes FixFinder::mend(ConstraintId id, const Violator& user) {
         removals.push_back({.leave = {group}});
       }
     }
-    try_edits(id, user, removals, mends);
+    try_edits(id, user, removals, fixes);
   }
-  sort_unique(mends.obstacles);
-  return mends;
+  sort_unique(fixes.obstacles);
+  return fixes;
 }
 
 }  // namespace rbac::assignment

@@ -32,27 +32,28 @@ struct Change {
 
 struct Fixes {
   std::vector<Change> changes;          // each is enough by itself
-  std::vector<ConstraintId> obstacles;  // which ruled out changes that would have served
+  std::vector<ConstraintId> obstacles;  // other constraints that ruled out a fix
 };
 
 class FixFinder {
  public:
-  // Both must outlive the mender.
+  // Both must outlive the FixFinder.
   FixFinder(const Policy& policy, const Judgements& judgements)
       : policy_(policy), judgements_(judgements) {}
 
-  // At most one change that gives and one that takes. Each clears this user, makes no one else a
-  // violator, and harms no other constraint as far as that can be told without the solver.
+  // Finds at most one change that adds roles and one that removes some. Each ends this user's
+  // violation, makes no one else a violator, and harms no other constraint as far as can be told
+  // without the solver.
   Fixes mend(ConstraintId id, const Violator& user);
 
  private:
   std::vector<RoleId> roles_after(const Violator& user, const Change& change) const;
-  std::optional<ClassVerdict> trial(ConstraintId id, MaskCounts classes, RoleMask from,
-                                    RoleMask to);
-  bool clears(ConstraintId id, RoleMask from, RoleMask to);
+  std::optional<ClassVerdict> verdict_after(ConstraintId id, MaskCounts classes, RoleMask from,
+                                            RoleMask to);
+  bool ends_violation(ConstraintId id, RoleMask from, RoleMask to);
   bool harms(ConstraintId id, RoleMask from, RoleMask to);
   void try_edits(ConstraintId id, const Violator& user, const std::vector<Change>& edits,
-                 Fixes& mends);
+                 Fixes& fixes);
 
   const Policy& policy_;
   const Judgements& judgements_;

@@ -7,9 +7,9 @@
 namespace rbac::assignment {
 namespace {
 
-// Every condition comes to "so many groups each have so many items". With objects and operations a
-// group is an object and its items are operations; otherwise there is one group. A list is a number
-// too: all of its items, when no others are counted.
+// Every item condition has the form "so many groups each have so many items". With both objects and
+// operations, a group is an object and its items are operations. Otherwise there is one group. A
+// list of items becomes a number: only the listed items are counted, and all are needed.
 struct ItemTest {
   using Group = std::map<RoleMask, size_t>;  // how many items exactly these roles have
 

@@ -13,13 +13,15 @@ int64_t sum(const Counts& counts) {
   return std::accumulate(counts.begin(), counts.end(), int64_t{0});
 }
 
+// How many teams of this shape these users could form.
 int64_t room_for(const Members& team, const Counts& users) {
   int64_t room = INT64_MAX;
   for (const uint32_t member : team) room = std::min(room, users[member]);
   return room;
 }
 
-// Visits each shape of team that the users could form. The visitor may use users up.
+// Visits each shape of team that the users could form. The visitor may lower the counts in `users`
+// as it goes.
 class ShapeWalk {
  public:
   using Visit = std::function<bool(const Members&)>;  // false stops the walk
@@ -37,18 +39,20 @@ class ShapeWalk {
     }
   }
 
-  // False if it was cut short.
+  // Visits the shapes. False if the visitor or the work limit stopped it early.
   bool run() { return extend(0, 0, 0); }
 
  private:
+  // Tries each class from `first` on as the next member. `all` is the roles of the members so far,
+  // and `shared` those that two or more of them have.
   bool extend(uint32_t first, RoleMask all, RoleMask shared) {
     for (uint32_t next = first; next < masks_.size() && rule_.enough(all | ahead_[next]); ++next) {
       if (!budget_.spend(team_.size() + 1)) return false;
       const RoleMask mask = masks_[next];
       if (users_[next] == 0 || (mask & ~all) == 0) continue;
       const RoleMask now_shared = shared | (all & mask);
-      const auto spare = [&](RoleMask member) { return (member & ~now_shared) == 0; };
-      if (std::ranges::any_of(shape_, spare)) continue;
+      const auto is_redundant = [&](RoleMask member) { return (member & ~now_shared) == 0; };
+      if (std::ranges::any_of(shape_, is_redundant)) continue;
 
       team_.push_back(next);
       shape_.push_back(mask);
@@ -72,6 +76,7 @@ class ShapeWalk {
   Shape shape_;
 };
 
+// Some teams, and the users who are left over.
 struct Division {
   std::map<Members, int64_t> teams;
   Counts left;
@@ -83,6 +88,7 @@ struct Division {
   }
 };
 
+// Forms teams from those left over, first fit: as many of each shape as possible, in turn.
 void fill_greedily(const ConstraintRule& rule, const Shape& masks, int64_t steps,
                    Division& division) {
   division.maximal = ShapeWalk(rule, masks, division.left, steps, [&](const Members& team) {
@@ -91,18 +97,20 @@ void fill_greedily(const ConstraintRule& rule, const Shape& masks, int64_t steps
                      }).run();
 }
 
-// Users who are left over in every division: no shape takes them, or too few partners exist.
-int64_t count_hopeless(const PackingProblem& problem) {
-  Counts wanting = problem.users;
+// A lower bound on the users left over in any division: those who fit no shape, or for whom there
+// are too few partners.
+int64_t count_unplaceable(const PackingProblem& problem) {
+  Counts left_over = problem.users;
   for (const Members& shape : problem.shapes) {
     const int64_t room = room_for(shape, problem.users);
-    for (const uint32_t member : shape) wanting[member] -= std::min(wanting[member], room);
+    for (const uint32_t member : shape) left_over[member] -= std::min(left_over[member], room);
   }
-  return sum(wanting);
+  return sum(left_over);
 }
 
-// The best packing of every smaller population in turn, if there are few enough of those.
-std::optional<Packing> try_everything(const PackingProblem& problem, int64_t steps) {
+// Finds the best packing exactly, by dynamic programming over every smaller population. Nothing if
+// that would take more than `steps`.
+std::optional<Packing> pack_exactly(const PackingProblem& problem, int64_t steps) {
   const auto affordable = static_cast<size_t>(steps) / (problem.shapes.size() + 1);
   std::vector<size_t> strides;  // a population is a number, with a digit for each class
   size_t states = 1;
@@ -139,6 +147,7 @@ std::optional<Packing> try_everything(const PackingProblem& problem, int64_t ste
   return packing;
 }
 
+// Turns a packing into a division. Nothing if it uses users who do not exist.
 std::optional<Division> verify(const PackingProblem& problem, const Packing& packing) {
   if (packing.teams.size() != problem.shapes.size()) return std::nullopt;
   Division division{.left = problem.users};
@@ -150,8 +159,8 @@ std::optional<Division> verify(const PackingProblem& problem, const Packing& pac
   return division;
 }
 
-// Improves on a division that leaves someone over. Succeeds if it shows that all can be placed, or
-// that they cannot.
+// Looks for a better division than `best`, which leaves someone over. Succeeds if it shows either
+// that all can be placed or that they cannot. Otherwise the error says why that is undecided.
 Result<> improve(const ConstraintRule& rule, const Shape& masks, const Counts& users,
                  const Solver& solver, const WorkLimits& limits, Division& best,
                  bool& solver_failed) {
@@ -166,11 +175,11 @@ Result<> improve(const ConstraintRule& rule, const Shape& masks, const Counts& u
   if (!listed) {
     return Error{"the search for teams passed " + std::to_string(limits.steps) + " steps"};
   }
-  const int64_t hopeless = count_hopeless(problem);
-  if (sum(best.left) == hopeless) return {};
-  const auto give_up = [&](const Error& error) { return hopeless > 0 ? Result<>() : error; };
+  const int64_t unplaceable = count_unplaceable(problem);
+  if (sum(best.left) == unplaceable) return {};
+  const auto give_up = [&](const Error& error) { return unplaceable > 0 ? Result<>() : error; };
 
-  std::optional<Packing> packing = try_everything(problem, limits.small_steps);
+  std::optional<Packing> packing = pack_exactly(problem, limits.small_steps);
   if (!packing) {
     Result<Packing> solved = solver ? solver(problem) : Error{"there is no solver"};
     solver_failed = !solved;
@@ -192,11 +201,11 @@ Result<> improve(const ConstraintRule& rule, const Shape& masks, const Counts& u
 
 }  // namespace
 
-void form_teams(const ConstraintRule& rule, const MaskCounts& needy, const Solver& solver,
+void form_teams(const ConstraintRule& rule, const MaskCounts& dependent, const Solver& solver,
                 const WorkLimits& limits, ClassVerdict& verdict) {
   Shape masks;
   Counts users;
-  for (const auto& [mask, count] : needy) {
+  for (const auto& [mask, count] : dependent) {
     masks.push_back(mask);
     users.push_back(count);
   }

@@ -4,9 +4,9 @@
 
 namespace rbac::assignment {
 
-// Type III for the classes that need others: adds to the verdict as good a division into teams as
-// can be found, and those who are left over.
-void form_teams(const ConstraintRule& rule, const MaskCounts& needy, const Solver& solver,
+// For `in-teams` (type III): divides the classes that need others into teams, as well as it can.
+// Adds the teams, and the users who are left over, to the verdict.
+void form_teams(const ConstraintRule& rule, const MaskCounts& dependent, const Solver& solver,
                 const WorkLimits& limits, ClassVerdict& verdict);
 
 }  // namespace rbac::assignment

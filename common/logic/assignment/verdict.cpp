@@ -7,13 +7,15 @@
 namespace rbac::assignment {
 namespace {
 
-void find_all_helpers(const ConstraintRule& rule, const MaskCounts& needy, const WorkLimits& limits,
-                      ClassVerdict& verdict) {
+// For `jointly` (type II): looks for helpers for each class that needs them, and adds those with
+// none to the verdict.
+void find_all_helpers(const ConstraintRule& rule, const MaskCounts& dependent,
+                      const WorkLimits& limits, ClassVerdict& verdict) {
   std::vector<RoleMask> held;
-  for (const auto& entry : needy) held.push_back(entry.first);
+  for (const auto& entry : dependent) held.push_back(entry.first);
   std::vector<RoleMask> helpers;
   WorkBudget budget(limits.steps);
-  for (const auto& [mask, users] : needy) {
+  for (const auto& [mask, users] : dependent) {
     const Answer answer = budget.spend(held.size()) ? rule.find_helpers(mask, held, budget, helpers)
                                                     : Answer::kUnknown;
     if (answer == Answer::kNo) verdict.violators[mask] = users;
@@ -43,21 +45,21 @@ ClassVerdict judge_classes(const Constraint& constraint, const ConstraintRule& r
                            const MaskCounts& classes, const Solver& solver,
                            const WorkLimits& limits) {
   ClassVerdict verdict;
-  MaskCounts needy;
+  MaskCounts dependent;
   for (const auto& [mask, users] : classes) {
     if (depends_on_others(constraint, rule, mask)) {
-      needy[mask] = users;
+      dependent[mask] = users;
     } else if (!passes_alone(constraint, rule, mask)) {
       verdict.violators[mask] = users;
     } else if (constraint.held == Held::kInTeams) {
       verdict.teams[{mask}] = users;
     }
   }
-  if (needy.empty()) return verdict;
+  if (dependent.empty()) return verdict;
   if (constraint.held == Held::kJointly) {
-    find_all_helpers(rule, needy, limits, verdict);
+    find_all_helpers(rule, dependent, limits, verdict);
   } else {
-    form_teams(rule, needy, solver, limits, verdict);
+    form_teams(rule, dependent, solver, limits, verdict);
   }
   return verdict;
 }

@@ -1,7 +1,7 @@
 #pragma once
 
 // Judges a static constraint. Users with equal masks are interchangeable, so the work is done on
-// such classes, and names come in last.
+// the size of each such class. Only place_users() deals with individual users.
 
 #include <string>
 #include <vector>
@@ -23,19 +23,19 @@ struct WorkLimits {
 struct ClassVerdict {
   ShapeCounts teams;
   MaskCounts violators;
-  MaskCounts unsettled;        // neither cleared nor shown to be violators
+  MaskCounts unsettled;        // not known either to pass or to be violators
   std::string reason;          // why some are unsettled
   bool solver_failed = false;  // so asking again may give a better answer
-  bool lacks_members = false;  // a lookup failed, so there may be holders who were not judged
+  bool lacks_members = false;  // a lookup failed, so there may be users who were not judged
 
   Status status() const;
 };
 
-// Whether this holder's verdict hangs on what other users hold. If not, `passes_alone` gives it.
+// Whether this user's verdict depends on what other users hold. If not, `passes_alone` gives it.
 bool depends_on_others(const Constraint& constraint, const ConstraintRule& rule, RoleMask mask);
 bool passes_alone(const Constraint& constraint, const ConstraintRule& rule, RoleMask mask);
 
-// `solver` may be null.
+// Judges the constraint, given how many users have each mask. `solver` may be null.
 ClassVerdict judge_classes(const Constraint& constraint, const ConstraintRule& rule,
                            const MaskCounts& classes, const Solver& solver,
                            const WorkLimits& limits = {});
@@ -47,7 +47,8 @@ struct Placement {
   Assignees unsettled;
 };
 
-// Where only some of a class find a team, those are the first by name.
+// Fills the verdict's teams and lists with actual users. If only some of a class fit into teams,
+// the first by name do.
 Placement place_users(const ClassVerdict& verdict, const Assignees& assignees);
 
 }  // namespace rbac::assignment

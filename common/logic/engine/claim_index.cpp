@@ -9,7 +9,7 @@
 namespace rbac {
 namespace {
 
-// In a larger circle each claim is a kin of its own, which is always correct, only slower.
+// In a larger component each claim gets a class of its own. That is always correct, only slower.
 constexpr size_t kLargestComponent = 16;
 constexpr uint64_t kUnique = std::numeric_limits<uint64_t>::max();
 
@@ -17,6 +17,7 @@ uint64_t mix(uint64_t hash, uint64_t word) {
   return (std::rotl(hash, 29) ^ word) * 0x9e3779b97f4a7c15;
 }
 
+// Recomputes the holder's masks from its claims.
 void recount(Holder& holder) {
   RoleMask active = 0;
   RoleMask requested = 0;
@@ -28,6 +29,7 @@ void recount(Holder& holder) {
   holder.dcd->set_masks(holder, active, requested);
 }
 
+// Collects the waiting claims linked to `start` through shared holders. Stops once past `limit`.
 std::vector<Claim*> connected(Claim& start, size_t limit) {
   std::vector<Claim*> claims{&start};
   std::unordered_set<const void*> seen;
@@ -44,7 +46,8 @@ std::vector<Claim*> connected(Claim& start, size_t limit) {
   return claims;
 }
 
-// Circles with equal signatures look the same to every dcd.
+// Describes a component without naming anyone. No dcd can tell apart two components with equal
+// signatures.
 std::vector<uint64_t> signature_of(const std::vector<Claim*>& component) {
   std::vector<uint64_t> signature;
   std::vector<const Holder*> holders;
@@ -69,8 +72,8 @@ const HolderLink* Claim::link_in(const DcdState& dcd) const {
   return nullptr;
 }
 
-int64_t Claim::stands_for() const {
-  return opened ? 1 : std::ssize(claim_class->claims);
+int64_t Claim::multiplicity() const {
+  return expanded ? 1 : std::ssize(claim_class->claims);
 }
 
 size_t ClaimIndex::Hash::operator()(const Claim::Key& key) const {
@@ -81,6 +84,7 @@ size_t ClaimIndex::Hash::operator()(const std::vector<uint64_t>& signature) cons
   return std::accumulate(signature.begin(), signature.end(), uint64_t{0}, mix);
 }
 
+// A dcd that spans the fleet has one state for all hosts.
 DcdStateId ClaimIndex::dcd_id(ConstraintId id, HostId host) const {
   return {id, policy_.constraint(id).across == Across::kFleet ? 0 : host};
 }
@@ -90,6 +94,8 @@ DcdState* ClaimIndex::dcd(ConstraintId id, HostId host) {
   return found == dcds_.end() ? nullptr : &found->second;
 }
 
+// Looks up or computes what the role adds to the dcds in this engine's scope. Roles that add the
+// same share one RoleEffect.
 const ClaimIndex::RoleEffect& ClaimIndex::effect_of(RoleId role, HostId host) {
   const RoleEffect*& known = effect_of_[{role, host}];
   if (known != nullptr) return *known;
@@ -97,13 +103,13 @@ const ClaimIndex::RoleEffect& ClaimIndex::effect_of(RoleId role, HostId host) {
   std::vector<std::pair<DcdStateId, RoleMask>> key;
   for (const auto& [id, mask] : policy_.contributions(role)) {
     const Constraint& constraint = policy_.constraint(id);
-    const Scope its_own = policy_.is_shared(id) ? Scope::kFleet : Scope::kHost;
-    if (constraint.kind != Kind::kDcd || (scope_ != Scope::kWhole && scope_ != its_own)) continue;
-    const DcdStateId place = dcd_id(id, host);
-    effect.contributions.emplace_back(&dcds_.try_emplace(place, place, constraint).first->second,
-                                      mask);
+    const Scope judged_in = policy_.is_shared(id) ? Scope::kFleet : Scope::kHost;
+    if (constraint.kind != Kind::kDcd || (scope_ != Scope::kWhole && scope_ != judged_in)) continue;
+    const DcdStateId state_id = dcd_id(id, host);
+    effect.contributions.emplace_back(
+        &dcds_.try_emplace(state_id, state_id, constraint).first->second, mask);
     effect.per_session |= constraint.per == Per::kSession;
-    key.emplace_back(place, mask);
+    key.emplace_back(state_id, mask);
   }
   known = &effects_.try_emplace(std::move(key), std::move(effect)).first->second;
   return *known;
@@ -131,7 +137,7 @@ Claim* ClaimIndex::add(Request request, uint64_t user, HostId host, Age age) {
 }
 
 void ClaimIndex::remove(Claim& claim, Age age) {
-  unfile(claim);
+  remove_from_class(claim);
   mark_stale(claim);
   claim.requests.erase(age);
   if (!claim.requests.empty()) return;
@@ -154,10 +160,10 @@ void ClaimIndex::set_active(Claim& claim, bool active) {
   }
 }
 
-void ClaimIndex::keep(Claim& claim) {
-  unfile(claim);
+void ClaimIndex::record_change(Claim& claim) {
+  remove_from_class(claim);
   mark_stale(claim);
-  kept_.push_back(&claim);
+  recorded_.push_back(&claim);
 }
 
 std::vector<Claim*> ClaimIndex::component(Claim& claim) {
@@ -165,12 +171,13 @@ std::vector<Claim*> ClaimIndex::component(Claim& claim) {
   return connected(claim, kLargestComponent);
 }
 
+// Queues the claim's holders for reclassify().
 void ClaimIndex::mark_stale(const Claim& claim) {
   for (const HolderLink& link : claim.links)
     stale_.emplace_back(link.holder->dcd, link.holder->owner);
 }
 
-void ClaimIndex::refile() {
+void ClaimIndex::reclassify() {
   std::unordered_set<const void*> done;
   for (const auto& [dcd, owner] : std::exchange(stale_, {})) {
     const Holder* holder = dcd->find(owner);
@@ -181,22 +188,24 @@ void ClaimIndex::refile() {
     std::vector<Claim*> component = connected(**waiting, claims_.size());
     done.insert(component.begin(), component.end());
     if (component.size() > kLargestComponent) {
-      for (Claim* claim : component) file(*claim, {kUnique, claim->key.first, claim->key.second});
+      for (Claim* claim : component)
+        add_to_class(*claim, {kUnique, claim->key.first, claim->key.second});
       continue;
     }
     std::ranges::sort(component, {}, &Claim::key);
     std::vector<uint64_t> signature = signature_of(component);
-    signature.push_back(0);  // the claim's place in its circle
+    signature.push_back(0);  // the claim's place in its component
     for (Claim* claim : component) {
-      file(*claim, signature);
+      add_to_class(*claim, signature);
       ++signature.back();
     }
   }
 }
 
-void ClaimIndex::file(Claim& claim, std::vector<uint64_t> signature) {
+// Moves the claim to the class with this signature, creating the class if need be.
+void ClaimIndex::add_to_class(Claim& claim, std::vector<uint64_t> signature) {
   if (claim.claim_class != nullptr && *claim.claim_class->signature == signature) return;
-  unfile(claim);
+  remove_from_class(claim);
   const auto [entry, is_new] = claim_classes_.try_emplace(std::move(signature));
   ClaimClass& claim_class = entry->second;
   if (is_new) {
@@ -208,7 +217,8 @@ void ClaimIndex::file(Claim& claim, std::vector<uint64_t> signature) {
   claim.claim_class = &claim_class;
 }
 
-void ClaimIndex::unfile(Claim& claim) {
+// Takes the claim out of its class, and deletes the class if that empties it.
+void ClaimIndex::remove_from_class(Claim& claim) {
   ClaimClass* claim_class = std::exchange(claim.claim_class, nullptr);
   if (claim_class == nullptr) return;
   claim_class->claims.erase(&claim);
@@ -223,7 +233,7 @@ DcdStates ClaimIndex::take_touched() {
 
 std::vector<Claim*> ClaimIndex::take_flipped() {
   std::vector<Claim*> flipped;
-  for (Claim* claim : std::exchange(kept_, {})) {
+  for (Claim* claim : std::exchange(recorded_, {})) {
     if (std::exchange(claim->reported, claim->active) != claim->active) flipped.push_back(claim);
   }
   return flipped;

@@ -1,6 +1,7 @@
 #pragma once
 
-// The requests that count towards some dcd, and the ledgers that they count in.
+// The requests that count towards some dcd, grouped into claims, and the state of each dcd. See
+// docs/internals/engine.md.
 
 #include <map>
 #include <memory>
@@ -16,6 +17,7 @@ namespace rbac {
 using Age = uint64_t;  // the lower, the older
 using DcdStates = std::set<DcdState*, BySerial>;
 
+// The roles that a claim adds to one holder, under one dcd.
 struct HolderLink {
   Holder* holder = nullptr;
   RoleMask mask = 0;
@@ -24,7 +26,7 @@ struct HolderLink {
 // Requests that add the same roles to the same holders, such as one role in several sessions of a
 // user under `per = "user"`. No dcd can tell them apart, so they are active or wait together.
 struct Claim {
-  using Key = std::pair<uint32_t, uint64_t>;  // footprint, and session or user
+  using Key = std::pair<uint32_t, uint64_t>;  // RoleEffect::number, and session or user
 
   Key key;
   std::vector<HolderLink> links;
@@ -34,12 +36,13 @@ struct Claim {
   ClaimClass* claim_class = nullptr;  // while it waits
 
   // Scratch for Search.
-  bool opened = false;
+  bool expanded = false;  // its component has a chosen claim, so it is tried apart from its class
   bool ruled_out = false;
 
   Age age() const { return requests.begin()->first; }
   const HolderLink* link_in(const DcdState& dcd) const;  // null if it has none
-  int64_t stands_for() const;                            // how many waiting claims, in a search
+  // How many waiting claims it represents in a search: its whole class, or only itself.
+  int64_t multiplicity() const;
 };
 
 struct ByAge {
@@ -52,34 +55,38 @@ struct ClaimClass {
   const std::vector<uint64_t>* signature = nullptr;
   uint64_t serial = 0;
   Claims claims;
-  uint64_t ruled_out_in = 0;  // scratch for Search: a round's number
+  uint64_t ruled_out_in = 0;  // scratch for Search: the round in which it failed
 };
 
 class ClaimIndex {
  public:
   ClaimIndex(const Policy& policy, Scope scope) : policy_(policy), scope_(scope) {}
 
-  // Null for a role that counts towards no dcd. A new claim waits.
+  // Adds the request to its claim, and returns that. A new claim starts out waiting. Null for a
+  // role that counts towards no dcd.
   Claim* add(Request request, uint64_t user, HostId host, Age age);
+  // Removes the request of this age, and the claim too if that was its last.
   void remove(Claim& claim, Age age);
 
-  // Changes the ledgers' masks only, so that a search can take it back.
+  // Changes only the claim and its holders' masks, so that a search can undo it.
   static void set_active(Claim& claim, bool active);
-  // Makes the claim's present state count for refile() and take_flipped().
-  void keep(Claim& claim);
-  // Brings the kins up to date.
-  void refile();
+  // Makes a set_active() final, so that reclassify() and take_flipped() see it.
+  void record_change(Claim& claim);
+  // Puts each waiting claim whose holders have changed into its right class.
+  void reclassify();
 
-  // The waiting claims that share a holder with this one, directly or not, and whose kin therefore
-  // depends on it.
+  // The waiting claims that share a holder with this one, directly or not, itself included. Their
+  // classes depend on its state.
   static std::vector<Claim*> component(Claim& claim);
 
   DcdState* dcd(ConstraintId id, HostId host);  // null until first used
   std::map<DcdStateId, DcdState>& dcds() { return dcds_; }
+  // A number not used before, with which searches mark the classes that they rule out.
   uint64_t new_round() { return ++serial_; }
 
-  // What events have done since the last call.
+  // The dcds that gained or lost a claim since the last call.
   DcdStates take_touched();
+  // The claims that went from waiting to active, or back, since the last call.
   std::vector<Claim*> take_flipped();
 
  private:
@@ -97,8 +104,8 @@ class ClaimIndex {
 
   DcdStateId dcd_id(ConstraintId id, HostId host) const;
   const RoleEffect& effect_of(RoleId role, HostId host);
-  void file(Claim& claim, std::vector<uint64_t> signature);
-  void unfile(Claim& claim);
+  void add_to_class(Claim& claim, std::vector<uint64_t> signature);
+  void remove_from_class(Claim& claim);
   void mark_stale(const Claim& claim);
 
   const Policy& policy_;
@@ -108,9 +115,9 @@ class ClaimIndex {
   std::unordered_map<Claim::Key, const RoleEffect*, Hash> effect_of_;  // by role and host
   std::unordered_map<Claim::Key, Claim, Hash> claims_;
   std::unordered_map<std::vector<uint64_t>, ClaimClass, Hash> claim_classes_;
-  std::vector<std::pair<DcdState*, uint64_t>>
-      stale_;  // holders, by owner: a commit may forget them
-  std::vector<Claim*> kept_;
+  // Holders whose claims need reclassifying. By owner, because a commit may delete a Holder.
+  std::vector<std::pair<DcdState*, uint64_t>> stale_;
+  std::vector<Claim*> recorded_;
   DcdStates touched_;
   uint64_t serial_ = 0;
 };

@@ -13,6 +13,7 @@ struct HelperSearch {
   std::vector<RoleMask>& helpers;
   std::unordered_set<RoleMask> tried;
 
+  // Adds helpers, depth first, until they complete the holder. `together` is their roles so far.
   bool extend(RoleMask together) {
     if (rule.complete(together | holder)) return true;
     if (!budget.spend(held.size() + 8)) return false;

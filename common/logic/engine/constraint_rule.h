@@ -1,7 +1,7 @@
 #pragma once
 
-// What satisfies a constraint. A holder is a session or a user, seen as a mask of the constraint's
-// roles; whether those are assigned or active makes no difference here.
+// What satisfies a constraint. It sees each session or user as a mask of the constraint's roles, so
+// it serves assigned and active roles alike.
 
 #include <bit>
 #include <functional>
@@ -26,23 +26,25 @@ class ConstraintRule {
 
   uint32_t size() const { return size_; }
   uint32_t at_least() const { return at_least_; }
-  bool only_counts() const { return !condition_; }
+  bool only_counts() const { return !condition_; }  // there is no Condition
 
+  // Whether the mask satisfies an ssd or dsd.
   bool separates(RoleMask mask) const { return count_roles(mask) <= at_most_; }
 
   bool enough(RoleMask mask) const { return count_roles(mask) >= at_least_; }
   bool complete(RoleMask mask) const { return enough(mask) && (!condition_ || condition_(mask)); }
   bool needs_others(RoleMask mask) const { return mask != 0 && !enough(mask); }
 
-  // Type I.
+  // Whether the mask satisfies `alone` (type I).
   bool holds_alone(RoleMask mask) const { return mask == 0 || complete(mask); }
 
-  // Type II, for a holder who needs others: finds, among the masks that are held, helpers who
-  // fall short by themselves and are complete with the holder.
+  // For `jointly` (type II): looks among the masks in `held` for helpers who have too few roles by
+  // themselves, but are complete together with `holder`.
   Answer find_helpers(RoleMask holder, std::span<const RoleMask> held, WorkBudget& budget,
                       std::vector<RoleMask>& helpers) const;
 
-  // Type III: complete together, and short without any one member.
+  // For `in-teams` (type III): whether they are complete together, and would have too few roles
+  // without any one member.
   bool is_team(std::span<const RoleMask> members) const;
 
  private:

@@ -6,6 +6,7 @@
 namespace rbac {
 namespace {
 
+// The members' active or settled masks, sorted.
 Shape shape_of(const Team& team, RoleMask Holder::*mask) {
   Shape shape;
   shape.reserve(team.size());
@@ -44,26 +45,28 @@ void DcdState::set_masks(Holder& holder, RoleMask active, RoleMask requested) {
   }
 }
 
+// The teams in which a member has changed since the last commit, each once.
 std::vector<const Team*> DcdState::changed_teams() const {
   std::vector<const Team*> teams;
-  Holders leaders;
+  Holders first_members;
   for (const Holder* holder : changed_) {
-    if (holder->in_team && leaders.insert(holder->team->front()).second) {
+    if (holder->in_team && first_members.insert(holder->team->front()).second) {
       teams.push_back(&*holder->team);
     }
   }
   return teams;
 }
 
-Holders DcdState::stranded(const Verdict& verdict) const {
+Holders DcdState::uncovered(const Verdict& verdict) const {
   Holders out;
   for (Holder* holder : changed_) {
     if (holder->in_team || !rule_.needs_others(holder->active)) continue;
-    if (held_ != Held::kJointly || std::ranges::binary_search(verdict.unhelped, holder->active)) {
+    if (held_ != Held::kJointly ||
+        std::ranges::binary_search(verdict.without_helpers, holder->active)) {
       out.insert(holder);
     }
   }
-  for (const RoleMask mask : verdict.unhelped) {
+  for (const RoleMask mask : verdict.without_helpers) {
     const auto settled = joint_holders_.find(mask);
     if (settled == joint_holders_.end()) continue;
     for (Holder* holder : settled->second) {
@@ -81,19 +84,20 @@ Holders DcdState::stranded(const Verdict& verdict) const {
 
 DcdState::Verdict DcdState::check(WorkBudget& budget) const {
   Verdict verdict;
-  WorkBudget own = is_small() ? WorkBudget::unlimited() : WorkBudget(budget.left());
-  own.spend(8 * changed_.size() + 8);
+  WorkBudget check_budget = is_small() ? WorkBudget::unlimited() : WorkBudget(budget.left());
+  check_budget.spend(8 * changed_.size() + 8);
   if (held_ == Held::kJointly) {
-    check_jointly(own, verdict);
+    check_jointly(check_budget, verdict);
   } else if (held_ == Held::kInTeams) {
-    check_teams(own, verdict);
-  } else if (!stranded(verdict).empty()) {
+    check_teams(check_budget, verdict);
+  } else if (!uncovered(verdict).empty()) {
     verdict.legal = Answer::kNo;
   }
-  budget.spend(own.spent());
+  budget.spend(check_budget.spent());
   return verdict;
 }
 
+// Looks for new helpers for each incomplete mask whose recorded helpers are not all present.
 void DcdState::check_jointly(WorkBudget& budget, Verdict& verdict) const {
   std::vector<RoleMask> held;
   for (const auto& [masks, count] : counts_) {
@@ -108,19 +112,21 @@ void DcdState::check_jointly(WorkBudget& budget, Verdict& verdict) const {
     budget.spend(held.size());
     const Answer helped = rule_.find_helpers(mask, held, budget, verdict.helpers[mask]);
     if (helped == Answer::kYes) continue;
-    verdict.unhelped.push_back(mask);
+    verdict.without_helpers.push_back(mask);
     if (verdict.legal != Answer::kNo) verdict.legal = helped;
-    if (!rule_.enough(verdict.gathered | mask)) verdict.gathered |= mask;
+    if (!rule_.enough(verdict.partial_team | mask)) verdict.partial_team |= mask;
   }
 }
 
+// Asks regroup() to place the uncovered holders, given the teams that are still valid.
 void DcdState::check_teams(WorkBudget& budget, Verdict& verdict) const {
-  MaskCounts loose;
-  for (const Holder* holder : stranded(verdict)) {
-    ++loose[holder->active];
-    if (!rule_.enough(verdict.gathered | holder->active)) verdict.gathered |= holder->active;
+  MaskCounts unplaced;
+  for (const Holder* holder : uncovered(verdict)) {
+    ++unplaced[holder->active];
+    if (!rule_.enough(verdict.partial_team | holder->active))
+      verdict.partial_team |= holder->active;
   }
-  if (loose.empty()) return;
+  if (unplaced.empty()) return;
   ShapeCounts existing;
   for (const auto& [shape, teams] : teams_) existing[shape] = std::ssize(teams);
   for (const Team* team : changed_teams()) {
@@ -128,10 +134,10 @@ void DcdState::check_teams(WorkBudget& budget, Verdict& verdict) const {
     const Shape now = shape_of(*team, &Holder::active);
     if (rule_.is_team(now)) ++existing[now];
   }
-  verdict.legal = regroup(rule_, loose, existing, budget, verdict.regrouping);
+  verdict.legal = regroup(rule_, unplaced, existing, budget, verdict.regrouping);
 }
 
-bool DcdState::could_mend(RoleCounts offered) const {
+bool DcdState::could_satisfy(RoleCounts offered) const {
   if (held_ == Held::kAlone) {
     return std::ranges::all_of(changed_, [&](const Holder* holder) {
       return holder->active == 0 || rule_.enough(holder->requested);
@@ -149,7 +155,7 @@ bool DcdState::could_mend(RoleCounts offered) const {
   return offered.could_fill(rule_, held_ == Held::kJointly ? 1 : std::max<int64_t>(teams, 1));
 }
 
-int64_t DcdState::weigh(const MaskWeights& weights) const {
+int64_t DcdState::total_weight(const MaskWeights& weights) const {
   int64_t weight = 0;
   for (const auto& [masks, count] : counts_) weight += weights.at(masks.first) * count;
   return weight;
@@ -164,6 +170,7 @@ void DcdState::commit(const Verdict& verdict) {
   }
 }
 
+// Records the new helpers, and forgets those of masks that no one holds any more.
 void DcdState::commit_helpers(const Verdict& verdict) {
   for (Holder* holder : changed_) {
     if (rule_.needs_others(holder->settled)) joint_holders_[holder->settled].erase(holder);
@@ -174,18 +181,20 @@ void DcdState::commit_helpers(const Verdict& verdict) {
   std::erase_if(helpers_, [&](const auto& entry) { return !joint_holders_.contains(entry.first); });
 }
 
+// Turns the verdict's counts into teams of actual holders. Of each shape the newest teams are
+// broken up, and the oldest holders are placed first.
 void DcdState::commit_teams(const Verdict& verdict) {
-  std::map<RoleMask, Holders> loose;
-  for (Holder* holder : stranded(verdict)) loose[holder->active].insert(holder);
+  std::map<RoleMask, Holders> unplaced;
+  for (Holder* holder : uncovered(verdict)) unplaced[holder->active].insert(holder);
   for (const Team* changed : changed_teams()) {
     Team members = *changed;
     break_up(*changed);
-    adopt(std::move(members));
+    form_if_valid(std::move(members));
   }
   for (const auto& [shape, change] : verdict.regrouping) {
     for (int64_t i = change; i < 0; ++i) {
       const Team& newest = teams_.at(shape).back();
-      for (Holder* member : newest) loose[member->active].insert(member);
+      for (Holder* member : newest) unplaced[member->active].insert(member);
       break_up(newest);
     }
   }
@@ -193,7 +202,7 @@ void DcdState::commit_teams(const Verdict& verdict) {
     for (int64_t i = 0; i < change; ++i) {
       Team team;
       for (const RoleMask mask : shape) {
-        Holders& free = loose.at(mask);
+        Holders& free = unplaced.at(mask);
         team.push_back(free.extract(free.begin()).value());
       }
       form(std::move(team));
@@ -201,7 +210,7 @@ void DcdState::commit_teams(const Verdict& verdict) {
   }
 }
 
-void DcdState::adopt(Team team) {
+void DcdState::form_if_valid(Team team) {
   if (held_ != Held::kInTeams || team.size() < 2) return;
   if (std::ranges::any_of(team, &Holder::in_team)) return;
   if (!rule_.is_team(shape_of(team, &Holder::active))) return;
@@ -209,6 +218,7 @@ void DcdState::adopt(Team team) {
   form(std::move(team));
 }
 
+// Adds the team to the proof.
 void DcdState::form(Team team) {
   std::list<Team>& alike = teams_[shape_of(team, &Holder::active)];
   const auto formed = alike.insert(alike.end(), std::move(team));
@@ -224,6 +234,7 @@ Holders DcdState::take_regrouped() {
   return std::exchange(regrouped_, {});
 }
 
+// Removes the team from the proof. Its members keep their roles.
 void DcdState::break_up(const Team& team) {
   const auto alike = teams_.find(shape_of(team, &Holder::settled));
   for (Holder* member : team) {

@@ -1,7 +1,7 @@
 #pragma once
 
-// Who holds what under one dcd, with the proof (teams or helpers) that the settled state is legal.
-// Only holders who changed since then are ever looked at again.
+// Who holds what under one dcd, with the teams or helpers that prove the last committed state
+// legal. A check starts from that proof and from the holders who have changed since.
 
 #include <list>
 #include <map>
@@ -27,7 +27,7 @@ struct BySerial {
   }
 };
 
-// A dcd that is judged on each host apart has a ledger for each.
+// A dcd that is judged on each host apart has a DcdState for each.
 using DcdStateId = std::pair<ConstraintId, HostId>;
 
 using Team = std::vector<Holder*>;  // in the order of its Shape
@@ -35,7 +35,7 @@ using Team = std::vector<Holder*>;  // in the order of its Shape
 // A session or a user, as the constraint's `per` says.
 struct Holder {
   DcdState* dcd = nullptr;
-  uint64_t owner = 0;
+  uint64_t owner = 0;  // the session's id, or the user's serial
   uint64_t serial = 0;
   std::vector<Claim*> claims;
   RoleMask requested = 0;
@@ -55,10 +55,10 @@ class DcdState {
   // Whether the active roles are legal; if so, what commit() must add to the proof.
   struct Verdict {
     Answer legal = Answer::kYes;
-    ShapeCounts regrouping;
-    std::map<RoleMask, Shape> helpers;
-    std::vector<RoleMask> unhelped;
-    RoleMask gathered = 0;  // if not legal: the roles of some who are short together
+    ShapeCounts regrouping;                 // in-teams: teams to form or break up
+    std::map<RoleMask, Shape> helpers;      // jointly: newly found, by the mask that they help
+    std::vector<RoleMask> without_helpers;  // jointly: sorted
+    RoleMask partial_team = 0;              // if not legal: the roles of a team in the making
   };
 
   DcdState(DcdStateId id, const Constraint& constraint)
@@ -68,30 +68,39 @@ class DcdState {
   const ConstraintRule& rule() const { return rule_; }
   Held held() const { return held_; }
   Per per() const { return per_; }
+  // Small enough for check() to ignore the work limit.
   bool is_small() const { return rule_.size() <= 3 || requesting_ <= kExactRequests; }
 
-  Holder& holder(uint64_t owner);  // made on first use, forgotten by a commit once it has no claims
+  Holder& holder(uint64_t owner);  // made on first use; commit() deletes it once it has no claims
   Holder* find(uint64_t owner);
+  // Updates a holder's masks, and with them the counts and changed().
   void set_masks(Holder& holder, RoleMask active, RoleMask requested);
   const Holders& changed() const { return changed_; }  // since the last commit
 
+  // Decides whether the active roles are legal, with other teams or helpers if need be. Changes
+  // nothing.
   Verdict check(WorkBudget& budget) const;
+  // Applies the verdict of a successful check() to the proof, and empties changed().
   void commit(const Verdict& verdict);
 
   // Holders with active roles that the proof no longer covers.
-  Holders stranded(const Verdict& verdict) const;
+  Holders uncovered(const Verdict& verdict) const;
 
-  // False proves that no activations out of `offered` can make the active roles legal.
-  bool could_mend(RoleCounts offered) const;
-  // Someone has exactly these roles active, and waits for no more.
+  // A quick test by counting. False proves that no choice among the `offered` roles can make the
+  // active roles legal.
+  bool could_satisfy(RoleCounts offered) const;
+  // Whether some holder has exactly these roles active, and waits for no more.
   bool has_fixed(RoleMask mask) const { return counts_.contains({mask, mask}); }
 
-  int64_t weigh(const MaskWeights& weights) const;  // of up to three roles
+  // The sum of the weights of all holders' active masks. Only for a dcd of up to three roles.
+  int64_t total_weight(const MaskWeights& weights) const;
 
-  void adopt(Team team);  // if it is one, and its members are free
+  // Forms this team if it is a valid one and none of its members is in another.
+  void form_if_valid(Team team);
   const std::map<Shape, std::list<Team>>& teams() const { return teams_; }
   Holders take_regrouped();  // those put in a team since the last call
   const std::map<RoleMask, Holders>& joint_holders() const { return joint_holders_; }
+  // The holder's teammates, or one helper for each mask that helps it.
   std::vector<const Holder*> partners(const Holder& holder) const;
 
   const DcdStateId serial;
@@ -110,11 +119,12 @@ class DcdState {
   Held held_;
   Per per_;
   uint64_t next_serial_ = 0;
-  size_t requesting_ = 0;
+  size_t requesting_ = 0;  // holders with a requested role
   std::unordered_map<uint64_t, Holder> holders_;
   Holders changed_;
   Holders regrouped_;
-  std::map<std::pair<RoleMask, RoleMask>, int64_t> counts_;  // (active, requested), if any active
+  // How many holders have each pair of masks (active, requested). Only those with an active role.
+  std::map<std::pair<RoleMask, RoleMask>, int64_t> counts_;
   std::map<Shape, std::list<Team>> teams_;
   std::map<RoleMask, Holders> joint_holders_;  // those who need others, by settled mask
   std::map<RoleMask, Shape> helpers_;

@@ -15,7 +15,7 @@ const Engine::Impl::Entry* Engine::Impl::find(Request request) const {
   return found != entries.end() && found->role == request.role ? &*found : nullptr;
 }
 
-// Puts the request on the board as the newest, unless it is withheld.
+// Gives the request the newest age and, unless it is withheld, adds it to the claim index.
 Engine::Impl::Entry Engine::Impl::place(Request request) {
   const Session& session = sessions.at(request.session);
   Entry entry{request.role, next_age++};
@@ -26,6 +26,7 @@ Engine::Impl::Entry Engine::Impl::place(Request request) {
   return entry;
 }
 
+// Records a new request with its session, its user and the claim index.
 Engine::Impl::Entry Engine::Impl::add(Request request) {
   Session& session = sessions.at(request.session);
   const Entry entry = place(request);
@@ -35,8 +36,9 @@ Engine::Impl::Entry Engine::Impl::add(Request request) {
   return entry;
 }
 
-void Engine::Impl::finish(std::span<Claim* const> fresh, Age event, std::vector<Change>& changes) {
-  settle(claim_index, fresh, WorkBudget(kStepsPerEvent), cut_short);
+void Engine::Impl::finish(std::span<Claim* const> new_claims, Age event,
+                          std::vector<Change>& changes) {
+  settle(claim_index, new_claims, WorkBudget(kStepsPerEvent), cut_short);
   for (const Claim* claim : claim_index.take_flipped()) {
     for (const auto& [age, request] : claim->requests) {
       if (age >= event) break;
@@ -70,14 +72,14 @@ Outcome Engine::request(SessionId session, std::span<const RoleId> roles,
   if (outcome.refusal) return outcome;
   const Age event = impl_->next_age;
   std::vector<Request> added;
-  std::vector<Claim*> fresh;
+  std::vector<Claim*> new_claims;
   for (const RoleId role : roles) {
     if (impl_->find({session, role}) != nullptr) continue;
     added.push_back({session, role});
     Claim* claim = impl_->add(added.back()).claim;
-    if (claim != nullptr && claim->requests.size() == 1) fresh.push_back(claim);
+    if (claim != nullptr && claim->requests.size() == 1) new_claims.push_back(claim);
   }
-  impl_->finish(fresh, event, outcome.changes);
+  impl_->finish(new_claims, event, outcome.changes);
   for (const Request& one : added) outcome.changes.push_back({one, State::kAbsent, state(one)});
   return outcome;
 }

@@ -1,6 +1,7 @@
 #pragma once
 
-// Which requested roles are active. Pure: an event in, changes out; no I/O and no clock.
+// Decides which requested roles are active. An event goes in and changes come out, with no I/O and
+// no clock. See docs/internals/engine.md.
 
 #include <cstdint>
 #include <memory>
@@ -17,10 +18,10 @@ namespace rbac {
 using SessionId = uint64_t;
 using HostId = uint32_t;
 
-// Which part of the judging an engine does. See Policy::is_shared.
+// Which constraints an engine judges. See Policy::is_shared.
 enum class Scope : uint8_t {
-  kWhole,  // all of it, for all hosts
-  kHost,   // one host's part: fleet roles wait until they are cleared, and no shared dcd is judged
+  kWhole,  // all of them, for all hosts
+  kHost,   // one host's: no shared dcd, and fleet roles wait until the fleet allows them
   kFleet,  // the shared constraints, for requests that their own hosts have accepted
 };
 
@@ -31,7 +32,7 @@ struct Request {
   auto operator<=>(const Request&) const = default;
 };
 
-// Why it cannot be told whether a user may have a role.
+// Why it is not known whether a user may have a role.
 struct Doubt {
   RoleId role = 0;
   std::string cause;
@@ -39,18 +40,18 @@ struct Doubt {
   bool lookup_failed = true;               // otherwise a group is unknown
 };
 
-// What the world outside the engine says of a user at the moment of a request.
+// A user's assignments and static constraints at the moment of a request, as the caller found them.
 struct Eligibility {
   std::vector<RoleId> assigned;
   std::vector<ConstraintId> broken;     // static constraints that bar the user from their roles
-  std::vector<ConstraintId> undecided;  // those of them that bar only for want of a verdict
+  std::vector<ConstraintId> undecided;  // those of `broken` whose check was inconclusive
   std::vector<Doubt> doubts;
 };
 
 struct Refusal {
   enum class Cause : uint8_t {
     kNotAuthorized,
-    kStatic,       // the roles are, or reach, roles of a constraint in Eligibility::broken
+    kStatic,       // the roles are, or inherit, roles of a constraint in Eligibility::broken
     kUndecided,    // likewise, but it is in Eligibility::undecided
     kUnconfirmed,  // one of Eligibility::doubts
     kSeparation,   // dsd
@@ -87,8 +88,8 @@ struct SessionRoles {
 // One reason why a role waits.
 struct Shortfall {
   ConstraintId constraint = 0;
-  // Any `still_needed` of `missing` would complete the constraint. With none needed, it has
-  // enough on its own, but a partner is held back by another constraint.
+  // Any `still_needed` of `missing` would complete the constraint. If none is needed, enough
+  // roles are requested, but another constraint keeps a partner waiting.
   std::vector<RoleId> missing;
   uint32_t still_needed = 0;
   std::vector<Request> waiting_with;  // a few waiting requests of others that were counted
@@ -114,7 +115,7 @@ struct Snapshot {
   };
   struct Team {
     std::string constraint;
-    std::vector<SessionId> members;  // under `per = "user"`, one session stands for each user
+    std::vector<SessionId> members;  // under `per = "user"`, one session of each user
   };
   std::vector<Session> sessions;
   std::vector<Entry> requests;  // oldest first
@@ -141,7 +142,8 @@ class Engine {
   Outcome request(SessionId session, std::span<const RoleId> roles, const Eligibility& eligibility);
   std::vector<Change> drop(std::span<const Request> requests);
   std::vector<Change> close(SessionId session);
-  // Under Scope::kHost: the requests of fleet roles, made or yet to be, that may now be active.
+  // Under Scope::kHost: sets which requests of fleet roles the fleet allows to be active. The set
+  // may include requests that have not been made yet.
   std::vector<Change> clear(std::set<Request> cleared);
 
   // What request() would refuse, without changing anything.
@@ -149,7 +151,7 @@ class Engine {
                                const Eligibility& eligibility) const;
 
   State state(Request request) const;
-  bool is_withheld(Request request) const;  // it waits to be cleared
+  bool is_withheld(Request request) const;  // it waits for the fleet to allow it
   SessionRoles roles(SessionId session) const;
   std::vector<RoleId> requested_elsewhere(SessionId session) const;  // by its user, on its host
   bool holds(SessionId session, RoleId role) const;  // active itself, or through a senior
@@ -161,12 +163,12 @@ class Engine {
   bool search_cut_short() const;
 
   Snapshot snapshot() const;
-  // A session of each member of the teams formed since the last call. No Change need name them,
-  // for teams can be regrouped while all their roles stay active.
+  // One session of each member of the teams formed since the last call. These may be in no Change,
+  // because teams can be regrouped while all their roles stay active.
   std::vector<SessionId> take_regrouped();
-  // Fills an empty engine in one step, under the three promises: the snapshot's active roles and
-  // teams stand as far as they are legal under this engine's policy. Of requests that now break a
-  // dsd together, the newer ones go. Whether users are still authorized is the caller's question.
+  // Fills an empty engine in one step, under the three promises. The snapshot's active roles and
+  // teams are kept as far as this engine's policy allows. Of requests that now break a dsd
+  // together, the newer ones are dropped. The caller must check that users are still authorized.
   std::vector<DroppedRequest> restore(const Snapshot& snapshot);
 
  private:

@@ -1,6 +1,6 @@
 #pragma once
 
-// What stands behind Engine. Private to this folder.
+// Engine's private state. Only for this folder.
 
 #include <map>
 #include <set>
@@ -35,8 +35,8 @@ struct Engine::Impl {
     std::vector<Entry> entries;  // sorted by role
   };
 
-  Impl(std::shared_ptr<const Policy> shared, Scope part)
-      : policy(std::move(shared)), scope(part), claim_index(*policy, part) {}
+  Impl(std::shared_ptr<const Policy> its_policy, Scope its_scope)
+      : policy(std::move(its_policy)), scope(its_scope), claim_index(*policy, its_scope) {}
 
   const Entry* find(Request request) const;
   Entry add(Request request);
@@ -46,8 +46,8 @@ struct Engine::Impl {
   std::optional<Refusal> judge(SessionId session, std::span<const RoleId> roles, Kind kind) const;
   std::vector<Request> requested(SessionId session, Per per, ConstraintId constraint) const;
 
-  // Ends an event: settles the board and reports on requests older than `event`.
-  void finish(std::span<Claim* const> fresh, Age event, std::vector<Change>& changes);
+  // Ends an event: settles the claims, and appends the changes to requests older than `event`.
+  void finish(std::span<Claim* const> new_claims, Age event, std::vector<Change>& changes);
 
   std::shared_ptr<const Policy> policy;
   Scope scope;

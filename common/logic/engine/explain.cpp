@@ -35,7 +35,8 @@ Roles choose_together(const Policy& policy, const Shortfall& shortfall,
   return {};
 }
 
-// The same for a request each: in logins of one user, or by as many users.
+// Enough of the missing roles, for one request each: in several logins of one user, or by as many
+// users.
 Roles choose_apart(const Policy& policy, const Shortfall& shortfall, hint::Context context,
                    bool one_user) {
   Roles chosen;
@@ -55,9 +56,10 @@ hint::Context in_another_login(hint::Context context) {
   return context;
 }
 
-// Why there is no command to suggest. `could_another`: the policy itself leaves a way.
-std::string no_way(const Policy& policy, const Constraint& constraint, bool could_another) {
-  if (could_another) {
+// Says why there is no command to suggest. `policy_allows` means that the policy has a way, but
+// this user cannot take it now.
+std::string why_no_command(const Policy& policy, const Constraint& constraint, bool policy_allows) {
+  if (policy_allows) {
     return std::string("You cannot have those now. To see your roles, run: ") + hint::kListRoles;
   }
   return "Another constraint keeps these roles apart. Ask an administrator to look at " +
@@ -105,7 +107,8 @@ std::string incomplete(const Policy& policy, const Refusal& refusal, const Const
     if (roles.empty() || !hint::complete(policy, roles, context)) continue;
     return text + "Request them together: " + hint::activate(policy, roles, context);
   }
-  return text + no_way(policy, constraint, hint::complete(policy, refusal.roles).has_value());
+  return text +
+         why_no_command(policy, constraint, hint::complete(policy, refusal.roles).has_value());
 }
 
 // What the user must add herself. `alone` is a context that knows only of the waiting role.
@@ -115,7 +118,7 @@ std::string ask_user(const Policy& policy, const Shortfall& shortfall, const hin
   if (const Roles roles = choose_together(policy, shortfall, own); !roles.empty()) {
     return "Run: " + hint::activate(policy, roles, own);
   }
-  bool could_another = !choose_together(policy, shortfall, alone).empty();
+  bool policy_allows = !choose_together(policy, shortfall, alone).empty();
   if (constraint.per == Per::kUser) {
     const hint::Context there = in_another_login(own);
     if (const Roles roles = choose_together(policy, shortfall, there); !roles.empty()) {
@@ -125,9 +128,9 @@ std::string ask_user(const Policy& policy, const Shortfall& shortfall, const hin
       return "Activate each in a new login of its own, starting with: " +
              hint::activate(policy, roles.front(), there);
     }
-    could_another |= !choose_apart(policy, shortfall, in_another_login(alone), true).empty();
+    policy_allows |= !choose_apart(policy, shortfall, in_another_login(alone), true).empty();
   }
-  return no_way(policy, constraint, could_another);
+  return why_no_command(policy, constraint, policy_allows);
 }
 
 // What partners should type: one command, unless a dsd keeps the roles out of one login.
@@ -145,7 +148,7 @@ std::string ask_partners(const Policy& policy, const Shortfall& shortfall,
   if (!choose_apart(policy, shortfall, {}, false).empty()) {
     return "No partner can activate that at this hour";
   }
-  return no_way(policy, policy.constraint(shortfall.constraint), false);
+  return why_no_command(policy, policy.constraint(shortfall.constraint), false);
 }
 
 std::string unconfirmed(const Policy& policy, const Doubt& doubt, std::string_view user) {

@@ -16,7 +16,7 @@ std::string explain(const Policy& policy, const Refusal& refusal, std::string_vi
                     SessionId session, std::span<const RoleId> asked = {},
                     const hint::Context& context = {});
 
-// Those who could end a wait.
+// For whom to suggest commands that could end a wait: the waiting user, and a partner.
 struct Readers {
   std::string user;  // who waits
   hint::Context own;

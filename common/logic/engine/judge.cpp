@@ -16,7 +16,7 @@ RoleMask mask_of(const Policy& policy, RoleId role, ConstraintId constraint) {
 }
 
 template <typename Predicate>
-std::vector<RoleId> those(std::span<const RoleId> roles, Predicate at_fault) {
+std::vector<RoleId> roles_where(std::span<const RoleId> roles, Predicate at_fault) {
   std::set<RoleId> out;
   for (const RoleId role : roles) {
     if (at_fault(role)) out.insert(role);
@@ -33,7 +33,7 @@ bool can_refuse(const Constraint& constraint) {
 
 std::optional<Refusal> judge_eligibility(const Policy& policy, std::span<const RoleId> roles,
                                          const Eligibility& eligibility) {
-  std::vector<RoleId> at_fault = those(roles, [&](RoleId role) {
+  std::vector<RoleId> at_fault = roles_where(roles, [&](RoleId role) {
     const auto reaches_it = [&](RoleId assigned) { return policy.reaches(assigned, role); };
     const auto may_be = [&](const Doubt& doubt) { return doubt.role == role && !doubt.constraint; };
     return std::ranges::none_of(eligibility.assigned, reaches_it) &&
@@ -42,7 +42,7 @@ std::optional<Refusal> judge_eligibility(const Policy& policy, std::span<const R
   if (!at_fault.empty()) return Refusal{.roles = std::move(at_fault)};
 
   for (const ConstraintId id : eligibility.broken) {
-    std::vector<RoleId> barred = those(roles, [&](RoleId role) {
+    std::vector<RoleId> barred = roles_where(roles, [&](RoleId role) {
       return std::ranges::any_of(policy.constraint(id).roles,
                                  [&](RoleId member) { return policy.reaches(role, member); });
     });
@@ -59,7 +59,8 @@ std::optional<Refusal> judge_eligibility(const Policy& policy, std::span<const R
   return std::nullopt;
 }
 
-// The session's requests that count, and under `per = "user"` a few for each role elsewhere.
+// The session's requests that count towards the constraint. Under `per = "user"`, also a few for
+// each role from the user's other sessions.
 std::vector<Request> Engine::Impl::requested(SessionId session, Per per,
                                              ConstraintId constraint) const {
   std::vector<Request> out;
@@ -104,7 +105,8 @@ std::optional<Refusal> Engine::Impl::judge(SessionId session, std::span<const Ro
     if (kind == Kind::kDsd ? rule.separates(mask) : rule.holds_alone(mask)) continue;
 
     Refusal refusal{.constraint = id};
-    refusal.roles = those(roles, [&](RoleId role) { return mask_of(*policy, role, id) != 0; });
+    refusal.roles =
+        roles_where(roles, [&](RoleId role) { return mask_of(*policy, role, id) != 0; });
     if (kind == Kind::kDsd) {
       refusal.cause = Refusal::Cause::kSeparation;
       // Dropping what adds nothing to the request itself would not help.

@@ -12,11 +12,11 @@ namespace rbac {
 
 struct LoginPlan {
   std::optional<Refusal> refusal;  // of required roles; `roles` is then empty
-  std::vector<Refusal> skipped;    // each names only the optional roles that it cost
+  std::vector<Refusal> skipped;    // each names only the optional roles that were left out
   std::vector<RoleId> roles;       // for the caller to request; sorted
 };
 
-// Judges all the roles as one request, and leaves out optional ones while they get it refused.
+// Judges all the roles as one request, and leaves out optional roles until it is accepted.
 LoginPlan plan_login(const Engine& engine, SessionId session, std::span<const RoleId> required,
                      std::span<const RoleId> optional, const Eligibility& eligibility);
 

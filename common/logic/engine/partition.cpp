@@ -8,11 +8,14 @@ namespace {
 
 constexpr int64_t kLargestPool = 1024;  // bounds the depth of recursion
 
+// Adds the members of this many teams of one shape to the pool.
 void add_members(MaskCounts& pool, const Shape& shape, int64_t teams) {
   for (const RoleMask member : shape) pool[member] += teams;
 }
 
-// Equal masks never share a team, and no team has more than `at_least` members.
+// A quick test by counting: false proves that the pool cannot be divided into teams. Equal masks
+// never share a team and no team has more than `at_least` members, which gives the fewest teams
+// that the roles must fill.
 template <typename Counts>
 bool could_partition(const ConstraintRule& rule, const Counts& pool) {
   RoleCounts supply;
@@ -38,8 +41,10 @@ bool pair_off(const std::array<RoleMask, 3>& masks, const std::array<int64_t, 3>
   return true;
 }
 
-// With all three roles needed, a team is three singles, a single with the opposite double, or two
-// different doubles. The number of trios fixes the rest; take the one nearest to `trios`.
+// Divides the pool when all three roles are needed. Call a holder of one role a single, and of two
+// a double. A team is then three singles (a trio), a single with the opposite double, or two
+// different doubles. The number of trios fixes the rest, so take the possible number nearest to
+// `trios`.
 bool partition_three_of_three(MaskCounts& pool, int64_t trios, ShapeCounts& teams) {
   const std::array<int64_t, 3> singles{pool[4], pool[2], pool[1]};
   std::array<int64_t, 3> spare{pool[3] - pool[4], pool[5] - pool[2], pool[6] - pool[1]};
@@ -61,6 +66,7 @@ bool partition_three_of_three(MaskCounts& pool, int64_t trios, ShapeCounts& team
   return pair_off({3, 5, 6}, spare, teams);
 }
 
+// Divides the pool without a search, for a constraint of two or three roles.
 bool partition_by_arithmetic(const ConstraintRule& rule, MaskCounts& pool,
                              const ShapeCounts& existing, ShapeCounts& teams) {
   if (rule.at_least() == 2) return pair_off({1, 2, 4}, {pool[1], pool[2], pool[4]}, teams);
@@ -77,6 +83,7 @@ class PartitionSearch {
     std::ranges::stable_sort(pool_, std::greater<>(), &Pool::value_type::second);
   }
 
+  // Puts everyone left in the pool into teams, or returns false.
   bool place_all() {
     const auto first = std::ranges::max_element(pool_, {}, &Pool::value_type::second);
     if (first == pool_.end() || first->second == 0) return true;
@@ -93,6 +100,8 @@ class PartitionSearch {
  private:
   using Pool = std::vector<std::pair<RoleMask, int64_t>>;
 
+  // Completes `team` with masks from index `from` on, and then places the rest of the pool.
+  // `together` is the roles that the team has so far.
   bool fill(Shape& team, RoleMask together, size_t from) {
     if (rule_.enough(together)) {
       if (!rule_.is_team(team) || !place_all()) return false;
@@ -119,6 +128,7 @@ class PartitionSearch {
   std::set<Pool> dead_ends_;
 };
 
+// Divides the whole pool into teams by search, within the work limit.
 Answer partition(const ConstraintRule& rule, const MaskCounts& pool, WorkBudget& budget,
                  ShapeCounts& teams) {
   int64_t holders = 0;
@@ -128,7 +138,8 @@ Answer partition(const ConstraintRule& rule, const MaskCounts& pool, WorkBudget&
   return budget.exhausted() ? Answer::kUnknown : Answer::kNo;
 }
 
-// Tries the pool together with each choice of `more` standing teams, from `next` on.
+// Tries to divide the pool after breaking up exactly `more` existing teams, chosen in every way
+// from the shapes from `next` on.
 bool partition_with(const ConstraintRule& rule, const MaskCounts& pool,
                     ShapeCounts::const_iterator next, ShapeCounts::const_iterator end, int more,
                     WorkBudget& budget, ShapeCounts& change) {
@@ -158,8 +169,8 @@ bool RoleCounts::could_fill(const ConstraintRule& rule, int64_t teams) const {
   return usable >= teams * rule.at_least();
 }
 
-// Each says that one lower bound on the trios of partition_three_of_three is within one upper
-// bound.
+// partition_three_of_three() has lower and upper bounds on the number of trios. Each set of weights
+// here says that one lower bound is at most one upper bound.
 std::span<const MaskWeights> three_role_weights() {
   static const std::vector<MaskWeights> kAllWeights = [] {
     std::vector<MaskWeights> all_weights;
@@ -182,10 +193,10 @@ std::span<const MaskWeights> three_role_weights() {
   return kAllWeights;
 }
 
-Answer regroup(const ConstraintRule& rule, const MaskCounts& loose, const ShapeCounts& existing,
+Answer regroup(const ConstraintRule& rule, const MaskCounts& unplaced, const ShapeCounts& existing,
                WorkBudget& budget, ShapeCounts& change) {
   change.clear();
-  MaskCounts everyone = loose;
+  MaskCounts everyone = unplaced;
   for (const auto& [shape, teams] : existing) add_members(everyone, shape, teams);
 
   if (rule.size() <= 3 && rule.only_counts()) {
@@ -193,8 +204,10 @@ Answer regroup(const ConstraintRule& rule, const MaskCounts& loose, const ShapeC
   } else {
     budget.spend(8 * existing.size());
     if (!could_partition(rule, everyone)) return Answer::kNo;
+    // Disturb few teams if possible. Failing that, divide everyone anew.
     for (int broken = 0; broken <= 3; ++broken) {
-      if (partition_with(rule, loose, existing.begin(), existing.end(), broken, budget, change)) {
+      if (partition_with(rule, unplaced, existing.begin(), existing.end(), broken, budget,
+                         change)) {
         return Answer::kYes;
       }
     }

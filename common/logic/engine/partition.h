@@ -1,6 +1,7 @@
 #pragma once
 
-// Type III on counts: holders with equal masks are interchangeable, so only their number matters.
+// Divides holders into teams (type III). Holders with equal masks are interchangeable, so this
+// works on the number of holders of each mask.
 
 #include <array>
 #include <map>
@@ -19,24 +20,25 @@ class RoleCounts {
  public:
   void add(RoleMask mask, int64_t holders);
 
-  // False proves that there cannot be this many teams. A role counts once in each.
+  // False proves that there are too few roles for this many teams. A role counts once in a team.
   bool could_fill(const ConstraintRule& rule, int64_t teams) const;
 
  private:
   std::array<int64_t, 64> holders_{};
 };
 
-// A weight for each mask of three roles, such that no team weighs less than nothing. Holders who
-// weigh less than nothing together therefore have no partition.
+// A weight for each mask of three roles, chosen so that no team's total is negative. If the total
+// of some holders is negative, they cannot be divided into teams.
 using MaskWeights = std::array<int64_t, 8>;
 
-// For a rule that needs all of three roles: the balances that, with parity, decide.
+// For a dcd that needs all of its three roles. Holders can be divided into teams exactly when none
+// of these gives a negative total, and the parity is right.
 std::span<const MaskWeights> three_role_weights();
 
-// Finds a team for each `loose` holder, breaking up few of the `existing` teams. On kYes, `change`
-// says how many teams of each shape to form (positive) or break up (negative). Up to three roles
-// the answer is arithmetic, and spends nothing.
-Answer regroup(const ConstraintRule& rule, const MaskCounts& loose, const ShapeCounts& existing,
+// Finds a team for each `unplaced` holder, breaking up few of the `existing` teams. On kYes,
+// `change` says how many teams of each shape to form (positive) or break up (negative). For up to
+// three roles it uses arithmetic, and spends no steps.
+Answer regroup(const ConstraintRule& rule, const MaskCounts& unplaced, const ShapeCounts& existing,
                WorkBudget& budget, ShapeCounts& change);
 
 }  // namespace rbac

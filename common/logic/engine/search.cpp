@@ -10,24 +10,26 @@ Answer Search::activate(std::span<Claim* const> seeds) {
   for (Claim* seed : seeds) {
     if (!seed->active) push(*seed);
   }
-  if (!extend(limits_.components, limits_.detours)) {
+  if (!extend(limits_.components, limits_.indirect_picks)) {
     while (!chosen_.empty()) pop();
     return unsure_ ? Answer::kUnknown : Answer::kNo;
   }
-  for (Claim* claim : opened_) claim->opened = false;
-  for (const auto& [claim, opened] : chosen_) claim_index_.keep(*claim);
+  for (Claim* claim : expanded_) claim->expanded = false;
+  for (const auto& [claim, expanded] : chosen_) claim_index_.record_change(*claim);
   for (const auto& [dcd, verdict] : proof_) dcd->commit(verdict);
-  claim_index_.refile();
+  claim_index_.reclassify();
   return Answer::kYes;
 }
 
+// Activates the claim on trial. That changes its holders, so the other claims of its component are
+// no longer like their classes, and are tried one by one from here on.
 void Search::push(Claim& claim) {
-  chosen_.emplace_back(&claim, opened_.size());
-  if (!claim.opened) {
+  chosen_.emplace_back(&claim, expanded_.size());
+  if (!claim.expanded) {
     for (Claim* member : ClaimIndex::component(claim)) {
-      member->opened = true;
+      member->expanded = true;
       member->ruled_out = member->claim_class->ruled_out_in == round_;
-      opened_.push_back(member);
+      expanded_.push_back(member);
     }
   }
   ClaimIndex::set_active(claim, true);
@@ -37,50 +39,55 @@ void Search::push(Claim& claim) {
   }
 }
 
+// Undoes the last push().
 void Search::pop() {
-  const auto [claim, opened] = chosen_.back();
+  const auto [claim, expanded] = chosen_.back();
   chosen_.pop_back();
   ClaimIndex::set_active(*claim, false);
   for (const HolderLink& link : claim->links) {
     if (--dcds_[link.holder->dcd] == 0) dcds_.erase(link.holder->dcd);
   }
-  for (; opened_.size() > opened; opened_.pop_back()) opened_.back()->opened = false;
+  for (; expanded_.size() > expanded; expanded_.pop_back()) expanded_.back()->expanded = false;
 }
 
-bool Search::extend(size_t components, size_t detours) {
+// Checks every dcd that a chosen claim counts towards. True if all are legal, or branch() can make
+// them so. The arguments are what is left of the SearchLimits.
+bool Search::extend(size_t components, size_t indirect_picks) {
   Verdicts legal;
-  Verdicts breaches;
+  Verdicts violated;
   for (const auto& [dcd, chosen] : dcds_) {
     DcdState::Verdict verdict = dcd->check(budget_);
     unsure_ |= verdict.legal == Answer::kUnknown;
-    (verdict.legal == Answer::kYes ? legal : breaches).emplace_back(dcd, std::move(verdict));
+    (verdict.legal == Answer::kYes ? legal : violated).emplace_back(dcd, std::move(verdict));
   }
-  if (!breaches.empty()) return branch(breaches, components, detours);
+  if (!violated.empty()) return branch(violated, components, indirect_picks);
   proof_ = std::move(legal);
   return true;
 }
 
-bool Search::branch(const Verdicts& breaches, size_t components, size_t detours) {
-  const auto mendable = [&](const auto& breach) { return could_mend(*breach.first); };
+// Tries each pick in turn as the next claim to activate. True as soon as one leads to a legal
+// state, and the claims then stay pushed.
+bool Search::branch(const Verdicts& violated, size_t components, size_t indirect_picks) {
+  const auto satisfiable = [&](const auto& entry) { return could_satisfy(*entry.first); };
   std::vector<Claim*> failed_claims;
   std::vector<ClaimClass*> failed_classes;
   bool found = false;
-  for (const auto& [claim, detour] : picks(breaches)) {
-    if (!std::ranges::all_of(breaches, mendable)) break;
+  for (const auto& [claim, indirect] : picks(violated)) {
+    if (!std::ranges::all_of(violated, satisfiable)) break;
     if (budget_.exhausted()) {
       unsure_ = true;
       break;
     }
-    const size_t new_components = claim->opened ? 0 : 1;
-    if (new_components > components || (detour && detours == 0)) {
+    const size_t new_components = claim->expanded ? 0 : 1;
+    if (new_components > components || (indirect && indirect_picks == 0)) {
       met_limits_ = true;
       continue;
     }
     push(*claim);
-    found = extend(components - new_components, detours - (detour ? 1 : 0));
+    found = extend(components - new_components, indirect_picks - (indirect ? 1 : 0));
     if (found) break;
     pop();
-    if (claim->opened) {
+    if (claim->expanded) {
       claim->ruled_out = true;
       failed_claims.push_back(claim);
     } else {
@@ -94,56 +101,59 @@ bool Search::branch(const Verdicts& breaches, size_t components, size_t detours)
   return found;
 }
 
-// The claims that could still add a role to the ledger; of those not opened, one for each kin.
-std::vector<Claim*> Search::offers(const DcdState& dcd) {
+// The waiting claims that could still add a role under this dcd: each expanded claim, and the
+// oldest other claim of each class.
+std::vector<Claim*> Search::candidates(const DcdState& dcd) {
   std::vector<Claim*> claims;
-  const auto offer = [&](Claim* claim) {
+  const auto consider = [&](Claim* claim) {
     const HolderLink* link = claim->link_in(dcd);
     if (link != nullptr && (link->mask & ~link->holder->active) != 0) claims.push_back(claim);
   };
-  for (Claim* claim : opened_) {
-    if (!claim->active && !claim->ruled_out) offer(claim);
+  for (Claim* claim : expanded_) {
+    if (!claim->active && !claim->ruled_out) consider(claim);
   }
   for (const ClaimClass* claim_class : dcd.waiting) {
     if (claim_class->ruled_out_in == round_) continue;
-    const auto oldest = std::ranges::find(claim_class->claims, false, &Claim::opened);
-    if (oldest != claim_class->claims.end()) offer(*oldest);
+    const auto oldest = std::ranges::find(claim_class->claims, false, &Claim::expanded);
+    if (oldest != claim_class->claims.end()) consider(*oldest);
   }
-  budget_.spend(opened_.size() + 2 * dcd.waiting.size() + 8);
+  budget_.spend(expanded_.size() + 2 * dcd.waiting.size() + 8);
   return claims;
 }
 
-bool Search::could_mend(const DcdState& dcd) {
+// Prunes the search: false if even all the candidates together have too few roles for this dcd.
+bool Search::could_satisfy(const DcdState& dcd) {
   RoleCounts offered;
   if (dcd.held() != Held::kAlone) {
-    for (const Claim* claim : offers(dcd)) {
+    for (const Claim* claim : candidates(dcd)) {
       const HolderLink& link = *claim->link_in(dcd);
-      offered.add(link.mask & ~link.holder->active, claim->stands_for());
+      offered.add(link.mask & ~link.holder->active, claim->multiplicity());
     }
   }
-  return dcd.could_mend(offered);
+  return dcd.could_satisfy(offered);
 }
 
-std::vector<Search::Pick> Search::picks(const Verdicts& breaches) {
-  // A breach of `alone` has the fewest ways out, so it goes first.
+// The claims to try next, in order: direct picks before indirect ones, and then oldest first.
+std::vector<Search::Pick> Search::picks(const Verdicts& violated) {
+  // A violated `alone` dcd has the fewest possible fixes, so it goes first.
   const auto& [dcd, verdict] = *std::ranges::min_element(
-      breaches, {}, [](const auto& breach) { return breach.first->held(); });
+      violated, {}, [](const auto& entry) { return entry.first->held(); });
   Claims claims;
   if (limits_.strictly_by_age != nullptr) {
     for (const DcdState* any : *limits_.strictly_by_age) {
-      for (Claim* claim : offers(*any)) claims.insert(claim);
+      for (Claim* claim : candidates(*any)) claims.insert(claim);
     }
   } else {
-    for (Claim* claim : remedies(*dcd, verdict, offers(*dcd))) claims.insert(claim);
+    for (Claim* claim : useful_claims(*dcd, verdict, candidates(*dcd))) claims.insert(claim);
   }
   budget_.spend(4 * claims.size());
 
   std::vector<Pick> out;
   for (Claim* claim : claims) {
-    out.push_back({claim, limits_.detours != SearchLimits::kAny &&
-                              (claim->link_in(*dcd)->mask & ~verdict.gathered) == 0});
+    out.push_back({claim, limits_.indirect_picks != SearchLimits::kAny &&
+                              (claim->link_in(*dcd)->mask & ~verdict.partial_team) == 0});
   }
-  std::ranges::stable_sort(out, {}, &Pick::detour);
+  std::ranges::stable_sort(out, {}, &Pick::indirect);
   return out;
 }
 

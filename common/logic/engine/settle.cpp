@@ -9,16 +9,20 @@ namespace rbac {
 namespace {
 
 // Under one dcd of up to three roles, if any waiting roles can be added, then those of this many
-// holders can. docs/using/activation.md has the argument.
-constexpr size_t kHoldersForTwo = 2;  // by `at_least`
-constexpr size_t kHoldersForThree = 10;
+// holders can. See "Why three roles are exact at any size" in docs/internals/engine.md.
+constexpr size_t kHoldersForTwo = 2;     // at_least = 2
+constexpr size_t kHoldersForThree = 10;  // at_least = 3
 
-constexpr int64_t kStepsPerSeed = kStepsPerEvent / 8;  // so that one hard seed cannot starve all
-constexpr int64_t kFreeSteps = 2'000;  // for each success: plain teams form in any number
-constexpr size_t kLongestChain = 256;
+// For one search, so that a hard one leaves steps for the others.
+constexpr int64_t kStepsPerSearch = kStepsPerEvent / 8;
+// Not counted when a search succeeds, so that one event can form any number of simple teams.
+constexpr int64_t kFreeSteps = 2'000;
+constexpr size_t kMostComponents = 256;  // in one search
 
+// Claims to try to activate together.
 using Group = std::vector<Claim*>;
 
+// These holders' claims that are active, or were before this event.
 Group active_claims(std::span<Holder* const> holders) {
   Group claims;
   for (const Holder* holder : holders) {
@@ -29,14 +33,16 @@ Group active_claims(std::span<Holder* const> holders) {
   return claims;
 }
 
-// Deactivates until every ledger is legal, adding those that it reaches to `dcds`. Teams are
-// only regrouped at the end, so that a loss spreads along the teams that stood before the event.
-// Returns what has first call on being active again: all that was deactivated; then the teams that
-// fell only because another constraint took a role from them, together and one by one.
-std::vector<Group> shrink(ClaimIndex& claim_index, DcdStates& dcds, WorkBudget& budget) {
-  std::set<const Holder*> hit;
+// Sends claims back to waiting until every dcd is legal, and adds each dcd that this affects to
+// `dcds`. Teams are regrouped only at the end, so a loss spreads along the teams that existed
+// before the event.
+// Returns the groups to try to activate again first, in this order: all that was deactivated; all
+// the teams that broke only because another dcd took a role from them; each of those teams.
+std::vector<Group> deactivate_illegal(ClaimIndex& claim_index, DcdStates& dcds,
+                                      WorkBudget& budget) {
+  std::set<const Holder*> affected;
   for (const DcdState* dcd : dcds) {
-    for (const Holder* holder : dcd->changed()) hit.insert(holder);
+    for (const Holder* holder : dcd->changed()) affected.insert(holder);
   }
   std::vector<Group> groups(2);
   std::map<DcdState*, DcdState::Verdict, BySerial> verdicts;
@@ -46,17 +52,17 @@ std::vector<Group> shrink(ClaimIndex& claim_index, DcdStates& dcds, WorkBudget& 
     if (dcd->changed().empty()) continue;
     const DcdState::Verdict& verdict = verdicts[dcd] = dcd->check(budget);
     if (verdict.legal == Answer::kYes) continue;
-    for (const Holder* holder : dcd->stranded(verdict)) {
-      const auto is_hit = [&](const Holder* member) { return hit.contains(member); };
-      if (holder->in_team && std::ranges::none_of(*holder->team, is_hit)) {
+    for (const Holder* holder : dcd->uncovered(verdict)) {
+      const auto is_affected = [&](const Holder* member) { return affected.contains(member); };
+      if (holder->in_team && std::ranges::none_of(*holder->team, is_affected)) {
         groups.push_back(active_claims(*holder->team));
         groups[1].insert(groups[1].end(), groups.back().begin(), groups.back().end());
-        hit.insert(holder);
+        affected.insert(holder);
       }
       for (Claim* claim : holder->claims) {
         if (!claim->active) continue;
         ClaimIndex::set_active(*claim, false);
-        claim_index.keep(*claim);
+        claim_index.record_change(*claim);
         groups.front().push_back(claim);
         for (const HolderLink& link : claim->links) {
           pending.insert(link.holder->dcd);
@@ -66,14 +72,16 @@ std::vector<Group> shrink(ClaimIndex& claim_index, DcdStates& dcds, WorkBudget& 
     }
   }
   for (const auto& [dcd, verdict] : verdicts) dcd->commit(verdict);
-  claim_index.refile();
+  claim_index.reclassify();
   if (groups.front().empty()) groups.clear();
   return groups;
 }
 
-// Ledgers that waiting claims tie together. What is activated in one part bears on no other.
+// A set of dcds that are linked by waiting claims which count towards several of them. Activating a
+// claim in one such set has no effect on any other.
 class LinkedDcds {
  public:
+  // Collects the dcds that are linked to `start`, and counts their waiting claims.
   LinkedDcds(ClaimIndex& claim_index, DcdState& start, WorkBudget& budget)
       : claim_index_(claim_index), budget_(budget) {
     std::vector<DcdState*> pending{&start};
@@ -93,9 +101,11 @@ class LinkedDcds {
 
   const DcdStates& dcds() const { return dcds_; }
 
-  // False if a role may be left waiting needlessly. `only_fresh` says that nothing could be
-  // added here before the fresh claims came.
-  bool grow(const std::vector<Group>& favoured, std::span<Claim* const> fresh, bool only_fresh) {
+  // Activates all the waiting claims that it can, the `preferred` groups first. False if a role may
+  // be left waiting needlessly. `only_new` says that nothing could be activated here before the new
+  // claims came, so any addition must include one of them.
+  bool activate_waiting(const std::vector<Group>& preferred, std::span<Claim* const> new_claims,
+                        bool only_new) {
     if (waiting_ == 0) return true;
     const DcdState& first = **dcds_.begin();
     const bool few = waiting_ <= kExactRequests;
@@ -107,35 +117,43 @@ class LinkedDcds {
       } else {
         limits_.components = first.rule().at_least() == 2 ? kHoldersForTwo : kHoldersForThree;
       }
-      for (const Group& group : favoured) attempt(own(group), claim_index_.new_round());
-      return sweep();
+      for (const Group& group : preferred)
+        try_activate(waiting_here(group), claim_index_.new_round());
+      return try_every_class();
     }
-    return grow_outwards(favoured, own(fresh), only_fresh);
+    return activate_simplest_first(preferred, waiting_here(new_claims), only_new);
   }
 
  private:
-  // Plain teams near the event first, then ever less plain ones.
-  bool grow_outwards(const std::vector<Group>& favoured, const Group& fresh, bool only_fresh) {
-    size_t plain = 0;
-    for (const DcdState* dcd : dcds_) plain += dcd->rule().at_least();
-    for (const size_t detours : {0, 1, 2, 4, 12}) {
-      limits_ = {.components = std::min(plain + 2 * detours, kLongestChain), .detours = detours};
-      for (const Group& group : favoured) attempt(own(group), claim_index_.new_round());
+  // For cases too large to search exactly. Looks for the simplest teams first, starting from the
+  // claims that the event touched, and then repeats with wider limits. True if it is sure that
+  // nothing more can be activated.
+  bool activate_simplest_first(const std::vector<Group>& preferred, const Group& new_claims,
+                               bool only_new) {
+    size_t simplest_size = 0;
+    for (const DcdState* dcd : dcds_) simplest_size += dcd->rule().at_least();
+    for (const size_t indirect_picks : {0, 1, 2, 4, 12}) {
+      limits_ = {.components = std::min(simplest_size + 2 * indirect_picks, kMostComponents),
+                 .indirect_picks = indirect_picks};
+      for (const Group& group : preferred)
+        try_activate(waiting_here(group), claim_index_.new_round());
       bool sure = true;
-      for (Claim* claim : fresh) {
+      for (Claim* claim : new_claims) {
         if (claim->active) continue;
-        const Answer answer = attempt({claim}, claim_index_.new_round());
-        only_fresh &= answer != Answer::kYes;
+        const Answer answer = try_activate({claim}, claim_index_.new_round());
+        only_new &= answer != Answer::kYes;
         sure &= answer != Answer::kUnknown;
       }
-      if (only_fresh ? sure : sweep()) return true;
+      if (only_new ? sure : try_every_class()) return true;
       if (budget_.exhausted()) break;
     }
     return false;
   }
 
-  // Tries each kin, oldest first, until a whole round adds nothing.
-  bool sweep() {
+  // Searches from the oldest claim of each class, oldest first. Starts another round if a success
+  // came after a failure, since the failed claim may now succeed. True if every failure was
+  // certain.
+  bool try_every_class() {
     for (;;) {
       const uint64_t round = claim_index_.new_round();
       bool sure = true;
@@ -143,7 +161,7 @@ class LinkedDcds {
       bool again = false;
       while (Claim* seed = oldest(round)) {
         if (!unlimited_ && budget_.exhausted()) return false;
-        const Answer answer = attempt({seed}, round);
+        const Answer answer = try_activate({seed}, round);
         if (answer == Answer::kYes) {
           again |= failed;
           continue;
@@ -156,6 +174,7 @@ class LinkedDcds {
     }
   }
 
+  // The oldest waiting claim whose class is not ruled out in this round, or null.
   Claim* oldest(uint64_t round) {
     Claim* best = nullptr;
     for (const DcdState* dcd : dcds_) {
@@ -169,23 +188,25 @@ class LinkedDcds {
     return best;
   }
 
-  Answer attempt(const Group& seeds, uint64_t round) {
+  // Runs one Search from these seeds, and counts its steps against the event's work limit.
+  Answer try_activate(const Group& seeds, uint64_t round) {
     if (seeds.empty()) return Answer::kNo;
     if (!unlimited_ && budget_.exhausted()) return Answer::kUnknown;
     // A group is only a preference, and may be of any size, so it is never worth unlimited work.
     const bool to_the_end = unlimited_ && (seeds.size() == 1 || waiting_ <= kExactRequests);
-    WorkBudget own = to_the_end ? WorkBudget::unlimited() : WorkBudget(kStepsPerSeed);
-    own.spend(std::exchange(scanned_, 0));
-    Search search(claim_index_, round, limits_, own);
+    WorkBudget search_budget = to_the_end ? WorkBudget::unlimited() : WorkBudget(kStepsPerSearch);
+    search_budget.spend(std::exchange(scanned_, 0));
+    Search search(claim_index_, round, limits_, search_budget);
     const Answer answer = search.activate(seeds);
-    budget_.spend(std::max<int64_t>(own.spent() - (answer == Answer::kYes ? kFreeSteps : 0), 0));
+    budget_.spend(
+        std::max<int64_t>(search_budget.spent() - (answer == Answer::kYes ? kFreeSteps : 0), 0));
     if (answer == Answer::kNo && search.met_limits() && !limits_are_enough_)
       return Answer::kUnknown;
     return answer;
   }
 
-  // Those of the claims that wait in this part.
-  Group own(std::span<Claim* const> claims) const {
+  // Those of the claims that are waiting under these dcds.
+  Group waiting_here(std::span<Claim* const> claims) const {
     Group out;
     for (Claim* claim : claims) {
       if (!claim->active && dcds_.contains(claim->links[0].holder->dcd)) out.push_back(claim);
@@ -197,28 +218,29 @@ class LinkedDcds {
   WorkBudget& budget_;
   DcdStates dcds_;
   size_t waiting_ = 0;
-  size_t scanned_ = 0;  // steps not yet charged
+  size_t scanned_ = 0;  // steps of oldest(), not yet counted
   SearchLimits limits_;
-  bool limits_are_enough_ = false;
-  bool unlimited_ = false;
+  bool limits_are_enough_ = false;  // what is not found within `limits_` does not exist
+  bool unlimited_ = false;          // the work limit does not apply
 };
 
 }  // namespace
 
-void settle(ClaimIndex& claim_index, std::span<Claim* const> fresh, WorkBudget budget,
+void settle(ClaimIndex& claim_index, std::span<Claim* const> new_claims, WorkBudget budget,
             std::set<DcdStateId>& cut_short) {
   DcdStates dcds = claim_index.take_touched();
-  WorkBudget for_shrinking = budget;
-  const std::vector<Group> favoured = shrink(claim_index, dcds, for_shrinking);
+  WorkBudget for_deactivating = budget;
+  const std::vector<Group> preferred = deactivate_illegal(claim_index, dcds, for_deactivating);
   while (!dcds.empty()) {
-    LinkedDcds part(claim_index, **dcds.begin(), budget);
+    LinkedDcds linked(claim_index, **dcds.begin(), budget);
     bool was_complete = true;
-    for (DcdState* dcd : part.dcds()) {
+    for (DcdState* dcd : linked.dcds()) {
       dcds.erase(dcd);
       was_complete &= cut_short.erase(dcd->serial) == 0;
     }
-    if (part.grow(favoured, fresh, was_complete && !fresh.empty())) continue;
-    for (const DcdState* dcd : part.dcds()) cut_short.insert(dcd->serial);
+    if (linked.activate_waiting(preferred, new_claims, was_complete && !new_claims.empty()))
+      continue;
+    for (const DcdState* dcd : linked.dcds()) cut_short.insert(dcd->serial);
   }
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
-// Keeps the three promises after requests have come and gone.
+// Decides which claims are active after an event, under the three promises: safe, no needless wait,
+// and stable. See docs/internals/engine.md.
 
 #include <set>
 #include <span>
@@ -12,10 +13,10 @@ namespace rbac {
 // The work limit of one event.
 inline constexpr int64_t kStepsPerEvent = 1'000'000;
 
-// First sends back to waiting what is no longer legal, then activates all that can be.
-// `fresh` are the claims that the event added. `cut_short` holds the ledgers whose last search
-// met the work limit, and is brought up to date.
-void settle(ClaimIndex& claim_index, std::span<Claim* const> fresh, WorkBudget budget,
+// First sends back to waiting what is no longer legal, then activates all that can be. `new_claims`
+// are those that the event added. `cut_short` holds the dcds whose last search reached the work
+// limit, and is brought up to date.
+void settle(ClaimIndex& claim_index, std::span<Claim* const> new_claims, WorkBudget budget,
             std::set<DcdStateId>& cut_short);
 
 }  // namespace rbac

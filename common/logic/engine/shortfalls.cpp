@@ -7,7 +7,8 @@
 namespace rbac {
 namespace {
 
-// Gathers a would-be team around the holder, in which the holder still has a part to play.
+// Finds which roles the holder still lacks, after counting others who could be its partners without
+// making it redundant.
 Shortfall shortfall_of(const Policy& policy, const Holder& holder) {
   const DcdState& dcd = *holder.dcd;
   const ConstraintRule& rule = dcd.rule();

@@ -1,4 +1,4 @@
-// The engine's state by name, out and back in.
+// Saves and restores the engine's state, with roles and constraints by name.
 
 #include <algorithm>
 
@@ -84,7 +84,7 @@ std::vector<DroppedRequest> Engine::restore(const Snapshot& snapshot) {
       Holder* holder = dcd->find(named->per == Per::kUser ? session->second.user->serial : id);
       if (holder != nullptr) team.push_back(holder);
     }
-    dcd->adopt(std::move(team));
+    dcd->form_if_valid(std::move(team));
   }
 
   const WorkBudget budget(kStepsPerEvent +

@@ -6,9 +6,9 @@
 
 namespace rbac {
 
-// Narrows the waiting claims that could join a ledger in breach. Every way to mend the breach out
-// of `offers` uses one of those returned, so a search need branch on no others.
-std::vector<Claim*> remedies(const DcdState& dcd, const DcdState::Verdict& verdict,
-                             std::vector<Claim*> offers);
+// Narrows down the `candidates` for a violated dcd. Every set of them that makes it legal includes
+// one of those returned, so a search need branch on no others.
+std::vector<Claim*> useful_claims(const DcdState& dcd, const DcdState::Verdict& verdict,
+                                  std::vector<Claim*> candidates);
 
 }  // namespace rbac

@@ -12,12 +12,12 @@ Fingerprint fingerprint_of(const Policy& policy) {
   Fingerprint texts;
   for (ConstraintId id = 0; id < policy.constraints().size(); ++id) {
     if (!policy.is_shared(id)) continue;
-    const Constraint& rule = policy.constraint(id);
-    texts[rule.name] =
-        fmt::format("{} {} {} {} {} {}", rule.is_combination() ? "dcd" : "dsd",
-                    rule.is_combination() ? rule.at_least : rule.at_most,
-                    static_cast<int>(rule.per), static_cast<int>(rule.held),
-                    static_cast<int>(rule.across), join(policy.names(rule.roles), ","));
+    const Constraint& constraint = policy.constraint(id);
+    texts[constraint.name] =
+        fmt::format("{} {} {} {} {} {}", constraint.is_combination() ? "dcd" : "dsd",
+                    constraint.is_combination() ? constraint.at_least : constraint.at_most,
+                    static_cast<int>(constraint.per), static_cast<int>(constraint.held),
+                    static_cast<int>(constraint.across), join(policy.names(constraint.roles), ","));
   }
   for (RoleId role = 0; role < policy.roles().size() && !texts.empty(); ++role) {
     for (const auto& [id, mask] : policy.contributions(role)) {

@@ -13,7 +13,7 @@ namespace rbac::fleet {
 
 inline constexpr int kRosterVersion = 1;
 
-// Which request, of all in the fleet.
+// Identifies one request in the whole fleet.
 struct Name {
   std::string host;
   uint64_t joined = 0;  // tells one membership of the host from its next
@@ -36,7 +36,7 @@ struct Entry {
 struct Roster {
   struct Team {
     std::string constraint;
-    std::vector<size_t> members;  // an entry of each
+    std::vector<size_t> members;  // for each member, the index of one of its entries
   };
 
   std::vector<Entry> entries;  // oldest first

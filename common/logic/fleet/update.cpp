@@ -8,7 +8,7 @@
 namespace rbac::fleet {
 namespace {
 
-// At least what the entry adds to the roster's text, with its share of a team.
+// An upper estimate of what the entry adds to the roster's text, with its share of a team.
 size_t size_of(const Entry& entry) {
   constexpr size_t kOverhead = 200;
   return kOverhead + 2 * (entry.name.host.size() + entry.name.user.size() + entry.name.role.size() +
@@ -48,7 +48,7 @@ class RosterUpdater {
     roster_engine.engine().drop(leaving);
     RosterUpdate update;
     for (const Batch& batch : host_state_.wanted) admit(roster_engine, batch, update);
-    update.roster = read_out(roster_engine);
+    update.roster = to_roster(roster_engine);
     return update;
   }
 
@@ -66,9 +66,9 @@ class RosterUpdater {
     ++by_user_[entry.name.user];
   }
 
-  std::string how_to_make_room(const Name& asker) const {
+  std::string how_to_make_room(const Name& requester) const {
     for (const auto& [name, entry] : kept_) {
-      if (name.host == asker.host && name.session == asker.session)
+      if (name.host == requester.host && name.session == requester.session)
         return "Withdraw some, such as: " + hint::drop(name.role);
     }
     return "Withdraw some in your other logins. To see them: rbacctl status";
@@ -77,30 +77,30 @@ class RosterUpdater {
   void admit(RosterEngine& roster_engine, Batch batch, RosterUpdate& update) {
     std::erase_if(batch, [&](const Entry& entry) { return kept_.contains(entry.name); });
     if (batch.empty()) return;
-    const Name& asker = batch.front().name;
+    const Name& requester = batch.front().name;
     std::vector<RoleId> roles;
     size_t size = size_;
     for (const Entry& entry : batch) {
       roles.push_back(*view_.policy()->find_role(entry.name.role));
       size += size_of(entry);
     }
-    auto objection = roster_engine.judge(asker, roles);
-    if (!objection && by_user_[asker.user] + batch.size() > kRequestsPerUser) {
+    auto objection = roster_engine.judge(requester, roles);
+    if (!objection && by_user_[requester.user] + batch.size() > kRequestsPerUser) {
       objection = {"you may have " + std::to_string(kRequestsPerUser) +
-                   " requests of fleet roles at most.\n" + how_to_make_room(asker)};
+                   " requests of fleet roles at most.\n" + how_to_make_room(requester)};
     }
-    // JSON would spell it otherwise, and the roster would never seem to hold it.
-    if (printable(asker.user) != asker.user)
+    // JSON would alter such a name, and the entry would then never be found in the roster.
+    if (printable(requester.user) != requester.user)
       objection = {"a user's name must be UTF-8 text to span a fleet"};
     if (!objection && size > kLargestRoster)
       objection = {"the fleet has no room for more requests; try again later"};
-    if (!objection) roster_engine.engine().request(roster_engine.session_of(asker), roles, {});
+    if (!objection) roster_engine.engine().request(roster_engine.session_of(requester), roles, {});
     for (const Entry& entry : batch) {
       objection ? void(update.refused.emplace(entry.name, *objection)) : keep(entry);
     }
   }
 
-  Roster read_out(RosterEngine& roster_engine) const {
+  Roster to_roster(RosterEngine& roster_engine) const {
     const Policy& policy = *view_.policy();
     const Snapshot snapshot = roster_engine.engine().snapshot();
     Roster roster;
@@ -129,8 +129,8 @@ class RosterUpdater {
 }  // namespace
 
 std::optional<RosterUpdate> update_roster(const View& view, const HostState& host_state) {
-  RosterUpdater amender(view, host_state);
-  return amender.has_work() ? std::optional(amender.run()) : std::nullopt;
+  RosterUpdater updater(view, host_state);
+  return updater.has_work() ? std::optional(updater.run()) : std::nullopt;
 }
 
 std::optional<RosterUpdate> withdraw(const Roster& roster, const std::string& host) {

@@ -1,6 +1,7 @@
 #pragma once
 
-// One host's next step on the roster. Pure: the caller makes it stick, with a transaction.
+// Computes one host's next change to the roster. It does no I/O: the caller stores the result in an
+// etcd transaction.
 
 #include <map>
 
@@ -26,8 +27,8 @@ struct RosterUpdate {
   std::map<Name, Objection> refused;
 };
 
-// Takes out what dead hosts left and what this one no longer wants, admits what it newly wants, and
-// settles the rest. Nothing if the roster is right as it stands.
+// Removes the entries of dead hosts and those that this host no longer wants, admits its new
+// requests, and decides which are active. Nothing if the roster needs no change.
 std::optional<RosterUpdate> update_roster(const View& view, const HostState& host_state);
 
 // For a host that cannot judge the roster: takes its entries out, and leaves nothing active.

@@ -10,7 +10,7 @@ RosterEngine::RosterEngine(std::shared_ptr<const Policy> policy, const Roster& r
     : engine_(std::move(policy), Scope::kFleet) {
   Snapshot snapshot;
   for (const Entry& entry : roster.entries) {
-    snapshot.requests.push_back({number(entry.name), entry.name.role, entry.active});
+    snapshot.requests.push_back({session_id(entry.name), entry.name.role, entry.active});
   }
   for (const auto& [constraint, members] : roster.teams) {
     auto& sessions = snapshot.teams.emplace_back(Snapshot::Team{constraint}).members;
@@ -20,9 +20,9 @@ RosterEngine::RosterEngine(std::shared_ptr<const Policy> policy, const Roster& r
   engine_.restore(snapshot);
 }
 
-SessionId RosterEngine::number(Name name) {
+SessionId RosterEngine::session_id(Name name) {
   name.role.clear();
-  const auto [entry, is_new] = numbers_.try_emplace(name, sessions_.size());
+  const auto [entry, is_new] = session_ids_.try_emplace(name, sessions_.size());
   if (is_new) {
     const HostId host = hosts_.try_emplace(name.host, hosts_.size()).first->second;
     sessions_.push_back({entry->second, name.user, host});
@@ -32,7 +32,7 @@ SessionId RosterEngine::number(Name name) {
 }
 
 SessionId RosterEngine::session_of(const Name& name) {
-  const Snapshot::Session& session = sessions_[number(name)];
+  const Snapshot::Session& session = sessions_[session_id(name)];
   engine_.open(session.id, session.user, session.host);
   return session.id;
 }
@@ -48,8 +48,8 @@ Name RosterEngine::name_of(Request request) const {
   return name;
 }
 
-std::optional<Objection> RosterEngine::judge(const Name& asker, std::span<const RoleId> roles) {
-  const SessionId session = session_of(asker);
+std::optional<Objection> RosterEngine::judge(const Name& requester, std::span<const RoleId> roles) {
+  const SessionId session = session_of(requester);
   const auto refusal = engine_.judge(session, roles, {});
   if (!refusal) return std::nullopt;
   std::vector<std::string> hosts;
@@ -57,7 +57,7 @@ std::optional<Objection> RosterEngine::judge(const Name& asker, std::span<const 
     if (other.session != session) hosts.push_back(names_[other.session].host);
   }
   sort_unique(hosts);
-  return Objection{explain(engine_.policy(), *refusal, asker.user, session) +
+  return Objection{explain(engine_.policy(), *refusal, requester.user, session) +
                        (hosts.empty() ? "" : "\nThat is on " + prose_list(hosts)),
                    refusal->constraint};
 }
@@ -102,8 +102,8 @@ std::vector<Shortfall> View::shortfalls(const Name& waiting) const {
   return all;
 }
 
-std::optional<Objection> View::judge(const Name& asker, std::span<const RoleId> roles) const {
-  return roster_engine().judge(asker, roles);
+std::optional<Objection> View::judge(const Name& requester, std::span<const RoleId> roles) const {
+  return roster_engine().judge(requester, roles);
 }
 
 }  // namespace rbac::fleet

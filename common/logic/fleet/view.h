@@ -18,20 +18,20 @@ class RosterEngine {
   std::optional<Request> request_of(const Name& name);
   Name name_of(Request request) const;
 
-  // What a fleet dsd has against these roles in the session that `asker` names.
-  std::optional<Objection> judge(const Name& asker, std::span<const RoleId> roles);
+  // Why a fleet dsd refuses these roles in the session of `requester`, if one does.
+  std::optional<Objection> judge(const Name& requester, std::span<const RoleId> roles);
 
  private:
-  SessionId number(Name name);
+  SessionId session_id(Name name);
 
   Engine engine_;
   std::map<std::string, HostId> hosts_;
-  std::map<Name, SessionId> numbers_;  // with no role
+  std::map<Name, SessionId> session_ids_;  // with no role
   std::vector<Snapshot::Session> sessions_;
   std::vector<Name> names_;
 };
 
-// A roster, for asking questions of. The engine is loaded only when one needs it.
+// Answers questions about a roster. It loads the engine only when a question needs it.
 class View {
  public:
   struct Partner {
@@ -48,7 +48,7 @@ class View {
 
   std::vector<Partner> partners(const Name& active) const;
   std::vector<Shortfall> shortfalls(const Name& waiting) const;  // without `waiting_with`
-  std::optional<Objection> judge(const Name& asker, std::span<const RoleId> roles) const;
+  std::optional<Objection> judge(const Name& requester, std::span<const RoleId> roles) const;
 
  private:
   RosterEngine& roster_engine() const;

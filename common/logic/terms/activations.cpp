@@ -15,9 +15,10 @@ using namespace std::chrono_literals;
 
 constexpr Uptime kWarningLead = 5min;
 
-// The wall clock may stay within hours past the end that it promised, as when daylight saving
-// ends. We hear of that on time; if we are this late, we slept through a closing.
-constexpr Uptime kOverslept = 1min;
+// At the expected end of a role's hours the wall clock may still be within them, as when daylight
+// saving ends, and the end is then put off. If we look this much later than expected, the machine
+// was suspended while the hours closed, and the role ends.
+constexpr Uptime kLateMeansSuspended = 1min;
 
 std::optional<Uptime> warning_time(const RequestTerm& term) {
   const auto ends = term.ends();
@@ -26,7 +27,7 @@ std::optional<Uptime> warning_time(const RequestTerm& term) {
   return *ends - (by_duration ? std::min(kWarningLead, Uptime(*term.limit) / 2) : kWarningLead);
 }
 
-// Removes the askers whose reasons the policy refuses. Objects if that leaves no one.
+// Removes the askers whose reasons the policy refuses. Returns an objection if none is left.
 std::optional<Objection> keep_valid_reasons(const Policy& policy, RoleId role, RequestTerm& term,
                                             Uptime now) {
   std::optional<Objection> last;
@@ -54,21 +55,21 @@ std::vector<Request> Activations::requests_of(SessionId session) const {
   return requests;
 }
 
-std::optional<Objection> Activations::object_to_holders(SessionId session, RoleId role) const {
+std::optional<Objection> Activations::judge_max_holders(SessionId session, RoleId role) const {
   const auto& [id, user, host] = sessions_.at(session);
   for (const RoleId reached : policy().with_juniors(role)) {
     const auto& most = policy().role(reached).terms.max_holders;
-    const auto holders = most ? holders_.find({host, reached}) : holders_.end();
-    if (holders == holders_.end() || holders->second.contains(user) ||
-        holders->second.size() < *most) {
+    const auto users = most ? limited_role_users_.find({host, reached}) : limited_role_users_.end();
+    if (users == limited_role_users_.end() || users->second.contains(user) ||
+        users->second.size() < *most) {
       continue;
     }
     std::vector<std::string> names;
-    std::vector<RoleId> requested;  // a holder may have it through a senior, and must drop that
-    for (const auto& [name, requests] : holders->second) {
+    std::vector<RoleId> requested;  // a user may have it through a senior, and must drop that
+    for (const auto& [name, requests] : users->second) {
       if (names.size() == 5) break;
       names.push_back(name);
-      for (const auto& [bringer, count] : requests) requested.push_back(bringer);
+      for (const auto& [requested_role, count] : requests) requested.push_back(requested_role);
     }
     sort_unique(requested);
     return Objection{policy().role(role).name + " is refused: " + policy().role(reached).name +
@@ -79,7 +80,7 @@ std::optional<Objection> Activations::object_to_holders(SessionId session, RoleI
   return std::nullopt;
 }
 
-std::optional<Objection> Activations::object_to_site(RoleId role) const {
+std::optional<Objection> Activations::judge_fleet_role(RoleId role) const {
   const auto shared = site_ == Site::kLoneHost ? policy().shared_constraint_of(role) : std::nullopt;
   if (!shared) return std::nullopt;
   return Objection{policy().role(role).name + " is refused: constraint " +
@@ -92,12 +93,12 @@ std::optional<Objection> Activations::object_to_site(RoleId role) const {
 std::optional<Objection> Activations::judge_availability(SessionId session, RoleId role,
                                                          Moment now) const {
   if (auto objection = object_to_hour(policy(), role, now.local)) return objection;
-  if (auto objection = object_to_site(role)) return objection;
-  return object_to_holders(session, role);
+  if (auto objection = judge_fleet_role(role)) return objection;
+  return judge_max_holders(session, role);
 }
 
-// One who gives no reason has that of the asker whom it acts under. An unrelated command's reason
-// is borrowed only where the role cannot do without.
+// The reason to record for a new asker. If it gives none, it takes that of Askers::covering(). It
+// takes an unrelated command's reason only if the role requires a reason.
 std::string Activations::reason_of(Request request, const ActivationOptions& options,
                                    Moment now) const {
   const auto held = request_terms_.find(request);
@@ -151,15 +152,15 @@ Result<std::vector<Change>, Objection> Activations::request(SessionId session,
     const auto [entry, added] = request_terms_.try_emplace({session, role});
     RequestTerm& term = entry->second;
     if (added) {
-      count_holder(entry->first, 1);
+      count_for_max_holders(entry->first, 1);
       term.age = next_age_++;
     }
     term.askers.add(std::move(asker), now.uptime);
-    term.waiting_since.reset();  // the new asker is owed a whole wait_timeout
+    term.waiting_since.reset();  // the new asker gets a whole wait_timeout
     term.hours_end.reset();
     update(entry->first, now);
   }
-  follow(changes, now);
+  apply_changes(changes, now);
   return changes;
 }
 
@@ -175,41 +176,41 @@ void Activations::forget_processes(Request request, const std::function<bool(Ask
 
 std::vector<Change> Activations::drop(std::span<const Request> requests, Moment now) {
   std::vector<Change> changes = engine_.drop(requests);
-  follow(changes, now);
+  apply_changes(changes, now);
   return changes;
 }
 
 std::vector<Change> Activations::close(SessionId session, Moment now) {
   std::vector<Change> changes = engine_.close(session);
-  follow(changes, now);
+  apply_changes(changes, now);
   sessions_.erase(session);
   return changes;
 }
 
 std::vector<Change> Activations::clear(std::set<Request> cleared, Moment now) {
   std::vector<Change> changes = engine_.clear(std::move(cleared));
-  follow(changes, now);
+  apply_changes(changes, now);
   return changes;
 }
 
-void Activations::count_holder(Request request, int change) {
+void Activations::count_for_max_holders(Request request, int change) {
   const auto& [id, user, host] = sessions_.at(request.session);
   for (const RoleId reached : policy().with_juniors(request.role)) {
     if (!policy().role(reached).terms.max_holders) continue;
-    auto& holders = holders_[{host, reached}];
-    auto& requests = holders[user];
+    auto& users = limited_role_users_[{host, reached}];
+    auto& requests = users[user];
     if ((requests[request.role] += change) == 0) requests.erase(request.role);
-    if (requests.empty()) holders.erase(user);
+    if (requests.empty()) users.erase(user);
   }
 }
 
-void Activations::follow(std::span<const Change> changes, Moment now) {
+void Activations::apply_changes(std::span<const Change> changes, Moment now) {
   for (const Change& change : changes) {
     change.after == State::kAbsent ? forget(change.request) : update(change.request, now);
   }
 }
 
-// Brings a lease in line with the engine and the clock, and schedules its next step.
+// Updates a RequestTerm from the engine and the clock, and schedules its next deadline.
 void Activations::update(Request request, Moment now) {
   RequestTerm& term = request_terms_.at(request);
   if (engine_.state(request) == State::kActive) {
@@ -223,10 +224,10 @@ void Activations::update(Request request, Moment now) {
   term.follow_askers(now.uptime);
 
   const auto left = hours_left(policy(), request.role, now.local);
-  const bool overslept = term.hours_end && now.uptime >= *term.hours_end + kOverslept;
+  const bool was_suspended = term.hours_end && now.uptime >= *term.hours_end + kLateMeansSuspended;
   if (!left) {
     term.hours_end.reset();
-  } else if (!overslept) {
+  } else if (!was_suspended) {
     term.hours_end = now.uptime + *left;
   }
   if (left) within_hours_.insert(request);
@@ -240,15 +241,15 @@ void Activations::update(Request request, Moment now) {
   unschedule(request);
   if (!due) return;
   scheduled_[request] = *due;
-  timeline_.emplace(*due, request);
+  deadlines_.emplace(*due, request);
 }
 
 void Activations::unschedule(Request request) {
-  if (const auto entry = scheduled_.extract(request)) timeline_.erase({entry.mapped(), request});
+  if (const auto entry = scheduled_.extract(request)) deadlines_.erase({entry.mapped(), request});
 }
 
 void Activations::forget(Request request) {
-  count_holder(request, -1);
+  count_for_max_holders(request, -1);
   unschedule(request);
   within_hours_.erase(request);
   waiting_.erase(request_terms_.at(request).age);
@@ -256,7 +257,7 @@ void Activations::forget(Request request) {
 }
 
 std::optional<Uptime> Activations::next_due() const {
-  return timeline_.empty() ? std::nullopt : std::optional(timeline_.begin()->first);
+  return deadlines_.empty() ? std::nullopt : std::optional(deadlines_.begin()->first);
 }
 
 Due Activations::take_due(Moment now) {
@@ -264,9 +265,9 @@ Due Activations::take_due(Moment now) {
     for (const Request request : within_hours_) update(request, now);
   }
   Due due;
-  while (!timeline_.empty() && timeline_.begin()->first <= now.uptime) {
-    const Request request = timeline_.begin()->second;
-    update(request, now);  // the wall clock has the last word on hours
+  while (!deadlines_.empty() && deadlines_.begin()->first <= now.uptime) {
+    const Request request = deadlines_.begin()->second;
+    update(request, now);  // checks the hours against the wall clock again
     if (scheduled_.at(request) > now.uptime) continue;
     RequestTerm& term = request_terms_.at(request);
     if (term.ends().value_or(Uptime::max()) <= now.uptime) {
@@ -303,19 +304,19 @@ std::vector<Rejected> Activations::restore(SavedActivations saved, Moment now) {
     RequestTerm& term = saved.request_terms[i];
     const auto role = policy().find_role(entry.role);
     auto objection =
-        role ? object_to_holders(entry.session, *role) : Objection{"the policy has no such role"};
-    if (!objection) objection = object_to_site(*role);
+        role ? judge_max_holders(entry.session, *role) : Objection{"the policy has no such role"};
+    if (!objection) objection = judge_fleet_role(*role);
     if (!objection) objection = keep_valid_reasons(policy(), *role, term, now.uptime);
     if (objection) {
       rejected.push_back({entry, objection->message, objection->constraint});
       continue;
     }
     cap_terms(policy(), *role, term, now.uptime);
-    // The hours may be other than those that the end was reckoned by.
+    // The policy's hours may have changed since this end was computed.
     if (term.hours_end > now.uptime) term.hours_end.reset();
     next_age_ = std::max(next_age_, term.age + 1);
     if (request_terms_.try_emplace({entry.session, *role}, std::move(term)).second) {
-      count_holder({entry.session, *role}, 1);
+      count_for_max_holders({entry.session, *role}, 1);
       admitted.push_back(std::move(entry));
     }
   }

@@ -1,6 +1,7 @@
 #pragma once
 
-// The engine, with each request held to its roles' terms. Pure as well: time comes as an argument.
+// The engine, plus each role's terms: time limits, hours, reasons and max_holders. It reads no
+// clock: the time is an argument.
 
 #include <functional>
 #include <map>
@@ -12,7 +13,7 @@
 
 namespace rbac {
 
-// What the passing of time asks of the caller: to drop these requests, and to warn of those.
+// The requests that the caller must now drop, or warn about.
 struct Due {
   std::vector<Request> expired;  // by duration or by hours
   std::vector<Request> lapsed;   // waited too long
@@ -32,10 +33,10 @@ struct Rejected {
   std::optional<ConstraintId> constraint;
 };
 
-// Holds each asker's term to the role's max_duration.
+// Shortens each asker's time limit to the role's max_duration.
 void cap_terms(const Policy& policy, RoleId role, RequestTerm& term, Uptime now);
 
-// Where the sessions are.
+// Whose sessions these are: those of all hosts, of a host in no fleet, or of one host in a fleet.
 enum class Site : uint8_t { kEveryHost, kLoneHost, kFleetHost };
 
 class Activations {
@@ -55,7 +56,7 @@ class Activations {
   std::optional<Objection> judge(SessionId session, std::span<const RoleId> roles,
                                  const Eligibility& eligibility, const ActivationOptions& options,
                                  Moment now) const;
-  // The part of that which `hours`, `max_holders` and the lack of a fleet decide.
+  // The part of judge() that checks `hours`, `max_holders`, and that a fleet role has a fleet.
   std::optional<Objection> judge_availability(SessionId session, RoleId role, Moment now) const;
 
   void open(SessionId session, const std::string& user, HostId host = 0);
@@ -63,7 +64,7 @@ class Activations {
   Result<std::vector<Change>, Objection> request(SessionId session, std::span<const RoleId> roles,
                                                  const Eligibility& eligibility,
                                                  const ActivationOptions& options, Moment now);
-  // At least one must be left.
+  // `askers` must not be empty.
   void replace_askers(Request request, Askers askers, Moment now);
   void forget_processes(Request request, const std::function<bool(AskerId)>& has_ended, Moment now);
   std::vector<Change> drop(std::span<const Request> requests, Moment now);
@@ -81,11 +82,11 @@ class Activations {
   std::vector<Rejected> restore(SavedActivations saved, Moment now);
 
  private:
-  std::optional<Objection> object_to_holders(SessionId session, RoleId role) const;
-  std::optional<Objection> object_to_site(RoleId role) const;
+  std::optional<Objection> judge_max_holders(SessionId session, RoleId role) const;
+  std::optional<Objection> judge_fleet_role(RoleId role) const;
   std::string reason_of(Request request, const ActivationOptions& options, Moment now) const;
-  void count_holder(Request request, int change);
-  void follow(std::span<const Change> changes, Moment now);
+  void count_for_max_holders(Request request, int change);
+  void apply_changes(std::span<const Change> changes, Moment now);
   void update(Request request, Moment now);
   void unschedule(Request request);
   void forget(Request request);
@@ -96,9 +97,11 @@ class Activations {
   std::map<Request, RequestTerm> request_terms_;
   uint64_t next_age_ = 0;
   std::map<uint64_t, Request> waiting_;
-  // Of roles with max_holders: for each user, how often each role that brings it is requested.
-  std::map<std::pair<HostId, RoleId>, std::map<std::string, std::map<RoleId, int>>> holders_;
-  std::set<std::pair<Uptime, Request>> timeline_;
+  // For each role with max_holders, and each user: how many requests there are for the role itself
+  // and for each of its seniors.
+  std::map<std::pair<HostId, RoleId>, std::map<std::string, std::map<RoleId, int>>>
+      limited_role_users_;
+  std::set<std::pair<Uptime, Request>> deadlines_;
   std::map<Request, Uptime> scheduled_;
   std::set<Request> within_hours_;
   int64_t last_minute_ = -1;

@@ -25,7 +25,7 @@ struct AskerId {
   auto operator<=>(const AskerId&) const = default;
 };
 
-// Of a plain request in a state file that does not say who made it.
+// The asker of a plain request in a state file that does not say who made it.
 inline constexpr AskerId kUnknownAsker;
 
 struct Asker {
@@ -61,7 +61,7 @@ class Askers {
     return std::erase_if(askers_, leaves);
   }
 
-  // A plain request outlives its process, and then needs no name.
+  // Clears the id of each plain request whose process has ended. The request itself stays.
   template <typename Predicate>
   void forget_processes(Predicate has_ended, Uptime now) {
     for (Asker& asker : askers_) {
@@ -75,7 +75,8 @@ class Askers {
     return std::ranges::all_of(askers_, [&](const Asker& asker) { return asker.has_expired(now); });
   }
 
-  // The one whose term is the role's. A clock that has yet to start cannot run out meanwhile.
+  // The asker whose time limit is the role's. A limit that has not started counts as later than one
+  // that is running, because it cannot run out while the role waits.
   Asker& last_to_end() {
     return *std::ranges::max_element(askers_, {}, [](const Asker& asker) {
       return std::tuple(!asker.limit, asker.limit && !asker.started, asker.ends({}));
@@ -88,8 +89,9 @@ class Askers {
     return found == askers_.rend() ? askers_.back() : *found;
   }
 
-  // Whom a process acts under: the nearest command among `ancestry`, which begins with the process
-  // itself, or else the newest plain request. Null if only unrelated commands hold the role.
+  // The asker that a process runs under: the nearest command in `ancestry`, which begins with the
+  // process itself, or else the newest plain request. Null if only unrelated commands hold the
+  // role.
   const Asker* covering(std::span<const AskerId> ancestry, Uptime now) const {
     for (const AskerId& id : ancestry) {
       const auto found = std::find_if(askers_.rbegin(), askers_.rend(), [&](const Asker& asker) {
@@ -104,8 +106,8 @@ class Askers {
   }
 
  private:
-  // Askers of one id and kind leave together, so one that a newer outlasts adds nothing. Of a long
-  // run of ever shorter terms, the longest and the newest few are kept.
+  // Askers with the same id and kind are withdrawn together, so one is redundant if a newer one
+  // lasts as long. Of many with ever shorter limits, only the longest and the newest few are kept.
   void remove_redundant(Uptime now) {
     constexpr size_t kMostAlike = 4;
     for (size_t i = askers_.size(); i-- > 0;) {

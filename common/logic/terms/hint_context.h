@@ -1,6 +1,7 @@
 #pragma once
 
-// What the requests that stand mean for the commands that can be suggested.
+// Builds a hint::Context from the current requests, so that messages suggest only commands that
+// would be accepted.
 
 #include "common/logic/engine/explain.h"
 #include "common/logic/terms/activations.h"

@@ -1,6 +1,6 @@
 #pragma once
 
-// What a role's terms, and its juniors', say of a request.
+// Checks a request against the terms of a role and of its juniors.
 
 #include <optional>
 #include <string>

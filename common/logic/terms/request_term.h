@@ -22,15 +22,15 @@ struct ActivationOptions {
   bool is_command = false;
 };
 
-// The terms of one request as they stand: the reason of its newest asker, and the term of the one
-// that ends last.
+// One request's current terms: the reason of its newest asker, and the time limit of the asker that
+// ends last.
 struct RequestTerm {
   uint64_t age = 0;  // lower is older
   std::string reason;
   std::optional<Seconds> limit;
   std::optional<Uptime> started;
   std::optional<Uptime> waiting_since;
-  std::optional<Uptime> hours_end;  // as the wall clock last promised
+  std::optional<Uptime> hours_end;  // as last computed from the wall clock
   bool warned = false;
   Askers askers;  // at least one
 
