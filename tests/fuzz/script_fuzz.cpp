@@ -1,4 +1,4 @@
-// The input is a script for `rbacctl simulate` on stage.toml, unless time_fuzz.cpp claims it.
+// The input is a script for `rbacctl simulate` on stage.toml, unless time_fuzz.cpp takes it.
 
 #include <algorithm>
 
@@ -14,10 +14,10 @@ namespace {
 
 using Verb = ctl::ScriptEvent::Verb;
 
-// What someone knows who has seen nothing but the script and the reports.
-class Audience {
+// Tracks each session's roles from the script and the reports alone, to compare with the engine.
+class ReportTracker {
  public:
-  Audience(const ctl::Script& script, const ctl::Eligibilities& eligibilities)
+  ReportTracker(const ctl::Script& script, const ctl::Eligibilities& eligibilities)
       : script_(script), eligibilities_(eligibilities) {}
 
   void follow(const ctl::ScriptEvent& event, const ctl::EventReport& report) {
@@ -35,8 +35,8 @@ class Audience {
       PROMISE(roles.active == roles_[name].active && roles.waiting == roles_[name].waiting);
       for (const RoleId role : roles.active) {
         PROMISE(std::ranges::any_of(eligibilities_.at(user).assigned,
-                                    [&](RoleId own) { return stage()->reaches(own, role); }));
-        PROMISE(hours_left(*stage(), role, local_) != Seconds(0));
+                                    [&](RoleId own) { return test_policy()->reaches(own, role); }));
+        PROMISE(hours_left(*test_policy(), role, local_) != Seconds(0));
       }
     }
   }
@@ -49,13 +49,13 @@ class Audience {
   std::map<std::string, SessionRoles> roles_;
 };
 
-void play(const ctl::Script& script) {
+void run_script(const ctl::Script& script) {
   ctl::Eligibilities eligibilities;
   for (const auto& [name, user, host] : script.sessions) {
-    eligibilities[user] = {stage()->assigned_roles(user, {})};
+    eligibilities[user] = {test_policy()->assigned_roles(user, {})};
   }
-  ctl::Simulation simulation(stage(), script, eligibilities);
-  Audience audience(script, eligibilities);
+  ctl::Simulation simulation(test_policy(), script, eligibilities);
+  ReportTracker tracker(script, eligibilities);
   for (const ctl::ScriptEvent& event : script.events) {
     PROMISE(is_one_clean_line(event.text));
     const ctl::EventReport report = simulation.run(event);
@@ -63,8 +63,8 @@ void play(const ctl::Script& script) {
     if (event.verb != Verb::kActivate) PROMISE(report.result != "refused");
     // --json can print only UTF-8.
     for (const std::string& message : report.messages) PROMISE(decode_text_file("", message));
-    audience.follow(event, report);
-    audience.check(simulation.engine());
+    tracker.follow(event, report);
+    tracker.check(simulation.engine());
     check_safety(simulation.engine().snapshot());
     for (const ctl::Expectation& expectation : event.expectations) {
       const auto met = verify(expectation, script, event, simulation.engine(), report.result);
@@ -78,7 +78,7 @@ void play(const ctl::Script& script) {
 void fuzz_script(std::string_view input) {
   if (fuzz_specification(input)) return;
   const auto script = ctl::parse_script("s", input);
-  if (script) return play(*script);
+  if (script) return run_script(*script);
   // The command makes each line of an error printable.
   const std::string& message = script.error().message;
   PROMISE(message.starts_with("s:") && message.find('\n') == std::string::npos);

@@ -39,7 +39,7 @@ void check_no_gain(const SavedActivations& saved, const SavedActivations& restor
     PROMISE(std::ranges::any_of(saved.snapshot.requests, [&](const Snapshot::Entry& source) {
       return source.session == entry.session && source.role == entry.role;
     }));
-    const auto most = stage()->role(*stage()->find_role(entry.role)).terms.max_duration;
+    const auto most = test_policy()->role(*test_policy()->find_role(entry.role)).terms.max_duration;
     if (most) PROMISE(restored.request_terms[i].limit && restored.request_terms[i].limit <= most);
     PROMISE(!restored.request_terms[i].askers.empty());
     for (const Asker& asker : restored.request_terms[i].askers)
@@ -48,7 +48,7 @@ void check_no_gain(const SavedActivations& saved, const SavedActivations& restor
 }
 
 void check_restoring(const SavedActivations& saved) {
-  Activations activations(stage());
+  Activations activations(test_policy());
   for (const Rejected& rejected : activations.restore(saved, kRestart)) {
     PROMISE(!rejected.why.empty());
   }
@@ -57,7 +57,7 @@ void check_restoring(const SavedActivations& saved) {
   check_no_gain(saved, restored);
 
   // A second restart changes nothing.
-  Activations again(stage());
+  Activations again(test_policy());
   PROMISE(again.restore(restored, kRestart).empty());
   if (!activations.engine().search_cut_short()) {
     PROMISE(
@@ -78,7 +78,7 @@ void check_restoring(const SavedActivations& saved) {
   PROMISE(!activations.next_due());
 }
 
-// True if the file is whole.
+// True if the file is undamaged.
 bool check_state_file(std::string_view text) {
   const SavedState state = daemon::read_state(text, kBoot);
   const daemon::SavedSessions& saved_sessions = state.saved_sessions;
@@ -103,7 +103,7 @@ void fuzz_state(std::string_view input) {
   if (!check_state_file(text)) return;
   PROMISE(daemon::read_state(text, "another-boot").saved_sessions.sessions.empty());
 
-  // A cut is noticed wherever it is, and so is a changed bit past the header.
+  // Truncation is noticed wherever it is, and so is a changed bit past the header.
   const size_t place = std::hash<std::string_view>()(input) % text.size();
   PROMISE(!check_state_file(std::string_view(text).substr(0, place)));
   if (place <= text.find('\n')) return;

@@ -21,7 +21,7 @@ bool is_one_clean_line(std::string_view text) {
   return !text.empty() && printable(text) == text;
 }
 
-const std::shared_ptr<const Policy>& stage() {
+const std::shared_ptr<const Policy>& test_policy() {
   static const auto policy =
       load_policy(RBACD_SOURCE_DIR "/tests/fuzz/stage.toml", Trust::kAnyOwner);
   if (!policy) broken_promise(policy.error().message.c_str(), __FILE__, __LINE__);
@@ -30,7 +30,7 @@ const std::shared_ptr<const Policy>& stage() {
 
 void check_safety(const Snapshot& snapshot) {
   constexpr size_t kMostForTheModel = 8;
-  const Policy& policy = *stage();
+  const Policy& policy = *test_policy();
   static const Definitions definitions{policy.roles(), policy.constraints()};
 
   // These checks know of one host; tests/model/fleet_test.cpp covers several.

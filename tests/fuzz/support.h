@@ -15,11 +15,11 @@ namespace rbac::fuzz {
 // Not empty, and safe on a terminal as it is.
 bool is_one_clean_line(std::string_view text);
 
-// stage.toml: every kind of dynamic constraint and every term.
-const std::shared_ptr<const Policy>& stage();
+// The policy in stage.toml, which has every kind of dynamic constraint and every term.
+const std::shared_ptr<const Policy>& test_policy();
 
-// The active roles of an engine on that policy keep max_holders and, where they are few enough for
-// the naive model, every dynamic constraint.
+// Checks that the active roles of an engine on that policy satisfy max_holders. If they are few
+// enough for the naive model, also checks every dynamic constraint.
 void check_safety(const Snapshot& snapshot);
 
 }  // namespace rbac::fuzz

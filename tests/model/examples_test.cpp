@@ -16,7 +16,8 @@ Definitions three_of_four(Per per, Held held) {
   return define(6, {dcd({1, 2, 3, 4}, 3, per, held)});
 }
 
-// Who waits once each has joined with their roles. The model must call it legal just if none does.
+// Who waits once each has joined with their roles. The model must call it legal exactly if none
+// does.
 Sessions left_waiting(Per per, Held held, const std::vector<Roles>& holders) {
   const Definitions policy = three_of_four(per, held);
   Host host(policy);

@@ -1,4 +1,4 @@
-// Hosts that each run their own engine and amend one roster, against the naive model.
+// Hosts that each run their own engine and update one roster, against the naive model.
 
 #include <gtest/gtest.h>
 
@@ -28,21 +28,21 @@ std::string user_of(SessionId session) {
   return "u" + std::to_string(session / 2);
 }
 
-Definitions random_fleet_policy(Dice& dice) {
+Definitions random_fleet_policy(Rng& rng) {
   std::vector<Constraint> constraints;
-  for (uint32_t count = 1 + dice.below(3); count > 0; --count) {
+  for (uint32_t count = 1 + rng.below(3); count > 0; --count) {
     std::set<RoleId> chosen;
-    for (const size_t size = 2 + dice.below(2); chosen.size() < size;)
-      chosen.insert(dice.below(kFleetRoles));
+    for (const size_t size = 2 + rng.below(2); chosen.size() < size;)
+      chosen.insert(rng.below(kFleetRoles));
     const std::vector<RoleId> roles(chosen.begin(), chosen.end());
-    const auto per = static_cast<Per>(dice.below(2));
-    constraints.push_back(dice.one_in(3) ? dsd(roles, per)
-                                         : dcd(roles, 2 + dice.below(roles.size() - 1), per,
-                                               static_cast<Held>(dice.below(3))));
-    constraints.back().across = static_cast<Across>(dice.below(2));
+    const auto per = static_cast<Per>(rng.below(2));
+    constraints.push_back(rng.one_in(3) ? dsd(roles, per)
+                                        : dcd(roles, 2 + rng.below(roles.size() - 1), per,
+                                              static_cast<Held>(rng.below(3))));
+    constraints.back().across = static_cast<Across>(rng.below(2));
   }
   Definitions policy = define(kFleetRoles, constraints);
-  if (dice.one_in(3)) policy.roles[0].inherits = {1};
+  if (rng.one_in(3)) policy.roles[0].inherits = {1};
   return policy;
 }
 
@@ -51,7 +51,8 @@ bool legal_everywhere(const Definitions& policy, const model::Holdings& active) 
   for (HostId host = 0; host <= kHosts; ++host) {
     const Across across = host == kHosts ? Across::kFleet : Across::kHost;
     Definitions part = policy;
-    std::erase_if(part.constraints, [&](const Constraint& rule) { return rule.across != across; });
+    std::erase_if(part.constraints,
+                  [&](const Constraint& constraint) { return constraint.across != across; });
     model::Holdings here = active;
     std::erase_if(here,
                   [&](const auto& one) { return host != kHosts && host_of(one.session) != host; });
@@ -142,11 +143,11 @@ TEST(Fleet, HostsAndTheWholeEngineKeepThePromises) {
   size_t activations = 0;
   for (uint32_t seed = 0; seed < seeds(150) && !HasFailure(); ++seed) {
     SCOPED_TRACE(seed);
-    Dice dice(seed);
-    const Definitions definitions = random_fleet_policy(dice);
+    Rng rng(seed);
+    const Definitions definitions = random_fleet_policy(rng);
     Definitions separations = definitions;
     std::erase_if(separations.constraints,
-                  [](const Constraint& rule) { return rule.kind != Kind::kDsd; });
+                  [](const Constraint& constraint) { return constraint.kind != Kind::kDsd; });
     const auto policy = std::make_shared<const Policy>(definitions);
     const Eligibility everything{{0, 1, 2, 3}};
     ModelFleet hosts(policy);
@@ -156,9 +157,9 @@ TEST(Fleet, HostsAndTheWholeEngineKeepThePromises) {
     std::set<Request> requested;
     std::array<model::Holdings, 2> active;
     for (int event = 0; event < 25; ++event) {
-      Request one{dice.below(kFleetSessions), dice.below(kFleetRoles)};
+      Request one{rng.below(kFleetSessions), rng.below(kFleetRoles)};
       if (requested.size() == kMostFleetRequests)
-        one = *std::next(requested.begin(), dice.below(requested.size()));
+        one = *std::next(requested.begin(), rng.below(requested.size()));
       if (requested.erase(one) != 0) {
         whole.drop(std::array{one});
         hosts.engine(one.session).drop(std::array{one});

@@ -7,14 +7,14 @@ namespace {
 
 using nlohmann::json;
 using Names = std::vector<std::string>;
-using Asks = std::set<Ask>;
+using NamedRequests = std::set<NamedRequest>;
 
-void demand(bool holds, const std::string& otherwise) {
+void require(bool holds, const std::string& otherwise) {
   if (!holds) throw Violation(otherwise);
 }
 
-std::string in_words(const Ask& ask) {
-  return ask.role + " of session " + std::to_string(ask.session);
+std::string in_words(const NamedRequest& named) {
+  return named.role + " of session " + std::to_string(named.session);
 }
 
 std::optional<RoleId> find_role(const Definitions& policy, const std::string& name) {
@@ -23,7 +23,7 @@ std::optional<RoleId> find_role(const Definitions& policy, const std::string& na
   return static_cast<RoleId>(found - policy.roles.begin());
 }
 
-// The policy file's tables, as JSON. Not through the loader, which is on trial too.
+// The policy file's tables, as JSON. It avoids the loader, which is under test too.
 std::shared_ptr<const Definitions> read_policy(const json& tables) {
   Definitions policy;
   const auto ids = [&](const Names& names) {
@@ -69,21 +69,22 @@ bool is_authorized(const Definitions& policy, const std::string& user, const std
   return role && with_juniors(policy, assigned_to(policy, user)).contains(*role);
 }
 
-Holding holding_of(const World& world, const Ask& ask) {
-  return {ask.session, world.users.at(ask.session), find_role(*world.policy, ask.role).value()};
+Holding holding_of(const PossibleState& state, const NamedRequest& named) {
+  return {named.session, state.users.at(named.session),
+          find_role(*state.policy, named.role).value()};
 }
 
 // The requests that are, or are not, among `some`, oldest first.
-Holdings requests_in(const World& world, const Asks& some, bool among = true) {
+Holdings requests_in(const PossibleState& state, const NamedRequests& some, bool among = true) {
   Holdings out;
-  for (const auto& [ask, reason] : world.queue) {
-    if (some.contains(ask) == among) out.push_back(holding_of(world, ask));
+  for (const auto& [named, reason] : state.requests) {
+    if (some.contains(named) == among) out.push_back(holding_of(state, named));
   }
   return out;
 }
 
-Holdings all_requests(const World& world) {
-  return requests_in(world, {}, false);
+Holdings all_requests(const PossibleState& state) {
+  return requests_in(state, {}, false);
 }
 
 std::string member_name(const Constraint& constraint, uint64_t session, const std::string& user) {
@@ -92,89 +93,93 @@ std::string member_name(const Constraint& constraint, uint64_t session, const st
 
 // Of `holdings`, those that count for the team.
 Holdings part_in(const Definitions& policy, const NamedTeam& team, Holdings holdings) {
-  const Constraint& rule =
+  const Constraint& constraint =
       *std::ranges::find(policy.constraints, team.constraint, &Constraint::name);
   std::erase_if(holdings, [&](const Holding& one) {
-    return !team.members.contains(member_name(rule, one.session, one.user)) ||
-           counted(policy, rule, Roles{one.role}).empty();
+    return !team.members.contains(member_name(constraint, one.session, one.user)) ||
+           counted(policy, constraint, Roles{one.role}).empty();
   });
   return holdings;
 }
 
 // The roles of teams in which no one has lost a role, unless another dcd could take them.
-Asks of_untouched_teams(const World& before, const World& after) {
-  Asks owed;
-  if (!before.teams || !before.active || before.policy != after.policy) return owed;
+NamedRequests of_untouched_teams(const PossibleState& before, const PossibleState& after) {
+  NamedRequests must_be_active;
+  if (!before.teams || !before.active || before.policy != after.policy) return must_be_active;
   const Definitions& policy = *before.policy;
-  const auto is_shared = [&](const Holding& one) {
-    return std::ranges::count_if(policy.constraints, [&](const Constraint& rule) {
-             return rule.kind == Kind::kDcd && !counted(policy, rule, Roles{one.role}).empty();
+  const auto in_several_dcds = [&](const Holding& one) {
+    return std::ranges::count_if(policy.constraints, [&](const Constraint& constraint) {
+             return constraint.kind == Kind::kDcd &&
+                    !counted(policy, constraint, Roles{one.role}).empty();
            }) > 1;
   };
   for (const NamedTeam& team : *before.teams) {
     const Holdings part = part_in(policy, team, requests_in(before, *before.active));
     if (part != part_in(policy, team, requests_in(after, *before.active))) continue;
-    if (std::ranges::any_of(part, is_shared)) continue;
-    for (const Holding& one : part) owed.insert({one.session, policy.roles[one.role].name});
+    if (std::ranges::any_of(part, in_several_dcds)) continue;
+    for (const Holding& one : part)
+      must_be_active.insert({one.session, policy.roles[one.role].name});
   }
-  return owed;
+  return must_be_active;
 }
 
 // Ends a step. If what was active is still legal, the promises fix the outcome.
-void settle(const World& before, World& world) {
-  if (world.queue != before.queue || world.policy != before.policy) {
-    world.unsettled = true;
-    world.teams.reset();
-    world.owed.clear();
-    if (world.active) {
-      std::erase_if(*world.active, [&](const Ask& ask) {
-        return std::ranges::count(world.queue, ask, &std::pair<Ask, std::string>::first) == 0;
+void settle(const PossibleState& before, PossibleState& state) {
+  if (state.requests != before.requests || state.policy != before.policy) {
+    state.needs_settling = true;
+    state.teams.reset();
+    state.must_be_active.clear();
+    if (state.active) {
+      std::erase_if(*state.active, [&](const NamedRequest& named) {
+        return std::ranges::count(state.requests, named,
+                                  &std::pair<NamedRequest, std::string>::first) == 0;
       });
     }
   }
-  if (!world.running || !std::exchange(world.unsettled, false) || !world.active) return;
-  const Holdings kept = requests_in(world, *world.active);
-  if (!legal(*world.policy, kept)) {
-    world.owed = of_untouched_teams(before, world);
-    world.active.reset();
+  if (!state.running || !std::exchange(state.needs_settling, false) || !state.active) return;
+  const Holdings kept = requests_in(state, *state.active);
+  if (!legal(*state.policy, kept)) {
+    state.must_be_active = of_untouched_teams(before, state);
+    state.active.reset();
     return;
   }
   for (const Holding& one :
-       best_addition(*world.policy, kept, requests_in(world, *world.active, false))) {
-    world.active->insert({one.session, world.policy->roles[one.role].name});
+       best_addition(*state.policy, kept, requests_in(state, *state.active, false))) {
+    state.active->insert({one.session, state.policy->roles[one.role].name});
   }
 }
 
 // Requests that the policy no longer admits go; of two in conflict, the newer.
-void apply_policy(World& world, const std::shared_ptr<const Definitions>& policy) {
-  world.policy = policy;
+void apply_policy(PossibleState& state, const std::shared_ptr<const Definitions>& policy) {
+  state.policy = policy;
   Definitions only_dsd = *policy;
   std::erase_if(only_dsd.constraints, [](const Constraint& c) { return c.kind != Kind::kDsd; });
-  for (const auto& entry : std::exchange(world.queue, {})) {
-    if (!is_authorized(*policy, world.users.at(entry.first.session), entry.first.role)) continue;
-    world.queue.push_back(entry);
-    if (!legal(only_dsd, all_requests(world))) world.queue.pop_back();
+  for (const auto& entry : std::exchange(state.requests, {})) {
+    if (!is_authorized(*policy, state.users.at(entry.first.session), entry.first.role)) continue;
+    state.requests.push_back(entry);
+    if (!legal(only_dsd, all_requests(state))) state.requests.pop_back();
   }
 }
 
 // False if it must be refused.
-bool apply_request(World& world, const json& event) {
+bool apply_request(PossibleState& state, const json& event) {
   const uint64_t session = event.at("session");
-  if (!world.users.contains(session)) return false;
+  if (!state.users.contains(session)) return false;
   const auto names = event.at("roles").get<std::set<std::string>>();
   Holdings asked;
   for (const auto& name : names) {
-    if (!find_role(*world.policy, name)) return false;
-    asked.push_back(holding_of(world, {session, name}));
+    if (!find_role(*state.policy, name)) return false;
+    asked.push_back(holding_of(state, {session, name}));
   }
-  const Roles assigned = assigned_to(*world.policy, world.users.at(session));
-  if (refused(*world.policy, assigned, all_requests(world), asked)) return false;
+  const Roles assigned = assigned_to(*state.policy, state.users.at(session));
+  if (refused(*state.policy, assigned, all_requests(state), asked)) return false;
   const std::string reason = event.value("reason", "");
   for (const auto& name : names) {
-    const Ask ask{session, name};
-    const auto known = std::ranges::find(world.queue, ask, &std::pair<Ask, std::string>::first);
-    if (known == world.queue.end()) {
-      world.queue.emplace_back(ask, reason);
+    const NamedRequest named{session, name};
+    const auto known =
+        std::ranges::find(state.requests, named, &std::pair<NamedRequest, std::string>::first);
+    if (known == state.requests.end()) {
+      state.requests.emplace_back(named, reason);
     } else if (!reason.empty()) {
       known->second = reason;
     }
@@ -183,84 +188,86 @@ bool apply_request(World& world, const json& event) {
 }
 
 template <typename Predicate>
-void remove_requests(World& world, Predicate goes) {
-  std::erase_if(world.queue, [&](const auto& entry) { return goes(entry.first); });
+void remove_requests(PossibleState& state, Predicate goes) {
+  std::erase_if(state.requests, [&](const auto& entry) { return goes(entry.first); });
 }
 
-bool is_revoked(const World& world, const json& event, const Ask& ask) {
-  const Holding one = holding_of(world, ask);
+bool is_revoked(const PossibleState& state, const json& event, const NamedRequest& named) {
+  const Holding one = holding_of(state, named);
   if (event.value("user", one.user) != one.user ||
       event.value("session", one.session) != one.session)
     return false;
-  const auto role = find_role(*world.policy, event.value("role", ask.role));
-  return role && with_juniors(*world.policy, {one.role}).contains(*role);
+  const auto role = find_role(*state.policy, event.value("role", named.role));
+  return role && with_juniors(*state.policy, {one.role}).contains(*role);
 }
 
-// The world after the event, or none if the event must be refused there.
-std::optional<World> after_step(const World& before, const json& event,
-                                const std::shared_ptr<const Definitions>& policy) {
-  World world = before;
+// The state after the event, or none if the event must be refused there.
+std::optional<PossibleState> after_step(const PossibleState& before, const json& event,
+                                        const std::shared_ptr<const Definitions>& policy) {
+  PossibleState state = before;
   const std::string kind = event.at("event");
   if (kind == "start" || kind == "reload") {
-    world.running = true;
-    if (policy) apply_policy(world, policy);
+    state.running = true;
+    if (policy) apply_policy(state, policy);
   } else if (kind == "stop") {
-    world.running = false;
+    state.running = false;
   } else if (kind == "open") {
-    world.users[event.at("session")] = event.at("user");
+    state.users[event.at("session")] = event.at("user");
   } else if (kind == "close") {
     for (const uint64_t session : event.at("sessions")) {
-      remove_requests(world, [&](const Ask& ask) { return ask.session == session; });
-      world.users.erase(session);
+      remove_requests(state, [&](const NamedRequest& named) { return named.session == session; });
+      state.users.erase(session);
     }
   } else if (kind == "activate") {
-    if (!apply_request(world, event)) return std::nullopt;
+    if (!apply_request(state, event)) return std::nullopt;
   } else if (kind == "drop") {
     const Names roles = event.at("roles");
-    remove_requests(world, [&](const Ask& ask) {
-      return ask.session == event.at("session") &&
-             (roles.empty() || std::ranges::count(roles, ask.role) != 0);
+    remove_requests(state, [&](const NamedRequest& named) {
+      return named.session == event.at("session") &&
+             (roles.empty() || std::ranges::count(roles, named.role) != 0);
     });
   } else if (kind == "revoke") {
-    remove_requests(world, [&](const Ask& ask) { return is_revoked(before, event, ask); });
+    remove_requests(state,
+                    [&](const NamedRequest& named) { return is_revoked(before, event, named); });
   } else {
     throw std::invalid_argument("unknown event " + kind);
   }
-  settle(before, world);
-  return world;
+  settle(before, state);
+  return state;
 }
 
-// An observed state as a world, once it is seen to be safe.
-World read_state(const std::shared_ptr<const Definitions>& policy, const json& event) {
-  World seen{.policy = policy, .running = true, .teams = std::set<NamedTeam>()};
+// Reads an observed state, and throws unless it is safe.
+PossibleState read_state(const std::shared_ptr<const Definitions>& policy, const json& event) {
+  PossibleState seen{.policy = policy, .running = true, .teams = std::set<NamedTeam>()};
   for (const json& session : event.at("sessions"))
     seen.users[session.at("session")] = session.at("user");
   for (const json& session : event.at("sessions")) {
     for (const json& request : session.at("requests")) {
-      const Ask ask{session.at("session"), request.at("role")};
-      demand(is_authorized(*policy, session.at("user"), ask.role),
-             "not safe: the user is not authorized for " + in_words(ask));
-      seen.queue.emplace_back(ask, request.value("reason", ""));
-      if (request.at("state") == "active") seen.active->insert(ask);
+      const NamedRequest named{session.at("session"), request.at("role")};
+      require(is_authorized(*policy, session.at("user"), named.role),
+              "not safe: the user is not authorized for " + in_words(named));
+      seen.requests.emplace_back(named, request.value("reason", ""));
+      if (request.at("state") == "active") seen.active->insert(named);
       for (const json& partner : request.value("partners", json::array())) {
-        demand(seen.users.contains(partner.at("session")),
-               "not safe: a partner of " + in_words(ask) + " has no session");
+        require(seen.users.contains(partner.at("session")),
+                "not safe: a partner of " + in_words(named) + " has no session");
       }
     }
   }
-  demand(legal(*policy, requests_in(seen, *seen.active)),
-         "not safe: the active roles break a constraint");
+  require(legal(*policy, requests_in(seen, *seen.active)),
+          "not safe: the active roles break a constraint");
   return seen;
 }
 
-std::set<NamedTeam> read_teams(const World& seen, const json& event, const Constraint& rule) {
-  const auto name_of = [&](uint64_t id) { return member_name(rule, id, seen.users.at(id)); };
+std::set<NamedTeam> read_teams(const PossibleState& seen, const json& event,
+                               const Constraint& constraint) {
+  const auto name_of = [&](uint64_t id) { return member_name(constraint, id, seen.users.at(id)); };
   std::set<NamedTeam> teams;
   for (const json& session : event.at("sessions")) {
     for (const json& request : session.at("requests")) {
-      NamedTeam team{rule.name, {name_of(session.at("session"))}};
+      NamedTeam team{constraint.name, {name_of(session.at("session"))}};
       for (const json& partner : request.value("partners", json::array())) {
-        if (partner.at("constraint") == rule.name)
+        if (partner.at("constraint") == constraint.name)
           team.members.insert(name_of(partner.at("session")));
       }
       if (team.members.size() > 1) teams.insert(std::move(team));
@@ -270,113 +277,114 @@ std::set<NamedTeam> read_teams(const World& seen, const json& event, const Const
   for (const NamedTeam& team : teams) {
     std::vector<Roles> members;
     for (const std::string& member : team.members) {
-      demand(placed.insert(member).second,
-             "not safe: " + member + " is in two teams of " + rule.name);
+      require(placed.insert(member).second,
+              "not safe: " + member + " is in two teams of " + constraint.name);
       Roles roles;
       for (const Holding& one :
-           part_in(*seen.policy, {rule.name, {member}}, requests_in(seen, *seen.active))) {
+           part_in(*seen.policy, {constraint.name, {member}}, requests_in(seen, *seen.active))) {
         roles.insert(one.role);
       }
-      members.push_back(counted(*seen.policy, rule, roles));
+      members.push_back(counted(*seen.policy, constraint, roles));
     }
-    demand(is_team(rule, members), "not safe: partners under " + rule.name + " are no team");
+    require(is_team(constraint, members),
+            "not safe: partners under " + constraint.name + " are no team");
   }
   return teams;
 }
 
-// Throws unless the world could look like this.
-World after_observing(World world, const json& event) {
-  World seen = read_state(world.policy, event);
-  for (const auto& [id, user] : world.users) {
-    demand(seen.users.contains(id) && seen.users[id] == user,
-           "lost: session " + std::to_string(id));
+// Throws unless the observed state agrees with this one.
+PossibleState after_observing(PossibleState state, const json& event) {
+  PossibleState seen = read_state(state.policy, event);
+  for (const auto& [id, user] : state.users) {
+    require(seen.users.contains(id) && seen.users[id] == user,
+            "lost: session " + std::to_string(id));
   }
   for (const auto& [id, user] : seen.users) {
-    demand(world.users.contains(id), "came back: session " + std::to_string(id));
+    require(state.users.contains(id), "came back: session " + std::to_string(id));
   }
-  for (const auto& entry : world.queue) {
-    demand(std::ranges::count(seen.queue, entry) == 1,
-           "lost: " + in_words(entry.first) + ", or its reason");
+  for (const auto& entry : state.requests) {
+    require(std::ranges::count(seen.requests, entry) == 1,
+            "lost: " + in_words(entry.first) + ", or its reason");
   }
-  for (const auto& entry : seen.queue) {
-    demand(std::ranges::count(world.queue, entry) == 1, "came back: " + in_words(entry.first));
+  for (const auto& entry : seen.requests) {
+    require(std::ranges::count(state.requests, entry) == 1, "came back: " + in_words(entry.first));
   }
-  if (world.active != seen.active) {
-    demand(best_addition(*world.policy, requests_in(world, *seen.active),
-                         requests_in(world, *seen.active, false))
-               .empty(),
-           "needless wait: more roles could be active");
-    demand(!world.active, "not stable: an active role, or an older request, was passed over");
-    demand(std::ranges::includes(*seen.active, world.owed),
-           "not stable: a team in which no one lost a role has fallen");
+  if (state.active != seen.active) {
+    require(best_addition(*state.policy, requests_in(state, *seen.active),
+                          requests_in(state, *seen.active, false))
+                .empty(),
+            "needless wait: more roles could be active");
+    require(!state.active, "not stable: an active role, or an older request, was passed over");
+    require(std::ranges::includes(*seen.active, state.must_be_active),
+            "not stable: a team in which no one lost a role has fallen");
   }
-  for (const Constraint& rule : world.policy->constraints) {
-    if (rule.kind == Kind::kDcd && rule.held == Held::kInTeams)
-      seen.teams->merge(read_teams(seen, event, rule));
+  for (const Constraint& constraint : state.policy->constraints) {
+    if (constraint.kind == Kind::kDcd && constraint.held == Held::kInTeams)
+      seen.teams->merge(read_teams(seen, event, constraint));
   }
-  demand(!world.teams || world.teams == seen.teams, "lost: the teams changed, and no request did");
-  world.active = seen.active;
-  world.teams = seen.teams;
-  world.owed.clear();
-  return world;
+  require(!state.teams || state.teams == seen.teams, "lost: the teams changed, and no request did");
+  state.active = seen.active;
+  state.teams = seen.teams;
+  state.must_be_active.clear();
+  return state;
 }
 
-void check_gate(const World& world, const json& event) {
-  if (!world.active) return;
+void check_gate(const PossibleState& state, const json& event) {
+  if (!state.active) return;
   Roles roles;
-  for (const Holding& one : requests_in(world, *world.active)) {
+  for (const Holding& one : requests_in(state, *state.active)) {
     if (one.session == event.at("session")) roles.insert(one.role);
   }
-  const auto role = find_role(*world.policy, event.at("role"));
-  const bool held = world.running && role && with_juniors(*world.policy, roles).contains(*role);
-  demand(event.at("allowed") == held, held ? "lost: a gate denied an active role"
-                                           : "not safe: a gate passed a role that is not active");
+  const auto role = find_role(*state.policy, event.at("role"));
+  const bool held = state.running && role && with_juniors(*state.policy, roles).contains(*role);
+  require(event.at("allowed") == held, held ? "lost: a gate denied an active role"
+                                            : "not safe: a gate passed a role that is not active");
 }
 
-// What may follow from one world.
-std::vector<World> successors(const World& world, const json& event,
-                              const std::shared_ptr<const Definitions>& policy) {
+// The states that may follow from this one.
+std::vector<PossibleState> successors(const PossibleState& state, const json& event,
+                                      const std::shared_ptr<const Definitions>& policy) {
   const std::string kind = event.at("event");
-  if (kind == "state") return {after_observing(world, event)};
+  if (kind == "state") return {after_observing(state, event)};
   if (kind == "login") {
-    demand(event.at("worked"), "locked out: an ordinary login failed");
+    require(event.at("worked"), "locked out: an ordinary login failed");
   } else if (kind == "glimpse") {
-    read_state(world.policy, event);
+    read_state(state.policy, event);
   } else if (kind == "gate") {
-    check_gate(world, event);
+    check_gate(state, event);
   } else {
     const std::string result = event.value("result", "ok");
-    const auto next = after_step(world, event, policy);
+    const auto next = after_step(state, event, policy);
     if (result == "ok") {
-      demand(next.has_value(), "not safe: a request that must be refused was accepted");
+      require(next.has_value(), "not safe: a request that must be refused was accepted");
       return {*next};
     }
-    if (result == "unknown") return {world, next.value_or(world)};
+    if (result == "unknown") return {state, next.value_or(state)};
     if (result != "refused") throw std::invalid_argument("unknown result " + result);
-    demand(!next, "lost: what must be accepted was refused");
+    require(!next, "lost: what must be accepted was refused");
   }
-  return {world};
+  return {state};
 }
 
 }  // namespace
 
 void History::add(const json& event) {
   const auto policy = event.contains("policy") ? read_policy(event["policy"]) : nullptr;
-  std::vector<World> possible;
-  std::set<std::string> objections;
-  for (const World& world : worlds_) {
+  std::vector<PossibleState> possible;
+  std::set<std::string> reasons;
+  for (const PossibleState& state : states_) {
     try {
-      for (World& next : successors(world, event, policy)) {
+      for (PossibleState& next : successors(state, event, policy)) {
         if (std::ranges::count(possible, next) == 0) possible.push_back(std::move(next));
       }
     } catch (const Violation& violation) {
-      objections.insert(violation.what());
+      reasons.insert(violation.what());
     }
   }
   std::string all;
-  for (const auto& objection : objections) all += (all.empty() ? "" : "; or ") + objection;
-  demand(!possible.empty(), all);
-  worlds_ = std::move(possible);
+  for (const auto& reason : reasons) all += (all.empty() ? "" : "; or ") + reason;
+  require(!possible.empty(), all);
+  states_ = std::move(possible);
 }
 
 }  // namespace rbac::model

@@ -1,6 +1,7 @@
 #pragma once
 
-// Holds a recorded history of real daemons to the naive model. docs/reference/state.md lists the events.
+// Checks a recorded history of real daemons against the naive model. docs/reference/state.md lists
+// the events.
 
 #include <map>
 #include <memory>
@@ -17,10 +18,10 @@ struct Violation : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-struct Ask {
+struct NamedRequest {
   uint64_t session = 0;
   std::string role;
-  auto operator<=>(const Ask&) const = default;
+  auto operator<=>(const NamedRequest&) const = default;
 };
 
 struct NamedTeam {
@@ -29,17 +30,18 @@ struct NamedTeam {
   auto operator<=>(const NamedTeam&) const = default;
 };
 
-// One way that things may stand. A call whose reply was lost makes two of each.
-struct World {
+// One state that the daemon may be in. A call whose reply was lost may or may not have taken
+// effect, so it turns each such state into two.
+struct PossibleState {
   std::shared_ptr<const Definitions> policy;
   bool running = false;
-  std::map<uint64_t, std::string> users;               // by session
-  std::vector<std::pair<Ask, std::string>> queue;      // with reasons, oldest first
-  std::optional<std::set<Ask>> active{std::in_place};  // none: the promises leave a choice
-  std::set<Ask> owed;                                  // if so, what must be active all the same
-  std::optional<std::set<NamedTeam>> teams;            // as last seen, if no request changed since
-  bool unsettled = false;
-  bool operator==(const World&) const = default;
+  std::map<uint64_t, std::string> users;                        // by session
+  std::vector<std::pair<NamedRequest, std::string>> requests;   // with reasons, oldest first
+  std::optional<std::set<NamedRequest>> active{std::in_place};  // none: the promises leave a choice
+  std::set<NamedRequest> must_be_active;     // what must be active whatever the choice
+  std::optional<std::set<NamedTeam>> teams;  // as last seen, if no request changed since
+  bool needs_settling = false;
+  bool operator==(const PossibleState&) const = default;
 };
 
 class History {
@@ -47,7 +49,7 @@ class History {
   void add(const nlohmann::json& event);
 
  private:
-  std::vector<World> worlds_{{.policy = std::make_shared<Definitions>()}};
+  std::vector<PossibleState> states_{{.policy = std::make_shared<Definitions>()}};
 };
 
 }  // namespace rbac::model

@@ -18,70 +18,69 @@ using States = std::map<Request, State>;
 
 constexpr SessionId kSessions = 8;
 
-Definitions random_policy(Dice& dice, uint32_t roles) {
-  std::vector<Constraint> constraints(1 + dice.below(3));
+Definitions random_policy(Rng& rng, uint32_t roles) {
+  std::vector<Constraint> constraints(1 + rng.below(3));
   for (Constraint& constraint : constraints) {
     std::set<RoleId> chosen;
-    const uint32_t size = 2 + dice.below(std::min(roles - 1, 4U));
-    while (chosen.size() < size) chosen.insert(dice.below(roles));
-    constraint =
-        dcd({chosen.begin(), chosen.end()}, 2 + dice.below(size - 1),
-            static_cast<Per>(dice.below(2)), static_cast<Held>(std::min(dice.below(4), 2U)));
-    constraint.hierarchy = !dice.one_in(3);
-    constraint.at_most = 1 + dice.below(size - 1);
-    if (dice.one_in(6)) constraint.kind = Kind::kDsd;
+    const uint32_t size = 2 + rng.below(std::min(roles - 1, 4U));
+    while (chosen.size() < size) chosen.insert(rng.below(roles));
+    constraint = dcd({chosen.begin(), chosen.end()}, 2 + rng.below(size - 1),
+                     static_cast<Per>(rng.below(2)), static_cast<Held>(std::min(rng.below(4), 2U)));
+    constraint.hierarchy = !rng.one_in(3);
+    constraint.at_most = 1 + rng.below(size - 1);
+    if (rng.one_in(6)) constraint.kind = Kind::kDsd;
   }
   Definitions policy = define(roles, std::move(constraints));
   for (RoleId senior = 0; senior < roles; ++senior) {
     for (RoleId junior = 0; junior < senior; ++junior) {
-      if (dice.one_in(8)) policy.roles[senior].inherits.push_back(junior);
+      if (rng.one_in(8)) policy.roles[senior].inherits.push_back(junior);
     }
   }
   return policy;
 }
 
-class Trial {
+class RandomScenario {
  public:
-  Trial(uint32_t seed, size_t most_requests)
-      : dice_(seed),
+  RandomScenario(uint32_t seed, size_t most_requests)
+      : rng_(seed),
         most_requests_(most_requests),
-        users_(2 + dice_.below(7)),
-        policy_(random_policy(dice_, 3 + dice_.below(4))),
+        users_(2 + rng_.below(7)),
+        policy_(random_policy(rng_, 3 + rng_.below(4))),
         host_(policy_) {
     for (SessionId id = 0; id < kSessions; ++id) open(id);
   }
 
   void step() {
     const States before = states();
-    const Holdings was_active = those(State::kActive);
+    const Holdings was_active = requests_in(State::kActive);
     const Snapshot snapshot = host_.engine.snapshot();
-    if (dice_.one_in(12)) {
-      restore(snapshot, !dice_.one_in(3));
+    if (rng_.one_in(12)) {
+      restore(snapshot, !rng_.one_in(3));
       return;
     }
-    const bool adds = requested_.size() + 3 <= most_requests_ && !dice_.one_in(5);
-    const std::vector<Change> changes = adds ? request() : take_away();
+    const bool adds = requested_.size() + 3 <= most_requests_ && !rng_.one_in(5);
+    const std::vector<Change> changes = adds ? request() : drop_or_close();
     check_changes(before, changes);
     check_promises(was_active);
-    check_teams_stand(snapshot, was_active);
+    check_untouched_teams(snapshot, was_active);
   }
 
  private:
   void open(SessionId id) {
-    user_of_[id] = "u" + std::to_string(dice_.below(users_));
+    user_of_[id] = "u" + std::to_string(rng_.below(users_));
     host_.engine.open(id, user_of_[id]);
   }
 
   std::vector<Change> request() {
-    const SessionId id = dice_.below(kSessions);
-    std::vector<RoleId> roles(dice_.one_in(3) ? 2 + dice_.below(2) : 1);
+    const SessionId id = rng_.below(kSessions);
+    std::vector<RoleId> roles(rng_.one_in(3) ? 2 + rng_.below(2) : 1);
     Holdings asked;
     for (RoleId& role : roles) {
-      role = dice_.below(policy_.roles.size());
+      role = rng_.below(policy_.roles.size());
       asked.push_back({id, user_of_[id], role});
     }
     Eligibility eligibility = host_.everything;
-    if (dice_.one_in(10)) eligibility.assigned = {dice_.below(policy_.roles.size())};
+    if (rng_.one_in(10)) eligibility.assigned = {rng_.below(policy_.roles.size())};
     const Outcome outcome = host_.engine.request(id, roles, eligibility);
     EXPECT_EQ(outcome.refusal.has_value(),
               model::refused(policy_, {eligibility.assigned.begin(), eligibility.assigned.end()},
@@ -92,17 +91,17 @@ class Trial {
     return outcome.changes;
   }
 
-  std::vector<Change> take_away() {
-    if (dice_.one_in(3)) {
-      const SessionId id = dice_.below(kSessions);
+  std::vector<Change> drop_or_close() {
+    if (rng_.one_in(3)) {
+      const SessionId id = rng_.below(kSessions);
       std::erase_if(requested_, [&](const Holding& one) { return one.session == id; });
       std::vector<Change> changes = host_.engine.close(id);
       open(id);
       return changes;
     }
     std::vector<Request> drops;
-    while (!requested_.empty() && (drops.empty() || dice_.one_in(4))) {
-      const auto one = requested_.begin() + dice_.below(requested_.size());
+    while (!requested_.empty() && (drops.empty() || rng_.one_in(4))) {
+      const auto one = requested_.begin() + rng_.below(requested_.size());
       drops.push_back({one->session, one->role});
       requested_.erase(one);
     }
@@ -111,8 +110,8 @@ class Trial {
 
   void restore(const Snapshot& snapshot, bool same_policy) {
     const States before = states();
-    const Holdings was_active = those(State::kActive);
-    if (!same_policy) policy_ = random_policy(dice_, 3 + dice_.below(4));
+    const Holdings was_active = requests_in(State::kActive);
+    if (!same_policy) policy_ = random_policy(rng_, 3 + rng_.below(4));
     host_ = Host(policy_);
     const size_t dropped = host_.engine.restore(snapshot).size();
 
@@ -144,8 +143,8 @@ class Trial {
   }
 
   void check_promises(const Holdings& was_active) const {
-    const Holdings active = those(State::kActive);
-    const Holdings waiting = those(State::kWaiting);
+    const Holdings active = requests_in(State::kActive);
+    const Holdings waiting = requests_in(State::kWaiting);
     ASSERT_EQ(active.size() + waiting.size(), requested_.size());
     ASSERT_EQ(states().size(), requested_.size());
     ASSERT_TRUE(model::legal(policy_, active)) << "safe";
@@ -173,13 +172,13 @@ class Trial {
 
   // A team whose members dropped none of its roles keeps them. Only where another dcd counts one
   // of those roles may it fall, and then only if the untouched teams cannot all be kept.
-  void check_teams_stand(const Snapshot& before, const Holdings& was_active) const {
+  void check_untouched_teams(const Snapshot& before, const Holdings& was_active) const {
     const auto now = [&](const Holding& one) {
       return host_.engine.state({one.session, one.role});
     };
     Holdings kept = was_active;
     std::erase_if(kept, [&](const Holding& one) { return now(one) == State::kAbsent; });
-    std::set<Holding> owed;
+    std::set<Holding> must_be_active;
     for (const Snapshot::Team& team : before.teams) {
       const Constraint& constraint =
           *std::ranges::find(policy_.constraints, team.constraint, &Constraint::name);
@@ -196,19 +195,19 @@ class Trial {
       }
       EXPECT_TRUE(model::is_team(constraint, then));
       if (left != then) continue;
-      owed.insert(roles.begin(), roles.end());
-      const auto is_shared = [&](const Holding& one) { return dcds_counting(one.role) > 1; };
-      if (std::ranges::any_of(roles, is_shared)) continue;
+      must_be_active.insert(roles.begin(), roles.end());
+      const auto in_several_dcds = [&](const Holding& one) { return dcds_counting(one.role) > 1; };
+      if (std::ranges::any_of(roles, in_several_dcds)) continue;
       for (const Holding& one : roles) EXPECT_EQ(now(one), State::kActive) << "untouched team";
     }
 
     const auto waits = [&](const Holding& one) { return now(one) == State::kWaiting; };
-    if (std::ranges::none_of(owed, waits)) return;
+    if (std::ranges::none_of(must_be_active, waits)) return;
     Holdings wanted;
     Holdings others;
     for (const Holding& one : requested_) {
       const bool stayed = std::ranges::count(kept, one) != 0 && !waits(one);
-      (stayed || owed.contains(one) ? wanted : others).push_back(one);
+      (stayed || must_be_active.contains(one) ? wanted : others).push_back(one);
     }
     EXPECT_FALSE(model::legal(policy_, wanted));
     EXPECT_TRUE(model::best_addition(policy_, wanted, others).empty()) << "teams could be kept";
@@ -245,7 +244,7 @@ class Trial {
     return out;
   }
 
-  Holdings those(State state) const {
+  Holdings requests_in(State state) const {
     Holdings out = requested_;
     std::erase_if(out, [&](const Holding& one) {
       return host_.engine.state({one.session, one.role}) != state;
@@ -253,7 +252,7 @@ class Trial {
     return out;
   }
 
-  Dice dice_;
+  Rng rng_;
   size_t most_requests_;
   uint32_t users_;
   Definitions policy_;
@@ -262,22 +261,22 @@ class Trial {
   Holdings requested_;  // oldest first
 };
 
-void play(uint32_t runs, size_t most_requests) {
+void run_scenarios(uint32_t runs, size_t most_requests) {
   for (uint32_t seed = 0; seed < runs; ++seed) {
-    Trial trial(seed, most_requests);
+    RandomScenario scenario(seed, most_requests);
     for (int event = 0; event < 40; ++event) {
-      trial.step();
+      scenario.step();
       ASSERT_FALSE(testing::Test::HasFailure()) << "seed " << seed << ", event " << event;
     }
   }
 }
 
 TEST(Promises, HoldWithFewRequests) {
-  play(seeds(600), 8);
+  run_scenarios(seeds(600), 8);
 }
 
 TEST(Promises, HoldWithTwelveRequests) {
-  play(seeds(100), 12);
+  run_scenarios(seeds(100), 12);
 }
 
 }  // namespace

@@ -1,4 +1,4 @@
-// Many sessions, where the model is too slow and counts must do.
+// Tests with many sessions. The model is too slow for these, so they check counts of holders.
 
 #include <gtest/gtest.h>
 
@@ -56,7 +56,7 @@ class CountOracle {
           Counts next = start;
           --next[from];
           ++next[to];
-          next[0] = next[7] = 0;  // they bear on no one
+          next[0] = next[7] = 0;  // holders of no role or all roles affect no one
           if (moved.insert(next).second && legal(next)) return true;
         }
       }
@@ -97,11 +97,11 @@ class CountOracle {
 // r3, r4 and r5 each inherit two of the constraint's roles.
 constexpr std::array<unsigned, 6> kSetOfRole{1, 2, 4, 3, 5, 6};
 
-void play_three_roles(uint32_t seed) {
-  Dice dice(seed);
+void run_three_roles(uint32_t seed) {
+  Rng rng(seed);
   const Constraint constraint =
-      dcd({0, 1, 2}, dice.one_in(4) ? 2 : 3, static_cast<Per>(dice.below(2)),
-          dice.one_in(5) ? static_cast<Held>(dice.below(2)) : Held::kInTeams);
+      dcd({0, 1, 2}, rng.one_in(4) ? 2 : 3, static_cast<Per>(rng.below(2)),
+          rng.one_in(5) ? static_cast<Held>(rng.below(2)) : Held::kInTeams);
   Definitions policy = define(6, {constraint});
   policy.roles[3].inherits = {0, 1};
   policy.roles[4].inherits = {0, 2};
@@ -109,19 +109,19 @@ void play_three_roles(uint32_t seed) {
   CountOracle oracle(constraint);
   Host host(policy);
   std::map<SessionId, uint64_t> holder_of;
-  std::vector<RoleId> likely(2 + dice.below(6));  // uneven demand makes queues
-  for (RoleId& role : likely) role = dice.below(6);
+  std::vector<RoleId> likely(2 + rng.below(6));  // uneven demand makes queues
+  for (RoleId& role : likely) role = rng.below(6);
 
   for (int event = 0; event < 120; ++event) {
     const Snapshot before = host.engine.snapshot();
-    std::vector<RoleId> roles{dice.one_in(8) ? dice.below(6) : likely[dice.below(likely.size())]};
-    if (dice.one_in(6)) roles.push_back(dice.below(3));
-    if (holder_of.size() > 40 || (!holder_of.empty() && dice.one_in(5))) {
-      const auto leaver = std::next(holder_of.begin(), dice.below(holder_of.size()));
+    std::vector<RoleId> roles{rng.one_in(8) ? rng.below(6) : likely[rng.below(likely.size())]};
+    if (rng.one_in(6)) roles.push_back(rng.below(3));
+    if (holder_of.size() > 40 || (!holder_of.empty() && rng.one_in(5))) {
+      const auto leaver = std::next(holder_of.begin(), rng.below(holder_of.size()));
       host.engine.close(leaver->first);
       holder_of.erase(leaver);
     } else {
-      const uint32_t user = dice.below(80);
+      const uint32_t user = rng.below(80);
       const SessionId id = host.join(roles, std::to_string(user));
       holder_of[id] = constraint.per == Per::kUser ? user : id;
     }
@@ -164,7 +164,7 @@ void play_three_roles(uint32_t seed) {
 }
 
 TEST(ManySessions, OneDcdOfThreeRolesIsExact) {
-  for (uint32_t seed = 0; seed < seeds(16) && !HasFailure(); ++seed) play_three_roles(seed);
+  for (uint32_t seed = 0; seed < seeds(16) && !HasFailure(); ++seed) run_three_roles(seed);
 }
 
 TEST(ManySessions, TheOldestOfLongQueuesFormATrio) {
@@ -207,7 +207,7 @@ TEST(ManySessions, OverlappingDcdsFormTheObviousTeams) {
     ASSERT_EQ(host.waiting().front(), 2 * i + 1);
     ASSERT_FALSE(host.engine.search_cut_short());
   }
-  host.engine.close(1);  // its partners take on the next in the queue
+  host.engine.close(1);  // its partners team up with the next in the queue
   EXPECT_EQ(host.waiting().front(), 202U);
   EXPECT_EQ(host.waiting().size(), 199U);
 }
@@ -237,11 +237,11 @@ TEST(WorkLimit, PastItTheStateIsSafeAndStableAndTheStatusSaysSo) {
       define(10, {dcd({0, 1, 2, 3, 4, 5, 6}, 7, Per::kSession, Held::kInTeams),
                   dcd({3, 4, 5, 6, 7, 8, 9}, 6, Per::kSession, Held::kInTeams)});
   Host host(policy);
-  Dice dice(1);
+  Rng rng(1);
   int cut_short = 0;
   for (int i = 0; i < 60; ++i) {
     const SessionId id = host.join({});
-    for (const Change& change : host.request(id, {dice.below(10), dice.below(10)}).changes) {
+    for (const Change& change : host.request(id, {rng.below(10), rng.below(10)}).changes) {
       ASSERT_NE(change.before, State::kActive);
     }
     cut_short += host.engine.search_cut_short() ? 1 : 0;

@@ -19,57 +19,57 @@ using namespace assignment;
 
 constexpr uint32_t kKinds = 56;  // (ssd + 3 types x (plain + 2 x 4 items)) x 2 for hierarchy
 
-ItemDemand random_demand(Dice& dice, bool listed, const std::vector<std::string>& from) {
-  if (!listed) return {.count = 1 + dice.below(3)};
-  return {.names = {from[dice.below(from.size())], from[dice.below(from.size())]}};
+ItemDemand random_demand(Rng& rng, bool listed, const std::vector<std::string>& from) {
+  if (!listed) return {.count = 1 + rng.below(3)};
+  return {.names = {from[rng.below(from.size())], from[rng.below(from.size())]}};
 }
 
-Definitions random_policy(Dice& dice, uint32_t kind) {
+Definitions random_policy(Rng& rng, uint32_t kind) {
   Constraint c{.kind = kind / 2 == 27 ? Kind::kSsd : Kind::kScd, .hierarchy = kind % 2 == 0};
-  const uint32_t size = 2 + dice.below(4);
-  const uint32_t outsider = dice.below(size + 1);
+  const uint32_t size = 2 + rng.below(4);
+  const uint32_t outsider = rng.below(size + 1);
   for (RoleId role = 0; role <= size; ++role) {
     if (role != outsider) c.roles.push_back(role);
   }
-  c.at_most = 1 + dice.below(size - 1);
-  c.at_least = 2 + dice.below(size - 1);
+  c.at_most = 1 + rng.below(size - 1);
+  c.at_least = 2 + rng.below(size - 1);
   c.held = static_cast<Held>(kind / 2 % 3);
   const std::vector<std::string> permissions = {"r:a", "r:b", "r:c:d", "w:a", "w:b", "x:b"};
   if (const uint32_t items = kind / 6; items < 8) {
-    const bool listed = dice.one_in(2);
+    const bool listed = rng.one_in(2);
     ItemCondition condition{.over = static_cast<ItemCondition::Over>(items / 4)};
-    if (items % 4 == 0) condition.permissions = random_demand(dice, listed, permissions);
-    if ((items & 1) != 0) condition.objects = random_demand(dice, listed, {"a", "b", "c:d"});
-    if ((items & 2) != 0) condition.operations = random_demand(dice, listed, {"r", "w", "x"});
+    if (items % 4 == 0) condition.permissions = random_demand(rng, listed, permissions);
+    if ((items & 1) != 0) condition.objects = random_demand(rng, listed, {"a", "b", "c:d"});
+    if ((items & 2) != 0) condition.operations = random_demand(rng, listed, {"r", "w", "x"});
     c.items = condition;
   }
   Definitions out = define(size + 1, {c});
   out.permissions = permissions;
-  const uint32_t users = 1 + dice.below(7);
-  const uint32_t richness = 1 + dice.below(4);
+  const uint32_t users = 1 + rng.below(7);
+  const uint32_t richness = 1 + rng.below(4);
   for (RoleId id = 0; id <= size; ++id) {
     Role& role = out.roles[id];
-    if (id > 0 && dice.one_in(4)) role.inherits = {dice.below(id)};
+    if (id > 0 && rng.one_in(4)) role.inherits = {rng.below(id)};
     for (PermissionId p = 0; p < permissions.size(); ++p) {
-      if (dice.below(5) < richness) role.permissions.push_back(p);
+      if (rng.below(5) < richness) role.permissions.push_back(p);
     }
     for (uint32_t user = 0; user < users; ++user) {
-      if (dice.one_in(3)) role.users.push_back("u" + std::to_string(user));
+      if (rng.one_in(3)) role.users.push_back("u" + std::to_string(user));
     }
   }
   return out;
 }
 
-std::vector<model::Roles> holdings(const Definitions& policy, const Population& people) {
-  std::vector<model::Roles> all(people.users.size());
+std::vector<model::Roles> holdings(const Definitions& policy, const Population& population) {
+  std::vector<model::Roles> all(population.users.size());
   const model::StaticModel naive{policy, policy.constraints[0]};
-  for (size_t i = 0; i < all.size(); ++i) all[i] = naive.held_by(people.users[i]);
+  for (size_t i = 0; i < all.size(); ++i) all[i] = naive.held_by(population.users[i]);
   return all;
 }
 
-size_t count_violators(const Definitions& policy, const Population& people) {
+size_t count_violators(const Definitions& policy, const Population& population) {
   const model::StaticModel naive{policy, policy.constraints[0]};
-  const auto all = holdings(policy, people);
+  const auto all = holdings(policy, population);
   if (naive.constraint.held == Held::kInTeams) return naive.fewest_left_over(all);
   return std::ranges::count_if(all, [&](const auto& one) { return naive.violates(one, all); });
 }
@@ -83,12 +83,12 @@ TEST(Static, AgreesWithTheDefinitionsOnEveryKind) {
   };
   for (uint32_t seed = 0; seed < seeds(kKinds * 150); ++seed) {
     SCOPED_TRACE(seed);
-    Dice dice(seed);
-    const Definitions definitions = random_policy(dice, seed % kKinds);
+    Rng rng(seed);
+    const Definitions definitions = random_policy(rng, seed % kKinds);
     const auto policy = std::make_shared<const Policy>(definitions);
     const Constraint& c = policy->constraint(0);
-    const Population people = *find_population(*policy);
-    const Assignees assignees = AssigneeIndex(*policy, people.assigned).assignees(0);
+    const Population population = *find_population(*policy);
+    const Assignees assignees = AssigneeIndex(*policy, population.assigned).assignees(0);
     Judgement now{make_rule(*policy, 0), count_classes(assignees)};
     const bool by_cbc = solved < seeds(40);
     now.verdict = judge_classes(c, now.rule, now.classes, cbc,
@@ -97,9 +97,9 @@ TEST(Static, AgreesWithTheDefinitionsOnEveryKind) {
     seen.emplace(seed % kKinds, now.verdict.status());
 
     const model::StaticModel naive{definitions, c};
-    const auto all = holdings(definitions, people);
+    const auto all = holdings(definitions, population);
     ASSERT_TRUE(placed.unsettled.empty()) << now.verdict.reason;
-    ASSERT_EQ(placed.violators.size(), count_violators(definitions, people));
+    ASSERT_EQ(placed.violators.size(), count_violators(definitions, population));
     std::vector<int> places(all.size());
     for (const Assignee& assignee : placed.violators) ++places[assignee.user];
     StaticJudge judge(policy);
@@ -108,10 +108,11 @@ TEST(Static, AgreesWithTheDefinitionsOnEveryKind) {
       const bool barred = places[user] == 1;
       ASSERT_TRUE(c.held == Held::kInTeams || barred == naive.violates(all[user], all));
       if (by_cbc && c.held == Held::kInTeams) continue;  // another method may break ties otherwise
-      ASSERT_EQ(
-          judge.eligibility_of(round, {people.users[user], {}, people.assigned[user]}, c.roles)
-              .broken.size(),
-          barred);
+      ASSERT_EQ(judge
+                    .eligibility_of(round, {population.users[user], {}, population.assigned[user]},
+                                    c.roles)
+                    .broken.size(),
+                barred);
     }
     for (const auto& team : placed.teams) {
       std::vector<model::Roles> members(team.size());
@@ -125,15 +126,15 @@ TEST(Static, AgreesWithTheDefinitionsOnEveryKind) {
 
     if (placed.violators.empty()) continue;
     const UserId first = placed.violators[0].user;
-    const std::string& name = people.users[first];
+    const std::string& name = population.users[first];
     const Judgements judgements = {{0, now}};
-    const Fixes mends = FixFinder(*policy, judgements).mend(0, {name, people.assigned[first]});
-    ASSERT_TRUE(c.held == Held::kJointly || !mends.changes.empty());
-    for (const auto& change : mends.changes) {
-      Definitions mended = definitions;
-      for (const RoleId role : change.give) mended.roles[role].users.push_back(name);
-      for (const RoleId role : change.take) std::erase(mended.roles[role].users, name);
-      ASSERT_LT(count_violators(mended, people), placed.violators.size());
+    const Fixes fixes = FixFinder(*policy, judgements).mend(0, {name, population.assigned[first]});
+    ASSERT_TRUE(c.held == Held::kJointly || !fixes.changes.empty());
+    for (const auto& change : fixes.changes) {
+      Definitions fixed = definitions;
+      for (const RoleId role : change.give) fixed.roles[role].users.push_back(name);
+      for (const RoleId role : change.take) std::erase(fixed.roles[role].users, name);
+      ASSERT_LT(count_violators(fixed, population), placed.violators.size());
     }
   }
   EXPECT_EQ(seen.size(), 2 * kKinds);
@@ -146,41 +147,41 @@ Constraint in_teams(uint32_t size, uint32_t at_least) {
   return c;
 }
 
-// Users who were made by whole teams, give or take a few, are the hard ones to divide.
+// The hardest populations to divide are made of whole teams, plus a few extra users.
 TEST(Static, HundredThousandUsersOverSixRolesAreDecided) {
   for (uint32_t seed = 0; seed < seeds(20); ++seed) {
-    Dice dice(seed);
+    Rng rng(seed);
     const Constraint c = in_teams(6, std::min(6U, 2 + seed % 6));
-    const RoleMask needed = dice.one_in(3) ? dice.below(64) & dice.below(64) : 0;  // as by `union`
+    const RoleMask needed = rng.one_in(3) ? rng.below(64) & rng.below(64) : 0;  // as by `union`
     const ConstraintRule rule(c, [=](RoleMask roles) { return (roles & needed) == needed; });
     Shape kinds;
-    const uint32_t sizes = dice.one_in(2) ? 63 : 1 + dice.below(31);
-    const uint32_t odds = 1 + dice.below(3);
+    const uint32_t sizes = rng.one_in(2) ? 63 : 1 + rng.below(31);
+    const uint32_t odds = 1 + rng.below(3);
     for (RoleMask mask = 1; mask < 64; ++mask) {
       const bool sized = (sizes >> (count_roles(mask) - 1) & 1) != 0;
-      if (sized && !rule.enough(mask) && dice.one_in(odds)) kinds.push_back(mask);
+      if (sized && !rule.enough(mask) && rng.one_in(odds)) kinds.push_back(mask);
     }
     if (kinds.empty()) continue;
     MaskCounts classes;
     const bool lopsided = seed % 5 == 4;  // classes of a few users beside huge ones
-    const uint32_t shapes = 3 + dice.below(60);
-    const uint32_t team_size = dice.one_in(2) ? 0 : 2 + dice.below(2);
+    const uint32_t shapes = 3 + rng.below(60);
+    const uint32_t team_size = rng.one_in(2) ? 0 : 2 + rng.below(2);
     for (uint32_t made = 0, tries = 0; made < shapes && tries < 20'000; ++tries) {
-      Shape team(team_size != 0 ? team_size : 2 + dice.below(5));
-      for (RoleMask& member : team) member = kinds[dice.below(kinds.size())];
+      Shape team(team_size != 0 ? team_size : 2 + rng.below(5));
+      for (RoleMask& member : team) member = kinds[rng.below(kinds.size())];
       if (!rule.is_team(team)) continue;
-      auto count = 1 + dice.below(size_t{200'000} / shapes / team.size());
+      auto count = 1 + rng.below(size_t{200'000} / shapes / team.size());
       if (lopsided) count = made == 0 ? 100'000 / team.size() : 1;
       for (const RoleMask member : team) classes[member] += count;
       ++made;
     }
-    const uint32_t strays = dice.below(4);
-    for (uint32_t i = 0; i < strays; ++i) ++classes[kinds[dice.below(kinds.size())]];
+    const uint32_t extra_users = rng.below(4);
+    for (uint32_t i = 0; i < extra_users; ++i) ++classes[kinds[rng.below(kinds.size())]];
 
     const ClassVerdict verdict = judge_classes(c, rule, classes, cbc_solver());
     EXPECT_TRUE(verdict.unsettled.empty()) << seed << ": " << verdict.reason;
     EXPECT_FALSE(verdict.solver_failed) << seed;
-    EXPECT_TRUE(strays > 0 || verdict.status() == Status::kSatisfied) << seed;
+    EXPECT_TRUE(extra_users > 0 || verdict.status() == Status::kSatisfied) << seed;
     MaskCounts counted = verdict.violators;
     for (const auto& [team, count] : verdict.teams) {
       EXPECT_TRUE(rule.is_team(team)) << seed;
@@ -190,7 +191,7 @@ TEST(Static, HundredThousandUsersOverSixRolesAreDecided) {
   }
 }
 
-// Any two of different classes make a team, and first-fit strands the third class.
+// Any two of different classes make a team, and first-fit leaves the third class over.
 ClassVerdict judge_triangle(const Solver& solver, int64_t third = 1000, WorkLimits limits = {}) {
   const Constraint c = in_teams(3, 3);
   return judge_classes(c, ConstraintRule(c), {{3, 1000}, {5, 1000}, {6, third}}, solver, limits);
@@ -259,9 +260,9 @@ TEST(StaticJudge, SolvesOnceAndBlocksOnlyThoseWhoNeedTheAnswer) {
   EXPECT_EQ(eligibility_of(judge, "x", Ids{0, 3, 4}, Ids{3}).broken, Ids{1});
   EXPECT_EQ(eligibility_of(judge, "x", Ids{0, 1, 2, 3, 4}, Ids{0}).broken, Ids{});
   release.set_value();
-  const Eligibility stranded = slow.get();  // in no verified team
-  EXPECT_EQ(stranded.broken, Ids{0});
-  EXPECT_EQ(stranded.undecided, Ids{0});
+  const Eligibility left_over = slow.get();  // in no verified team
+  EXPECT_EQ(left_over.broken, Ids{0});
+  EXPECT_EQ(left_over.undecided, Ids{0});
   EXPECT_EQ(eligibility_of(judge, "u0", Ids{0, 1}, Ids{1}).broken, Ids{});
   EXPECT_NE(judge.survey(StaticJudge::Round(judge)).at(0).find("'c0' is undecided (broken)"),
             std::string::npos);

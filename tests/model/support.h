@@ -20,9 +20,9 @@ inline uint32_t seeds(uint32_t usual) {
 }
 
 // The same numbers with every standard library.
-class Dice {
+class Rng {
  public:
-  explicit Dice(uint32_t seed) : source_(seed) {}
+  explicit Rng(uint32_t seed) : source_(seed) {}
   uint32_t below(size_t bound) { return static_cast<uint32_t>(source_() % bound); }
   bool one_in(uint32_t odds) { return below(odds) == 0; }
 

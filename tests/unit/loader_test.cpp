@@ -22,7 +22,7 @@ using namespace std::string_literals;
 using Loaded = Result<std::shared_ptr<const Policy>>;
 using Names = std::vector<std::string>;
 
-struct Refusal {
+struct BadInput {
   std::string text;
   std::string message;
 };
@@ -45,7 +45,7 @@ void expect_one_fault(const Loaded& loaded, const std::string& part) {
       << "wanted: " << part << "\n   got: " << message.substr(0, 500);
 }
 
-void expect_refusals(const std::string& prefix, const std::vector<Refusal>& table) {
+void expect_refusals(const std::string& prefix, const std::vector<BadInput>& table) {
   for (const auto& row : table) expect_one_fault(parse(prefix + row.text), row.message);
 }
 

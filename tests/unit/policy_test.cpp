@@ -39,7 +39,7 @@ void collect(const Policy& policy, RoleId id, std::set<RoleId>& reached) {
   for (const RoleId junior : policy.role(id).inherits) collect(policy, junior, reached);
 }
 
-TEST(Policy, ReachAndContributionsAgreeWithAPlainSearch) {
+TEST(Policy, JuniorsAndContributionsAgreeWithAPlainSearch) {
   std::mt19937 random(1);
   for (int round = 0; round < 100; ++round) {
     const Policy policy(random_definitions(random));
