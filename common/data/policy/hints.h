@@ -57,8 +57,7 @@ std::string drop_all_that_bring(const Policy& policy, RoleId role,
 // rbacctl why ROLE
 std::string why(std::string_view role, std::optional<uint64_t> session = std::nullopt);
 
-// For a reader in no session, who has named no role. Inline, because the PAM module does not link
-// the policy library.
+// For a reader in no session, who has named no role. Inline, for the PAM module links no policy.
 inline std::string open_session() {
   return "rbac-activate '<role>' --shell";
 }
