@@ -22,7 +22,7 @@
 namespace rbac::daemon {
 namespace {
 
-ExitCode give_up(ExitCode code, const Error& error) {
+ExitCode log_failure(ExitCode code, const Error& error) {
   log(Priority::kError, "failure", error.message);
   return code;
 }
@@ -30,7 +30,7 @@ ExitCode give_up(ExitCode code, const Error& error) {
 void prepare_process() {
   umask(022);
   std::signal(SIGPIPE, SIG_IGN);
-  std::signal(SIGCHLD, SIG_DFL);  // an inherited SIG_IGN would lose the workers' verdicts
+  std::signal(SIGCHLD, SIG_DFL);  // an inherited SIG_IGN would lose the workers' exit codes
   mallopt(M_ARENA_MAX, 2);        // lookup threads are many and brief
   rlimit files{};                 // each session holds a descriptor
   getrlimit(RLIMIT_NOFILE, &files);
@@ -42,7 +42,7 @@ void prepare_process() {
 }
 
 ExitCode serve(const std::string& policy_path, const std::string& config_path) {
-  if (getuid() != 0) return give_up(ExitCode::kNo, {"rbacd must run as root"});
+  if (getuid() != 0) return log_failure(ExitCode::kNo, {"rbacd must run as root"});
   prepare_process();
   EventLoop loop;
   std::optional<Service> service;
@@ -50,23 +50,23 @@ ExitCode serve(const std::string& policy_path, const std::string& config_path) {
   std::optional<UserSockets> user_sockets;
   bool reload_when_ready = false;
   const auto reload = [&] { service->rechecker.reload("SIGHUP", [](const Result<>&) {}); };
-  const Source on_term = loop.on_signal(SIGTERM, [&] { loop.exit(0); });
-  const Source on_interrupt = loop.on_signal(SIGINT, [&] { loop.exit(0); });
-  const Source on_hang_up =
+  const EventSource on_term = loop.on_signal(SIGTERM, [&] { loop.exit(0); });
+  const EventSource on_interrupt = loop.on_signal(SIGINT, [&] { loop.exit(0); });
+  const EventSource on_hang_up =
       loop.on_signal(SIGHUP, [&] { server ? reload() : void(reload_when_ready = true); });
 
   const auto config = load_config(config_path);
-  if (!config) return give_up(ExitCode::kBadInput, config.error());
+  if (!config) return log_failure(ExitCode::kBadInput, config.error());
   auto loaded = load_for_daemon(policy_path);
-  if (!loaded) return give_up(ExitCode::kBadInput, loaded.error());
+  if (!loaded) return log_failure(ExitCode::kBadInput, loaded.error());
   const auto lock = claim_runtime_folder();
-  if (!lock) return give_up(ExitCode::kNo, lock.error());
+  if (!lock) return log_failure(ExitCode::kNo, lock.error());
   auto listener = open_listener();
-  if (!listener) return give_up(ExitCode::kNo, listener.error());
+  if (!listener) return log_failure(ExitCode::kNo, listener.error());
 
   service.emplace(loop, std::exchange(*loaded, nullptr), policy_path, *config);
   if (service->fleet)
-    service->fleet->on_order([&](const Json& order) { obey_revocation(*service, order); });
+    service->fleet->on_order([&](const Json& order) { apply_remote_revocation(*service, order); });
   SavedState saved = service->state_saver.recover();
   service->terminator.restore(std::move(saved.command_groups));
   // Clients queue on the socket until what the last daemon left has been judged again.
@@ -75,7 +75,7 @@ ExitCode serve(const std::string& policy_path, const std::string& config_path) {
       dispatch(*service, {client, std::move(call)});
     });
     user_sockets.emplace(loop, *server, service->live_roles, service->directory);
-    server->listen_on(std::move(*listener), [&] { user_sockets->note_crowd(); });
+    server->listen_on(std::move(*listener), [&] { user_sockets->on_flood(); });
     log(Priority::kInfo, "start", "ready, with the policy " + policy_path);
     sd_notify(0, "READY=1");
     if (reload_when_ready) reload();
@@ -86,7 +86,7 @@ ExitCode serve(const std::string& policy_path, const std::string& config_path) {
 #ifdef __SANITIZE_ADDRESS__
   __lsan_do_leak_check();  // _exit would skip it
 #endif
-  _exit(0);  // a thread may be stuck in NSS, with what destructors would take from under it
+  _exit(0);  // a thread may be stuck in NSS, using objects that destructors would free
 }
 
 }  // namespace

@@ -14,7 +14,7 @@ namespace {
 const char* event_name(Cause cause) {
   switch (cause) {
     case Cause::kExpiry:
-    case Cause::kLapse:
+    case Cause::kWaitTimeout:
       return "expiry";
     case Cause::kRevocation:
     case Cause::kPolicy:
@@ -31,7 +31,7 @@ const char* cause_name(Cause cause) {
   return kNames.at(static_cast<size_t>(cause));
 }
 
-Entry entry_for_session(const Session& session, const char* event, const std::string& verb) {
+AuditEntry entry_for_session(const Session& session, const char* event, const std::string& verb) {
   return {.priority = Priority::kInfo,
           .event = event,
           .message = "session " + verb + " by " + session.service,
@@ -42,7 +42,7 @@ Entry entry_for_session(const Session& session, const char* event, const std::st
                    {"remote_host", session.remote_host}}};
 }
 
-// That user pays for the entries about partners too, or one could use up another's share.
+// Entries about partners count against this user's quota too, or one user could use up another's.
 const Session* who_caused(const Event& event) {
   if (event.session != nullptr) return event.session;
   const auto ended = std::ranges::find(event.changes, State::kAbsent, &RoleChange::after);
@@ -53,13 +53,13 @@ const Session* who_caused(const Event& event) {
 
 Audit::Audit(EventLoop& loop, LiveRoles& live_roles)
     : live_roles_(live_roles),
-      denials_(loop, [this](Entry entry) { return write(std::move(entry)); }),
+      denials_(loop, [this](AuditEntry entry) { return write(std::move(entry)); }),
       at_exit_(loop.on_exit([this] { denials_.write_counts(); })) {
-  at_exit_.set_priority(kBeforeCalls + 1);  // after whatever still holds a denial back
+  at_exit_.set_priority(kBeforeCalls + 1);  // after SudoRuns has written its denials
   live_roles.listen([this](const Event& event) { on_event(event); });
 }
 
-size_t Audit::write(Entry entry) {
+size_t Audit::write(AuditEntry entry) {
   entry.detach();
   Json& fields = entry.more;
   if (!live_roles_.host().empty()) fields["host"] = live_roles_.host();
@@ -95,31 +95,31 @@ size_t Audit::write(Entry entry) {
   return bytes;
 }
 
-void Audit::spend(uid_t uid, const std::string& user, size_t bytes) {
+void Audit::add_usage(uid_t uid, const std::string& user, size_t bytes) {
   if (uid == 0) return;
-  budget_.spend(uid, bytes);
-  if (budget_.wait(uid) > Uptime()) over_budget_[user] = uid;
+  quota_.add_usage(uid, bytes);
+  if (quota_.wait(uid) > Uptime()) over_quota_[user] = uid;
 }
 
-std::optional<uid_t> Audit::uid_over_budget(const std::string& user) const {
-  const auto found = over_budget_.find(user);
-  return found == over_budget_.end() ? std::nullopt : std::optional(found->second);
+std::optional<uid_t> Audit::uid_over_quota(const std::string& user) const {
+  const auto found = over_quota_.find(user);
+  return found == over_quota_.end() ? std::nullopt : std::optional(found->second);
 }
 
-void Audit::record_grant(Entry entry) {
+void Audit::record_grant(AuditEntry entry) {
   entry.detach();
   const uid_t uid = entry.uid;
   const std::string user = entry.user;
-  spend(uid, user, write(std::move(entry)));
+  add_usage(uid, user, write(std::move(entry)));
 }
 
-void Audit::record_denial(Entry entry) {
+void Audit::record_denial(AuditEntry entry) {
   entry.detach();
-  const uid_t account = subordinate_ids_.account_of(entry.uid);
-  denials_.add(account, std::move(entry));
+  const uid_t quota_uid = subordinate_ids_.quota_uid_of(entry.uid);
+  denials_.add(quota_uid, std::move(entry));
 }
 
-void Audit::record_refusal(const Objection& objection, Entry entry) {
+void Audit::record_refusal(const Objection& objection, AuditEntry entry) {
   entry.event = "refusal";
   entry.message = objection.message;
   if (objection.constraint)
@@ -127,8 +127,8 @@ void Audit::record_refusal(const Objection& objection, Entry entry) {
   record_denial(std::move(entry));
 }
 
-// Another host's news is in that host's log, so here it is only streamed.
-void Audit::pass_on(const FleetChange& change) {
+// Another host logs its own events, so here they go only to watchers.
+void Audit::stream_fleet_change(const FleetChange& change) {
   const fleet::Name& name = change.entry.name;
   if (name.host == live_roles_.host() || !live_roles_.policy().find_role(name.role)) return;
   const bool gone = change.after == State::kAbsent;
@@ -136,7 +136,8 @@ void Audit::pass_on(const FleetChange& change) {
                      : change.after == State::kActive  ? "activation"
                      : change.before == State::kActive ? "suspension"
                                                        : "waiting";
-  const std::string news = gone ? name.role + " ended" : how_it_stands(live_roles_, change.entry);
+  const std::string text =
+      gone ? name.role + " ended" : describe_remote_request(live_roles_, change.entry);
   const bool alert =
       change.after == State::kActive &&
       is_break_glass(live_roles_.policy(), *live_roles_.policy().find_role(name.role));
@@ -144,7 +145,7 @@ void Audit::pass_on(const FleetChange& change) {
       {"event", kind},
       {"time", timestamp()},
       {"priority", static_cast<int>(alert ? Priority::kAlert : Priority::kNotice)},
-      {"message", printable(name.user + " on " + name.host + ": " + join(split(news, '\n'), "; "))},
+      {"message", printable(name.user + " on " + name.host + ": " + join(split(text, '\n'), "; "))},
       {"host", name.host},
       {"user", name.user},
       {"session", name.session},
@@ -163,18 +164,18 @@ void Audit::pass_on(const FleetChange& change) {
   for (const uid_t reader : readers) tell(reader, event);
 }
 
-void Audit::report_obstacle() {
+void Audit::log_fleet_state() {
   const std::string& obstacle = live_roles_.fleet_status().obstacle;
   record({.priority = obstacle.empty() ? Priority::kNotice : Priority::kWarning,
           .event = "fleet",
-          .message = obstacle.empty() ? "this host is in step with the fleet"
+          .message = obstacle.empty() ? "this host is in sync with the fleet"
                                       : "no fleet role can be active: " + obstacle,
           .more = {{"in_step", obstacle.empty()}}});
 }
 
 void Audit::on_event(const Event& event) {
-  if (event.new_obstacle) report_obstacle();
-  for (const FleetChange& change : event.in_fleet) pass_on(change);
+  if (event.new_obstacle) log_fleet_state();
+  for (const FleetChange& change : event.in_fleet) stream_fleet_change(change);
   size_t bytes = 0;
   if (event.kind == Event::Kind::kOpen)
     bytes += write(entry_for_session(*event.session, "open", "opened"));
@@ -182,16 +183,16 @@ void Audit::on_event(const Event& event) {
   for (const RoleChange& change : event.changes) bytes += write(entry_for(change));
   if (event.kind == Event::Kind::kClose)
     bytes += write(entry_for_session(*event.session, "close", "closed"));
-  if (const Session* cause = who_caused(event)) spend(cause->uid, cause->user, bytes);
+  if (const Session* cause = who_caused(event)) add_usage(cause->uid, cause->user, bytes);
 }
 
-Entry Audit::entry_for_request(const Event& event) const {
+AuditEntry Audit::entry_for_request(const Event& event) const {
   const Session& session = *event.session;
   const std::vector<RoleId>& roles = event.roles;
-  Entry entry{.event = "request",
-              .session = &session,
-              .roles = live_roles_.policy().names(roles),
-              .reason = event.reason};
+  AuditEntry entry{.event = "request",
+                   .session = &session,
+                   .roles = live_roles_.policy().names(roles),
+                   .reason = event.reason};
   entry.message = "requested " + prose_list(entry.roles);
   std::optional<Seconds> shortest;
   for (const RoleId role : roles) {
@@ -207,7 +208,7 @@ Entry Audit::entry_for_request(const Event& event) const {
   return entry;
 }
 
-void Audit::add_shortfalls(Entry& entry, Request waiting) const {
+void Audit::add_shortfalls(AuditEntry& entry, Request waiting) const {
   std::vector<RoleId> missing;
   for (const Shortfall& shortfall : live_roles_.shortfalls(waiting)) {
     entry.constraints.push_back(live_roles_.policy().constraint(shortfall.constraint).name);
@@ -217,11 +218,11 @@ void Audit::add_shortfalls(Entry& entry, Request waiting) const {
   entry.more["missing_roles"] = live_roles_.policy().names(missing);
 }
 
-Entry Audit::entry_for(const RoleChange& change) const {
-  Entry entry{.session = change.session,
-              .roles = {change.role},
-              .reason = change.term.reason,
-              .partners = change.partners};
+AuditEntry Audit::entry_for(const RoleChange& change) const {
+  AuditEntry entry{.session = change.session,
+                   .roles = {change.role},
+                   .reason = change.term.reason,
+                   .partners = change.partners};
   if (change.after == State::kAbsent) {
     entry.event = event_name(change.ending.cause);
     entry.message = change.role + " ended: " + change.ending.why;
@@ -232,7 +233,7 @@ Entry Audit::entry_for(const RoleChange& change) const {
   const Request request{change.session->id, *live_roles_.policy().find_role(change.role)};
   if (change.after == State::kActive) {
     entry.event = "activation";
-    entry.message = how_active(live_roles_, request);
+    entry.message = describe_active(live_roles_, request);
     if (is_break_glass(live_roles_.policy(), request.role)) entry.priority = Priority::kAlert;
     if (const auto ends = change.term.ends()) entry.more["duration"] = time_until(*ends).count();
   } else {

@@ -11,7 +11,7 @@ namespace rbac::daemon {
 struct CommandText {
   std::string program;  // its path
   std::string brief;    // for messages and denials
-  std::string full;     // for grants
+  std::string full;     // for allowed commands
   bool is_sudo = false;
   size_t bytes_read = 0;
 

@@ -4,8 +4,8 @@
 #include <map>
 #include <string>
 
-#include "daemon/audit/byte_budget.h"
-#include "daemon/audit/entry.h"
+#include "daemon/audit/audit_entry.h"
+#include "daemon/base/byte_quota.h"
 #include "daemon/io/event_loop.h"
 
 namespace rbac::daemon {
@@ -13,32 +13,32 @@ namespace rbac::daemon {
 // Keeps each user's denials from flooding the log. Each one is written or counted.
 class Denials {
  public:
-  using Write = std::function<size_t(Entry)>;  // returns the bytes written
+  using Write = std::function<size_t(AuditEntry)>;  // returns the bytes written
 
   Denials(EventLoop& loop, Write write);
 
-  void add(uid_t account, Entry entry);
+  void add(uid_t quota_uid, AuditEntry entry);
   void write_counts();
 
  private:
   struct Repeats {
-    Entry last;
+    AuditEntry last;
     int written = 0;
     uint64_t counted = 0;
   };
-  struct User {
-    std::map<std::string, Repeats> repeats;       // by what the entries say
-    std::map<std::string, uint64_t> over_budget;  // by event
+  struct UserDenials {
+    std::map<std::string, Repeats> repeats;      // by repeat_key()
+    std::map<std::string, uint64_t> over_quota;  // by event
     std::string name;
     uid_t uid = kUnset;
   };
 
-  void write_counts(uid_t account, User& user);
+  void write_counts(uid_t quota_uid, UserDenials& user);
 
   Write write_;
-  ByteBudget budget_{limits::kDenialBytes};
-  std::map<uid_t, User> users_;  // by account
-  Source timer_;
+  ByteQuota quota_{limits::kDenialBytes};
+  std::map<uid_t, UserDenials> users_;  // by quota uid
+  EventSource timer_;
 };
 
 }  // namespace rbac::daemon

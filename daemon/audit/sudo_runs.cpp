@@ -6,7 +6,7 @@ namespace rbac::daemon {
 
 SudoRuns::SudoRuns(EventLoop& loop, Audit& audit)
     : audit_(audit), at_exit_(loop.on_exit([this] {
-        for (auto& [sudo, run] : runs_) write_held_back(run);
+        for (auto& [sudo, run] : runs_) write_deferred(run);
       })) {}
 
 SudoRun* SudoRuns::of_plugin(Connection& plugin) {
@@ -22,7 +22,7 @@ SudoRun* SudoRuns::of_plugin(Connection& plugin) {
     const auto found = runs_.find(sudo);
     if (found == runs_.end() || found->second.plugin != closed) return;
     found->second.plugin = nullptr;
-    write_held_back(found->second);
+    write_deferred(found->second);
   });
   return &run;
 }
@@ -44,20 +44,20 @@ SudoRun& SudoRuns::start(ProcessId sudo, CommandText command) {
     prune_at_ = 2 * runs_.size() + 16;
   }
   SudoRun& run = runs_[sudo];
-  write_held_back(run);
+  write_deferred(run);
   run = {.command = std::move(command)};
   return run;
 }
 
-void SudoRuns::write_held_back(SudoRun& run) {
+void SudoRuns::write_deferred(SudoRun& run) {
   auto defaults = std::exchange(run.defaults, std::nullopt);
   if (auto denial = std::exchange(run.denial, std::nullopt)) {
     if (defaults) denial->more["defaults_roles"] = defaults->roles;
     return audit_.record_denial(std::move(*denial));
   }
   if (!defaults || !run.logged.empty()) return;
-  // Defaults lines cannot wait for room in the log, so without any they are folded as denials are.
-  if (audit_.wait_for_room(defaults->uid) > Uptime())
+  // A Defaults line cannot wait for the log quota, so over the quota it is counted like a denial.
+  if (audit_.quota_wait(defaults->uid) > Uptime())
     return audit_.record_denial(std::move(*defaults));
   audit_.record_grant(std::move(*defaults));
 }

@@ -13,9 +13,9 @@ namespace rbac::daemon {
 struct SudoRun {
   CommandText command;
   const Connection* plugin = nullptr;  // while the group plugin is connected
-  std::optional<Entry> denial;         // held back, since a later question may be granted
-  std::optional<Entry> defaults;       // of Defaults lines that matched; for a run with no other
-  std::set<std::string> logged;        // the grounds that the run's entry names
+  std::optional<AuditEntry> denial;    // deferred, since a later question may be granted
+  std::optional<AuditEntry> defaults;  // written only if the run has no other entry
+  std::set<std::string> logged;        // the grants that the run's entry names
   bool is_counted = false;             // against the user's limits::kArgumentBytes
 };
 
@@ -29,12 +29,12 @@ class SudoRuns {
 
  private:
   SudoRun& start(ProcessId sudo, CommandText command);
-  void write_held_back(SudoRun& run);
+  void write_deferred(SudoRun& run);
 
   Audit& audit_;
   std::map<ProcessId, SudoRun> runs_;
   size_t prune_at_ = 16;
-  Source at_exit_;
+  EventSource at_exit_;
 };
 
 }  // namespace rbac::daemon

@@ -61,7 +61,7 @@ void Watchers::send(std::string event, uid_t reader, bool root_too) {
 }
 
 void Watchers::forget_oldest() {
-  const Kept& event = kept_.front();
+  const KeptEvent& event = kept_.front();
   for_watchers_of(event.reader, event.root_too, [this](Watcher& watcher) {
     if (watcher.next <= oldest_) ++watcher.missed;
   });
@@ -77,7 +77,7 @@ void Watchers::catch_up(Watcher& watcher) {
   while (client.is_drained()) {
     watcher.next = std::max(watcher.next, oldest_);
     if (watcher.next == oldest_ + kept_.size()) return;
-    const Kept& event = kept_[watcher.next++ - oldest_];
+    const KeptEvent& event = kept_[watcher.next++ - oldest_];
     if (event.is_for(client.peer().uid)) send_event(client, event.text);
   }
 }

@@ -9,8 +9,8 @@
 
 namespace rbac::daemon {
 
-// Streams events to those who watch, each at its own pace. The latest events are kept for one who
-// is behind; one who is further behind is told how many it missed.
+// Streams events to watchers, each at its own pace. The latest events are kept for a watcher that
+// is behind. One that is further behind is told how many it missed.
 class Watchers {
  public:
   // With `replay`, it starts at the oldest event that is kept.
@@ -19,7 +19,7 @@ class Watchers {
   std::vector<uid_t> readers() const;
 
  private:
-  struct Kept {
+  struct KeptEvent {
     std::string text;
     uid_t reader = 0;
     bool root_too = false;
@@ -38,7 +38,7 @@ class Watchers {
   void catch_up(Watcher& watcher);
 
   std::multimap<uid_t, Watcher> watchers_;
-  std::deque<Kept> kept_;
+  std::deque<KeptEvent> kept_;
   uint64_t oldest_ = 0;  // the number of the first of those
   size_t kept_bytes_ = 0;
 };

@@ -17,8 +17,8 @@
 namespace rbac::daemon {
 namespace {
 
-// Parallel commands get their turns. Behind open prompts, none comes.
-constexpr std::chrono::seconds kPatienceForWorker{3};
+// Long enough for parallel commands to get a worker. If open prompts hold them all, it runs out.
+constexpr std::chrono::seconds kQueueTimeout{3};
 constexpr const char* kTooManyActivations =
     "too many activations are under way; finish or cancel one, and try again";
 
@@ -56,24 +56,24 @@ Result<pid_t> spawn_worker(std::array<std::string, 5> words, int client) {
   return pid;
 }
 
-Result<> interpret(Verdict verdict, const std::optional<Result<>>& checked) {
+Result<> interpret(AuthResult result, const std::optional<Result<>>& checked) {
   if (checked && !*checked) return *checked;
-  switch (verdict) {
-    case Verdict::kPassed:
+  switch (result) {
+    case AuthResult::kPassed:
       if (checked) return {};
       return Error{
           "the PAM service rbac-activate did not ask rbacd.\nAn administrator must put this before "
           "its other account lines: account requisite pam_rbac.so activation"};
-    case Verdict::kWrongCredentials:
+    case AuthResult::kWrongCredentials:
       return Error{"authentication failed"};
-    case Verdict::kAccountRefused:
+    case AuthResult::kAccountRefused:
       return Error{"your account may not activate roles now: it is expired, locked or restricted"};
-    case Verdict::kPasswordExpired:
+    case AuthResult::kPasswordExpired:
       return Error{"your password has expired.\nChange it first: passwd"};
-    case Verdict::kPromptNeeded:
+    case AuthResult::kPromptNeeded:
       return Error{"a password is required.\nRun it again without -n"};
-    case Verdict::kAbandoned:
-      return Error{"authentication was abandoned"};
+    case AuthResult::kAbandoned:
+      return Error{"authentication was cancelled or timed out"};
     default:
       return Error{"the PAM service rbac-activate failed to run"};
   }
@@ -89,7 +89,7 @@ Result<> Authenticator::start(const Session& session, Task task) {
   const bool none_left = session.uid != 0 && workers_.size() >= limits::kWorkers;
   if (none_left) return Error{kTooManyActivations};
   if (static_cast<size_t>(own) < limits::kWorkersPerUser) return run(session, std::move(task));
-  // So the limit on connections is one on the queue too.
+  // With closed clients removed, the limit on connections also limits the queue.
   std::erase_if(queue_, [](const Queued& queued) { return !queued.task.client->is_open(); });
   const auto queued = queue_.insert(queue_.end(), {session, std::move(task)});
   queued->on_timeout = loop_.timer([this, queued] {
@@ -97,14 +97,14 @@ Result<> Authenticator::start(const Session& session, Task task) {
     queue_.erase(queued);
     refused.done(Error{kTooManyActivations});
   });
-  queued->on_timeout.fire_in(kPatienceForWorker);
+  queued->on_timeout.fire_in(kQueueTimeout);
   return {};
 }
 
 void Authenticator::run_next(uid_t uid) {
   const auto is_own = [&](const Queued& queued) { return queued.session.uid == uid; };
   for (Queued& queued : queue_) {
-    if (is_own(queued)) queued.on_timeout.fire_in(kPatienceForWorker);
+    if (is_own(queued)) queued.on_timeout.fire_in(kQueueTimeout);
   }
   for (auto next = std::ranges::find_if(queue_, is_own); next != queue_.end();
        next = std::ranges::find_if(queue_, is_own)) {
@@ -120,7 +120,8 @@ void Authenticator::run_next(uid_t uid) {
 
 Result<> Authenticator::run(const Session& session, Task task) {
   const int client = task.client->lend();
-  if (client < 0) return Error{"Activate needs its reply read, and nothing sent before it"};
+  if (client < 0)
+    return Error{"Activate must not be oneway, and no other call or reply may be pending"};
 
   const std::string mode = std::string(task.authenticate ? "a" : "") + (task.may_prompt ? "p" : "");
   const auto spawned =
@@ -133,7 +134,8 @@ Result<> Authenticator::run(const Session& session, Task task) {
   worker.task = std::move(task);
   worker.pidfd = Fd(static_cast<int>(syscall(SYS_pidfd_open, pid, 0)));
   worker.on_exit = loop_.watch(worker.pidfd.get(), EPOLLIN, [this, pid](uint32_t) { finish(pid); });
-  // Its pid is ours until we reap it. A client that hangs up does not end it: see relay().
+  // The pid cannot be reused until we reap it. A client that hangs up does not end the worker: see
+  // forward_message() in worker.cpp.
   worker.on_timeout = loop_.timer([pid] { kill(pid, SIGKILL); });
   worker.on_timeout.fire_in(limits::kWorkerLifetime);
   if (!worker.on_exit) {
@@ -152,14 +154,14 @@ Result<> Authenticator::check(pid_t worker) {
 void Authenticator::finish(pid_t pid) {
   int status = 0;
   const bool exited = waitpid(pid, &status, 0) == pid && WIFEXITED(status);
-  const auto verdict = exited ? static_cast<Verdict>(WEXITSTATUS(status)) : Verdict::kFailed;
+  const auto result = exited ? static_cast<AuthResult>(WEXITSTATUS(status)) : AuthResult::kFailed;
   const auto node = workers_.extract(pid);
   const Worker& worker = node.mapped();
-  run_next(worker.uid);  // before a newcomer can take the place
-  if (verdict == Verdict::kAbandoned) worker.task.client->close();
-  worker.task.done(interpret(verdict, worker.checked));
+  run_next(worker.uid);  // before a new request can take the free slot
+  if (result == AuthResult::kAbandoned) worker.task.client->close();
+  worker.task.done(interpret(result, worker.checked));
   // A worker that died may have left a prompt open. The answer to it must not reach our memory.
-  if (verdict < Verdict::kPassed || verdict >= Verdict::kFailed) worker.task.client->close();
+  if (result < AuthResult::kPassed || result >= AuthResult::kFailed) worker.task.client->close();
 }
 
 }  // namespace rbac::daemon

@@ -4,7 +4,7 @@
 #include <list>
 #include <map>
 
-#include "daemon/auth/verdict.h"
+#include "daemon/auth/auth_result.h"
 #include "daemon/io/connection.h"
 #include "daemon/sessions/session.h"
 
@@ -36,14 +36,14 @@ class Authenticator {
     Task task;
     std::optional<Result<>> checked;
     Fd pidfd;
-    Source on_exit;
-    Source on_timeout;
+    EventSource on_exit;
+    EventSource on_timeout;
   };
 
   struct Queued {
     Session session;
     Task task;
-    Source on_timeout;
+    EventSource on_timeout;
   };
 
   Result<> run(const Session& session, Task task);

@@ -17,12 +17,12 @@
 #include "common/io/protocol/message.h"
 #include "common/io/protocol/names.h"
 #include "common/io/protocol/stream.h"
-#include "daemon/auth/verdict.h"
+#include "daemon/auth/auth_result.h"
 
 namespace rbac::daemon {
 namespace {
 
-constexpr std::chrono::minutes kTimeToAnswer{2};
+constexpr std::chrono::minutes kPromptTimeout{2};
 
 struct Conversation {
   Stream client{Fd(kClientDescriptor), kMaxCallBytes};
@@ -31,9 +31,9 @@ struct Conversation {
   bool abandoned = false;
 };
 
-[[noreturn]] void leave(Verdict verdict) {
+[[noreturn]] void exit_with(AuthResult result) {
   wipe_stack();
-  _exit(static_cast<int>(verdict));
+  _exit(static_cast<int>(result));
 }
 
 const char* style_name(int style) {
@@ -54,7 +54,7 @@ bool is_question(int style) {
 }
 
 std::optional<std::string> exchange(Stream& client, const pam_message& message) try {
-  const Deadline deadline = within(kTimeToAnswer);
+  const Deadline deadline = within(kPromptTimeout);
   const Json prompt{{"style", style_name(message.msg_style)},
                     {"text", message.msg != nullptr ? message.msg : ""}};
   if (!client.send(encode(Reply{{{"prompt", prompt}}}), deadline)) return std::nullopt;
@@ -68,22 +68,22 @@ std::optional<std::string> exchange(Stream& client, const pam_message& message) 
   } else if (const Json typed = call->parameters.value("text", Json()); !typed.is_null()) {
     answer = typed.get<std::string>();
   }
-  // PAM would judge only what comes before it.
+  // PAM would check only the text before a NUL.
   if (answer.find('\0') != std::string::npos) return std::nullopt;
   return answer;
 } catch (const Json::exception&) {
   return std::nullopt;
 }
 
-std::optional<std::string> relay(Conversation& conversation, const pam_message& message) {
+std::optional<std::string> forward_message(Conversation& conversation, const pam_message& message) {
   const bool question = is_question(message.msg_style);
-  if (question && !conversation.may_prompt) leave(Verdict::kPromptNeeded);
+  if (question && !conversation.may_prompt) exit_with(AuthResult::kPromptNeeded);
   auto answer = conversation.abandoned ? std::nullopt : exchange(conversation.client, message);
   wipe_stack();
   conversation.abandoned = !answer;
   // Giving up before any answer is no failed guess. After one, the stack must run to its end, or
   // hanging up would dodge the tally and the failure delay.
-  if (question && !answer && !conversation.has_answered) leave(Verdict::kAbandoned);
+  if (question && !answer && !conversation.has_answered) exit_with(AuthResult::kAbandoned);
   conversation.has_answered |= question;
   return question ? answer : "";
 }
@@ -91,7 +91,7 @@ std::optional<std::string> relay(Conversation& conversation, const pam_message& 
 int converse(int count, const pam_message** messages, pam_response** responses, void* data) {
   std::vector<std::string> answers;
   for (int i = 0; i < count; ++i) {
-    auto answer = relay(*static_cast<Conversation*>(data), *messages[i]);
+    auto answer = forward_message(*static_cast<Conversation*>(data), *messages[i]);
     if (!answer) return PAM_CONV_ERR;
     answers.push_back(std::move(*answer));
   }
@@ -117,33 +117,34 @@ bool forbid_truncation() {
          seccomp_load(filter.get()) == 0;
 }
 
-Verdict run_stack(pam_handle_t* pam, bool authenticate, const Conversation& conversation) {
-  if (authenticate && pam_authenticate(pam, 0) != PAM_SUCCESS) return Verdict::kWrongCredentials;
+AuthResult run_stack(pam_handle_t* pam, bool authenticate, const Conversation& conversation) {
+  if (authenticate && pam_authenticate(pam, 0) != PAM_SUCCESS) return AuthResult::kWrongCredentials;
   wipe_stack();
-  if (!conversation.has_answered && !forbid_truncation()) return Verdict::kFailed;
+  if (!conversation.has_answered && !forbid_truncation()) return AuthResult::kFailed;
   const int account = pam_acct_mgmt(pam, 0);
-  if (account == PAM_NEW_AUTHTOK_REQD) return Verdict::kPasswordExpired;
-  return account == PAM_SUCCESS ? Verdict::kPassed : Verdict::kAccountRefused;
+  if (account == PAM_NEW_AUTHTOK_REQD) return AuthResult::kPasswordExpired;
+  return account == PAM_SUCCESS ? AuthResult::kPassed : AuthResult::kAccountRefused;
 }
 
-Verdict judge(const char* user, const char* tty, const char* remote_host, std::string_view mode) {
+AuthResult run_service(const char* user, const char* tty, const char* remote_host,
+                       std::string_view mode) {
   Conversation conversation{.may_prompt = mode.find('p') != std::string::npos};
   const pam_conv callbacks{converse, &conversation};
   pam_handle_t* pam = nullptr;
-  if (pam_start("rbac-activate", user, &callbacks, &pam) != PAM_SUCCESS) return Verdict::kFailed;
+  if (pam_start("rbac-activate", user, &callbacks, &pam) != PAM_SUCCESS) return AuthResult::kFailed;
   pam_set_item(pam, PAM_RUSER, user);
   if (*tty != '\0') pam_set_item(pam, PAM_TTY, tty);
   if (*remote_host != '\0') pam_set_item(pam, PAM_RHOST, remote_host);
 
-  Verdict verdict = run_stack(pam, mode.find('a') != std::string::npos, conversation);
-  // A module may map the user to another; then it is not this user who has passed.
-  const void* judged = nullptr;
-  pam_get_item(pam, PAM_USER, &judged);
-  if (judged == nullptr || std::strcmp(static_cast<const char*>(judged), user) != 0) {
-    verdict = Verdict::kAccountRefused;
+  AuthResult result = run_stack(pam, mode.find('a') != std::string::npos, conversation);
+  // A PAM module may change the user name. Then it is not this user who has passed.
+  const void* final_user = nullptr;
+  pam_get_item(pam, PAM_USER, &final_user);
+  if (final_user == nullptr || std::strcmp(static_cast<const char*>(final_user), user) != 0) {
+    result = AuthResult::kAccountRefused;
   }
-  pam_end(pam, verdict == Verdict::kPassed ? PAM_SUCCESS : PAM_AUTH_ERR);
-  return conversation.abandoned ? Verdict::kAbandoned : verdict;
+  pam_end(pam, result == AuthResult::kPassed ? PAM_SUCCESS : PAM_AUTH_ERR);
+  return conversation.abandoned ? AuthResult::kAbandoned : result;
 }
 
 }  // namespace
@@ -157,5 +158,5 @@ int main(int argc, char** argv) {
     return 2;
   }
   prctl(PR_SET_DUMPABLE, 0);
-  leave(judge(argv[1], argv[2], argv[3], argv[4]));
+  exit_with(run_service(argv[1], argv[2], argv[3], argv[4]));
 }

@@ -33,16 +33,16 @@ CpuQuota::Meter::~Meter() {
 void CpuQuota::add_usage(uid_t user, std::chrono::nanoseconds step) {
   if (step <= limits::kShortStep) return;
   const Uptime moment = uptime();
-  std::erase_if(repaid_at_, [&](const auto& entry) { return entry.second <= moment; });
-  repaid_at_.try_emplace(user, moment).first->second +=
+  std::erase_if(full_at_, [&](const auto& entry) { return entry.second <= moment; });
+  full_at_.try_emplace(user, moment).first->second +=
       std::chrono::ceil<Uptime>((step - limits::kShortStep) * limits::kWaitPerExcess);
 }
 
 Uptime CpuQuota::wait(uid_t user) const {
-  const auto repaid_at = repaid_at_.find(user);
-  if (repaid_at == repaid_at_.end()) return {};
-  const Uptime credit = limits::kCpuQuota * limits::kWaitPerExcess;
-  return std::max(repaid_at->second - uptime() - credit, Uptime());
+  const auto full_at = full_at_.find(user);
+  if (full_at == full_at_.end()) return {};
+  const Uptime burst = limits::kCpuQuota * limits::kWaitPerExcess;
+  return std::max(full_at->second - uptime() - burst, Uptime());
 }
 
 }  // namespace rbac::daemon

@@ -10,11 +10,12 @@
 
 namespace rbac::daemon {
 
-// Processor time that each user's long steps have taken. A step cannot be interrupted, so fair
-// turns do not shield others from a costly search; only keeping such steps rare does.
+// Limits the processor time that each user's long steps take. A step cannot be interrupted, so fair
+// scheduling alone does not protect other users from a slow search. This keeps such steps rare.
 class CpuQuota {
  public:
-  // Charges the step that it outlives. Root is not charged, and a step within a step only once.
+  // Adds the time until its destruction to the user's usage. Root is exempt, and a nested Meter
+  // adds nothing.
   class Meter {
    public:
     Meter(CpuQuota& cpu_quota, uid_t user);
@@ -34,7 +35,7 @@ class CpuQuota {
  private:
   void add_usage(uid_t user, std::chrono::nanoseconds step);
 
-  std::unordered_map<uid_t, Uptime> repaid_at_;
+  std::unordered_map<uid_t, Uptime> full_at_;
   bool metering_ = false;
 };
 

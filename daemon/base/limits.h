@@ -1,6 +1,6 @@
 #pragma once
 
-// Caps on all that a user controls.
+// Limits on everything that a user controls.
 
 #include <chrono>
 #include <cstddef>
@@ -12,10 +12,10 @@ namespace rbac::daemon::limits {
 inline constexpr size_t kConnectionsPerUser = 64;
 // For all users together, and as many again for root. Past it, the oldest idle one is closed.
 inline constexpr size_t kConnections = 2048;
-// Short, as all users share it and each waits for those ahead. Past it, a blocking connect waits.
+// Short, because all users share this queue. When it is full, a blocking connect waits.
 inline constexpr int kBacklog = 128;
-inline constexpr std::chrono::seconds kUserSocketsStay{
-    10};  // after the shared one was last crowded
+// How long per-user sockets stay open after the shared one was last flooded.
+inline constexpr std::chrono::seconds kUserSocketsLinger{10};
 inline constexpr size_t kUnreadBytes = size_t{256} << 10;
 inline constexpr size_t kWatchersPerUser = 8;
 
@@ -28,16 +28,16 @@ struct ByteRate {
   size_t per_second = 1;
 };
 
-// Each user's share of the log, measured in JSON. Past the first, what would add to it is slowed
-// and then refused. Past the second, denials are only counted.
+// Each user's log quotas, measured in JSON. Over the first, calls that would add to the log are
+// slowed and then refused. Over the second, denials are only counted.
 inline constexpr ByteRate kLogBytes{size_t{8} << 20, 2048};
 inline constexpr ByteRate kDenialBytes{size_t{128} << 10, 128};
-// Of sudo's arguments, which are read whole to find the command. Past it, gates deny the user.
+// The quota for sudo's arguments, which are read whole to find the command. Over it, gates deny.
 inline constexpr ByteRate kArgumentBytes{size_t{64} << 20, size_t{1} << 20};
 inline constexpr int kRepeatsWritten = 5;  // of one denial, before the rest are counted
 inline constexpr std::chrono::seconds kCountDenialsFor{10};
 
-// What a user's own words add to one entry.
+// Limits on the text in one entry that a user controls.
 inline constexpr size_t kLoggedWordBytes = 256;
 inline constexpr size_t kLoggedListBytes = 512;
 inline constexpr size_t kBriefCommandBytes = 1024;
@@ -46,20 +46,20 @@ inline constexpr size_t kDenialMessageBytes = 2048;
 
 inline constexpr size_t kKeptEventBytes = size_t{4} << 20;  // for watchers that are behind
 
-// What a step takes beyond kShortStep is overtime. Once the burst is spent, a user's next search
-// waits until they have rested for kRestPerOvertime times as long.
+// The time that a step takes beyond kShortStep counts against kCpuQuota. Once that is used up, the
+// user's next search waits kWaitPerExcess times as long as the excess.
 inline constexpr std::chrono::milliseconds kShortStep{1};
 inline constexpr std::chrono::milliseconds kCpuQuota{250};
 inline constexpr int kWaitPerExcess = 400;
-inline constexpr std::chrono::seconds kLongestQuotaWait{3};  // within the commands' patience
+inline constexpr std::chrono::seconds kLongestQuotaWait{3};  // less than the commands' timeout
 
 inline constexpr int kValuesPerCall = 1536;  // room for a reason that is all commas
 inline constexpr size_t kNamesPerCall = 64;
 inline constexpr size_t kStringBytes = 1024;
 inline constexpr int kAncestors = 128;
 
-inline constexpr size_t kLanes = 256;
-inline constexpr size_t kJobsPerLane = 128;
+inline constexpr size_t kJobQueues = 256;
+inline constexpr size_t kJobsPerQueue = 128;
 
 inline constexpr size_t kWorkersPerUser = 4;
 inline constexpr size_t kWorkers = 256;
@@ -70,6 +70,6 @@ inline constexpr size_t kWaitingPerUser = 64;
 
 inline constexpr Rate kOwnNotices{20, std::chrono::seconds(6)};       // for each reader
 inline constexpr Rate kNoticesToOthers{3, std::chrono::seconds(30)};  // for each sender
-inline constexpr size_t kPartnersCalled = 50;
+inline constexpr size_t kPartnersNotified = 50;
 
 }  // namespace rbac::daemon::limits

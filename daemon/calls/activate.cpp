@@ -13,9 +13,9 @@
 namespace rbac::daemon {
 namespace {
 
-class Activation : public std::enable_shared_from_this<Activation> {
+class ActivateCall : public std::enable_shared_from_this<ActivateCall> {
  public:
-  Activation(Service& service, const Call& call)
+  ActivateCall(Service& service, const Call& call)
       : service_(service),
         client_(call.client),
         names_(call.names("roles")),
@@ -39,25 +39,25 @@ class Activation : public std::enable_shared_from_this<Activation> {
     if (options_.ancestry.empty()) return client_->fail(error::kNoSession, caller.why_no_session());
     if (caller.session != nullptr) {
       session_ = caller.session->id;
-      return look_up(caller.session->user, &Activation::run_stack);
+      return look_up(caller.session->user, &ActivateCall::run_stack);
     }
     caller.in_anothers_session |=
         service_.sessions().came_from_another_user(*peer.process, caller.uid);
     if (caller.in_anothers_session || !options_.is_command) {
       return refuse({caller.why_no_session()}, error::kNoSession);
     }
-    look_up(caller.uid, &Activation::open_command_session);
+    look_up(caller.uid, &ActivateCall::open_command_session);
   }
 
  private:
-  using Step = void (Activation::*)();
+  using Step = void (ActivateCall::*)();
 
   void look_up(const Directory::Key& user, Step next) {
     const auto proceed = [self = shared_from_this(), next](Result<Member> member) {
       if (!member) return self->refuse({member.error().message});
       self->member_ = std::move(*member);
       self->loaded_ = self->service_.directory.loaded();
-      // Whoever has left can neither see the result nor withdraw it.
+      // A client that has hung up can neither see the result nor withdraw it.
       if (!self->client_->has_hung_up()) (*self.*next)();
     };
     service_.directory.look_up(user, {{names_.begin(), names_.end()}}, proceed);
@@ -70,7 +70,8 @@ class Activation : public std::enable_shared_from_this<Activation> {
     if (static_cast<size_t>(own) >= limits::kCommandSessionsPerUser) {
       return refuse({"you have too many sessions of rbac-activate; end one first"});
     }
-    if (sessions.opened_by(process_) != nullptr) return refuse({"this process has a session"});
+    if (sessions.opened_by(process_) != nullptr)
+      return refuse({"this process already has a session"});
     const auto session =
         service_.lifetimes.open({.user = member_.account.name,
                                  .uid = uid_,
@@ -90,9 +91,10 @@ class Activation : public std::enable_shared_from_this<Activation> {
     if (const auto full = service_.askers.make_room_for_asker(session_, *roles))
       return refuse(*full);
     authenticates_ = needs_password(*roles);
-    if (const auto foreseen =
-            authenticates_ ? foresee_fleet(service_.live_roles, session_, *roles) : std::nullopt)
-      return refuse(*foreseen);
+    if (const auto predicted = authenticates_
+                                   ? predict_fleet_refusal(service_.live_roles, session_, *roles)
+                                   : std::nullopt)
+      return refuse(*predicted);
     const auto self = shared_from_this();
     const auto started = service_.authenticator.start(
         *service_.sessions().find(session_),
@@ -105,7 +107,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
   }
 
   Result<> check() {
-    if (loaded_ != service_.directory.loaded()) return {};  // judged afresh after the stack
+    if (loaded_ != service_.directory.loaded()) return {};  // request() judges it again
     if (const auto roles = judge(); !roles) return Error{roles.error().message};
     return {};
   }
@@ -113,7 +115,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
   void after_stack(const Result<>& passed) {
     if (!passed) return refuse({passed.error().message});
     // A prompt can stay open for minutes, and groups can change meanwhile.
-    look_up(member_.account.name, &Activation::request);
+    look_up(member_.account.name, &ActivateCall::request);
   }
 
   void request() {
@@ -131,7 +133,8 @@ class Activation : public std::enable_shared_from_this<Activation> {
     client_->reply({{"progress", std::move(progress)}});
   }
 
-  // The fleet is asked first, so that its refusal too changes nothing. False if it has no say.
+  // The fleet is asked first, so that its refusal changes nothing either. False if no new role is a
+  // fleet role.
   bool propose(std::vector<RoleId> roles) {
     std::erase_if(roles, [&](RoleId role) {
       return !service_.policy().shared_constraint_of(role) ||
@@ -211,7 +214,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
   ProcessId process_;
   SessionId session_ = 0;
   Member member_;
-  LoadedPolicyPtr loaded_;  // those that member_ was judged under
+  LoadedPolicyPtr loaded_;  // the policy that member_ was looked up under
   bool authenticates_ = false;
   bool proposed_ = false;
 };
@@ -219,7 +222,7 @@ class Activation : public std::enable_shared_from_this<Activation> {
 }  // namespace
 
 void activate(Service& service, const Call& call) {
-  std::make_shared<Activation>(service, call)->start();
+  std::make_shared<ActivateCall>(service, call)->start();
 }
 
 void check_activation(Service& service, const Call& call) {

@@ -71,13 +71,15 @@ void revoke_elsewhere(Service& service, const ConnectionPtr& client, const Selec
                    {"user", selection.user},
                    {"session", selection.session},
                    {"role", selection.role}};
-  const bool is_here =
+  const bool host_is_known =
       selection.host.empty() || service.fleet->membership().hosts().contains(selection.host);
   const Json reply{
       {"revoked", std::move(revoked)},
-      {"message", is_here ? "the order is sent; of other hosts' roles, only fleet roles are listed"
-                          : "no host named " + selection.host +
-                                " is in the fleet now; the order stands for a day"}};
+      {"message",
+       host_is_known
+           ? "the revocation was sent to the other hosts; only their fleet roles are listed"
+           : "no host named " + selection.host +
+                 " is in the fleet now; the revocation applies if it joins within a day"}};
   service.fleet->send_order(order, [client, reply](const Result<>& sent) {
     if (sent) return client->reply(reply);
     client->fail(error::kRefused,
@@ -131,11 +133,11 @@ void revoke(Service& service, const Call& call) {
   revoke_elsewhere(service, call.client, *selection, by, std::move(revoked));
 }
 
-void obey_revocation(Service& service, const Json& order) try {
+void apply_remote_revocation(Service& service, const Json& order) try {
   revoke_here(service, {order.at("host"), order.at("user"), order.at("session"), order.at("role")},
               order.at("by"));
 } catch (const Json::exception&) {
-  log(Priority::kError, "failure", "an order in etcd cannot be read");
+  log(Priority::kError, "failure", "another host's revocation in etcd cannot be read");
 }
 
 }  // namespace rbac::daemon

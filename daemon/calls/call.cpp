@@ -72,8 +72,9 @@ std::string Caller::why_no_session() const {
 
 Caller identify(const Registry& sessions, const Peer& peer) {
   if (!peer.process) return {};
-  // Root may be a setuid program at work for the real user. Anyone else must be who connected,
-  // which also rules out a stranger who was given the pid before we accepted.
+  // A root peer may be a setuid program that runs for the real user. For any other peer, the real
+  // uid must be the one that connected. That also rules out another user's process that reused the
+  // pid.
   const auto uid = peer.process->real_uid();
   if (!uid || (peer.uid != 0 && peer.uid != *uid)) return {};
   return caller_as(sessions, *peer.process, *uid);

@@ -15,11 +15,12 @@ namespace {
 
 constexpr Uptime kLookupTimeout{600};  // less than a gate waits
 
-// The session's waiting requests that would do.
+// The session's waiting roles that match.
 template <typename Predicate>
-std::vector<RoleId> waiting_that(const Service& service, SessionId session, Predicate would_do) {
+std::vector<RoleId> waiting_roles_where(const Service& service, SessionId session,
+                                        Predicate matches) {
   std::vector<RoleId> roles = service.engine().roles(session).waiting;
-  std::erase_if(roles, std::not_fn(would_do));
+  std::erase_if(roles, std::not_fn(matches));
   return roles;
 }
 
@@ -27,7 +28,7 @@ Result<> check_permission(const Service& service, SessionId session, const std::
   const auto permission = service.policy().find_permission(name);
   if (!permission) return Error{"no role has the permission " + printable(name)};
   if (service.engine().permits(session, *permission)) return {};
-  const auto waiting = waiting_that(
+  const auto waiting = waiting_roles_where(
       service, session, [&](RoleId role) { return service.policy().grants(role, *permission); });
   if (!waiting.empty()) return Error{why_waiting(service.live_roles, session, waiting)};
   return Error{"no role that is active in this login has the permission " + printable(name) +
@@ -39,32 +40,33 @@ std::string how_to_get(const Service& service, SessionId session, RoleId role) {
       service.directory.last_known(service.sessions().find(session)->user);
   if (const auto command = how_to_activate(service.live_roles, session, role, eligibility))
     return "To activate it: " + *command;
-  return "To see what stands in the way: " + hint::why(service.policy().role(role).name);
+  return "To see why you cannot activate it: " + hint::why(service.policy().role(role).name);
 }
 
 Result<> check_role(const Service& service, SessionId session, const std::string& name) {
   const auto role = service.policy().find_role(name);
   if (!role) return Error{"there is no role '" + printable(name) + "'"};
   if (service.engine().holds(session, *role)) return {};
-  const auto waiting = waiting_that(
+  const auto waiting = waiting_roles_where(
       service, session, [&](RoleId senior) { return service.policy().reaches(senior, *role); });
   if (!waiting.empty()) return Error{why_waiting(service.live_roles, session, waiting)};
   return Error{name + " is not active in this login.\n" + how_to_get(service, session, *role)};
 }
 
-Demand read_demand(const Call& call) {
-  Demand demand{.roles = call.names("roles"), .permissions = call.names("permissions")};
-  if (demand.roles.empty() && demand.permissions.empty()) throw BadParameter{"roles"};
-  if (call.has("user")) demand.user = call.text("user");
-  return demand;
+Requirement read_requirement(const Call& call) {
+  Requirement requirement{.roles = call.names("roles"), .permissions = call.names("permissions")};
+  if (requirement.roles.empty() && requirement.permissions.empty()) throw BadParameter{"roles"};
+  if (call.has("user")) requirement.user = call.text("user");
+  return requirement;
 }
 
-Result<> check_demand(const Service& service, const Caller& caller, const Demand& demand) {
+Result<> check_requirement(const Service& service, const Caller& caller,
+                           const Requirement& requirement) {
   if (caller.session == nullptr) return Error{caller.why_no_session()};
-  for (const auto& role : demand.roles) {
+  for (const auto& role : requirement.roles) {
     if (auto held = check_role(service, caller.session->id, role); !held) return held;
   }
-  for (const auto& permission : demand.permissions) {
+  for (const auto& permission : requirement.permissions) {
     if (auto held = check_permission(service, caller.session->id, permission); !held) return held;
   }
   return {};
@@ -77,12 +79,12 @@ void reply_with(const Call& call, const Result<>& decision) {
   call.client->reply(std::move(reply));
 }
 
-// A gate's question, kept while a name is looked up or the user waits for room in the log. It is
-// judged afresh after each wait.
-struct Question {
+// A gate's question, kept while a name is looked up or the user waits for the log quota. It is
+// judged again after each wait.
+struct GateQuestion {
   Call call;
   std::string service;
-  Demand demand;
+  Requirement requirement;
   std::shared_ptr<const Peer> subject;  // polkit's; otherwise it is about the caller
   bool looked_up = false;
   std::optional<uid_t> named_uid;
@@ -90,12 +92,12 @@ struct Question {
   bool has_waited = false;
 };
 
-void answer_gate(Service& service, Question question);
+void answer_gate(Service& service, GateQuestion question);
 
-void look_up_named_user(Service& service, uid_t asker, Question question) {
+void look_up_named_user(Service& service, uid_t asker, GateQuestion question) {
   question.looked_up = true;
   // The lookup or its timeout answers, whichever comes first.
-  const auto resume = [&service, open = std::make_shared<std::optional<Question>>(question)](
+  const auto resume = [&service, open = std::make_shared<std::optional<GateQuestion>>(question)](
                           const Result<std::optional<Account>>& account) {
     auto next = std::exchange(*open, std::nullopt);
     if (!next) return;
@@ -103,7 +105,7 @@ void look_up_named_user(Service& service, uid_t asker, Question question) {
     if (account && *account) next->named_uid = (*account)->uid;
     answer_gate(service, std::move(*next));
   };
-  const auto job = [resume, name = *question.demand.user]() -> Background::Completion {
+  const auto job = [resume, name = *question.requirement.user]() -> Background::Completion {
     return [resume, account = find_account(name)] { resume(account); };
   };
   if (!service.background.run("gate " + std::to_string(asker), job))
@@ -111,14 +113,14 @@ void look_up_named_user(Service& service, uid_t asker, Question question) {
   run_later(service, kLookupTimeout, [resume] { resume(Error{"it timed out"}); });
 }
 
-Error not_a_login_of(const Question& question) {
-  const std::string name = printable(*question.demand.user);
+Error not_a_login_of(const GateQuestion& question) {
+  const std::string name = printable(*question.requirement.user);
   if (question.lookup_failure.empty()) return {"this is not a login of " + name};
   return {"rbacd cannot tell whether this is a login of " + name +
           ", because the lookup of that name failed: " + question.lookup_failure};
 }
 
-void find_command(Service& service, const Question& question, GateCheck& gate_check) {
+void find_command(Service& service, const GateQuestion& question, GateCheck& gate_check) {
   if (gate_check.from_plugin) gate_check.run = service.sudo_runs.of_plugin(*question.call.client);
   size_t bytes = 0;
   if (gate_check.run != nullptr) {
@@ -130,23 +132,25 @@ void find_command(Service& service, const Question& question, GateCheck& gate_ch
     if (gate_check.command.is_sudo)
       gate_check.run = service.sudo_runs.of_pam_gate(*gate_check.process, gate_check.command);
   }
-  if (gate_check.caller.uid != 0) service.arguments_read.spend(gate_check.caller.uid, bytes);
+  if (gate_check.caller.uid != 0) service.arguments_read.add_usage(gate_check.caller.uid, bytes);
 }
 
-void refuse_for_long_commands(Service& service, const Question& question, GateCheck& gate_check) {
-  const Error cause{"you have given sudo too many very long commands; try again in a few seconds"};
+void refuse_for_long_commands(Service& service, const GateQuestion& question,
+                              GateCheck& gate_check) {
+  const Error cause{
+      "you have used up your quota for very long commands in sudo; try again in a few seconds"};
   gate_check.command.brief = "(not read)";
   log_denial(service, gate_check, cause);
   question.call.client->fail(error::kBusy, cause.message);
 }
 
-// A grant is logged before it is answered. If the user has no room left in the log, it is put off
-// or denied.
-void grant_once_logged(Service& service, Question question, const GateCheck& gate_check) {
+// A grant is logged before it is answered. If the user is over the log quota, it is delayed or
+// denied.
+void grant_once_logged(Service& service, GateQuestion question, const GateCheck& gate_check) {
   if (grant_needs_entry(service, gate_check)) {
-    const Uptime wait = service.audit.wait_for_room(gate_check.caller.uid);
+    const Uptime wait = service.audit.quota_wait(gate_check.caller.uid);
     if (wait > limits::kLongestDelay) {
-      const Error cause{no_room_in_log(wait)};
+      const Error cause{over_log_quota_message(wait)};
       log_denial(service, gate_check, cause);
       return question.call.client->fail(error::kBusy, cause.message);
     }
@@ -161,11 +165,11 @@ void grant_once_logged(Service& service, Question question, const GateCheck& gat
   reply_with(question.call, {});
 }
 
-void answer_gate(Service& service, Question question) {
+void answer_gate(Service& service, GateQuestion question) {
   service.deadlines.catch_up();
   const Peer& peer = question.subject ? *question.subject : question.call.client->peer();
   GateCheck gate_check{.service = question.service,
-                       .demand = question.demand,
+                       .requirement = question.requirement,
                        .caller = identify(service.sessions(), peer),
                        .process = peer.process ? &*peer.process : nullptr,
                        .vouched = peer.uid == 0};
@@ -178,17 +182,17 @@ void answer_gate(Service& service, Question question) {
   if (gate_check.caller.uid == kUnset && !gate_check.vouched) gate_check.caller.uid = peer.uid;
 
   const Session* session = gate_check.caller.session;
-  const auto& named = question.demand.user;
+  const auto& named = question.requirement.user;
   const bool names_another =
       session != nullptr && named && *named != session->user && question.named_uid != session->uid;
   if (names_another && !question.looked_up)
     return look_up_named_user(service, session->uid, std::move(question));
 
-  const Result<> decision = names_another
-                                ? not_a_login_of(question)
-                                : check_demand(service, gate_check.caller, gate_check.demand);
-  // A Defaults line that does not apply, or a question about someone else, denies the caller
-  // nothing.
+  const Result<> decision =
+      names_another ? not_a_login_of(question)
+                    : check_requirement(service, gate_check.caller, gate_check.requirement);
+  // Nothing is logged for a Defaults line that does not apply, or for a question about another
+  // user: neither denies the caller anything.
   if (!decision && (for_defaults || (gate_check.from_plugin && names_another)))
     return reply_with(question.call, decision);
   // sudo would take any other reply about a Defaults line for "does not match", and go on without
@@ -213,14 +217,15 @@ void answer_gate(Service& service, Question question) {
 }  // namespace
 
 void access(Service& service, const Call& call) {
-  const Demand demand{.permissions = {call.text("permission")}};
-  reply_with(call,
-             check_demand(service, identify(service.sessions(), call.client->peer()), demand));
+  const Requirement requirement{.permissions = {call.text("permission")}};
+  reply_with(call, check_requirement(service, identify(service.sessions(), call.client->peer()),
+                                     requirement));
 }
 
 void gate(Service& service, const Call& call) {
-  answer_gate(service,
-              {.call = call, .service = call.text("service"), .demand = read_demand(call)});
+  answer_gate(
+      service,
+      {.call = call, .service = call.text("service"), .requirement = read_requirement(call)});
 }
 
 void note_command(Service& service, const Call& call) {
@@ -232,9 +237,10 @@ void note_command(Service& service, const Call& call) {
 }
 
 void gate_process(Service& service, const Call& call) {
-  Question question{.call = call, .service = call.text("service"), .demand = read_demand(call)};
+  GateQuestion question{
+      .call = call, .service = call.text("service"), .requirement = read_requirement(call)};
   // polkit gives a pid with no start time. With the user named, a reused pid can only be theirs.
-  if (!question.demand.user) throw BadParameter{"user"};
+  if (!question.requirement.user) throw BadParameter{"user"};
   question.subject = std::make_shared<const Peer>(
       Peer{0, Process::find(static_cast<pid_t>(call.number("pid", INT32_MAX)))});
   answer_gate(service, std::move(question));

@@ -11,7 +11,7 @@
 
 namespace rbac::daemon {
 
-struct Demand {
+struct Requirement {
   std::optional<std::string> user;
   std::vector<std::string> roles;
   std::vector<std::string> permissions;
@@ -19,16 +19,16 @@ struct Demand {
 
 struct GateCheck {
   std::string service;
-  Demand demand;
+  Requirement requirement;
   Caller caller;
   const Process* process = nullptr;
-  bool vouched = false;  // root or polkit is asking, so the entry is more than the user's own word
+  bool vouched = false;  // root or polkit is asking, so the user cannot have forged the question
   CommandText command;
   SudoRun* run = nullptr;  // if sudo is asking
   bool from_plugin = false;
 };
 
-// False if the entry of this run of sudo says it all already.
+// False if this run of sudo already has an entry that covers the grant.
 bool grant_needs_entry(const Service& service, const GateCheck& gate_check);
 void log_grant(Service& service, const GateCheck& gate_check);
 // A Defaults line that matches grants no command, so it must not hide a denial that follows.

@@ -16,7 +16,7 @@ namespace {
 
 using Messages = std::vector<std::string>;
 
-// Within the second that the module waits, so that a directory that hangs costs no one a session.
+// Less than an activate= line waits. A plain line has timed out by then, and is told by a notice.
 constexpr Uptime kGroupsTimeout{600};
 
 // A stack may hold the module twice, so the opener may have its session already.
@@ -28,16 +28,17 @@ const Session* known_session(Service& service, ProcessId opener, uid_t uid) {
 }
 
 // What the service needs outranks the at_login roles that an earlier line has requested.
-void make_room(Service& service, SessionId session, std::span<const RoleId> required,
-               const Eligibility& eligibility) {
+void drop_conflicting_login_roles(Service& service, SessionId session,
+                                  std::span<const RoleId> required,
+                                  const Eligibility& eligibility) {
   const auto refusal = service.engine().judge(session, required, eligibility);
   if (!refusal || refusal->cause != Refusal::Cause::kSeparation) return;
   const std::vector<RoleId> optional = at_login_roles(service.policy(), eligibility);
-  std::vector<Request> yielding = refusal->conflicting;
-  std::erase_if(yielding, [&](Request conflict) {
+  std::vector<Request> to_drop = refusal->conflicting;
+  std::erase_if(to_drop, [&](Request conflict) {
     return conflict.session != session || std::ranges::count(optional, conflict.role) == 0;
   });
-  service.live_roles.drop(yielding,
+  service.live_roles.drop(to_drop,
                           {Cause::kDrop, "the service needs a role that conflicts with it"});
 }
 
@@ -50,7 +51,7 @@ Result<Messages, Objection> request_login_roles(Service& service, const Session&
   const Eligibility& eligibility = member.eligibility;
   const auto required = find_roles(service.policy(), activate);
   if (!required) return Objection{required.error().message};
-  make_room(service, session.id, *required, eligibility);
+  drop_conflicting_login_roles(service, session.id, *required, eligibility);
   auto plan = request_at_login(service.activations(), session.id, session.user, *required,
                                eligibility, now());
   if (!plan) return plan.error();
@@ -87,12 +88,12 @@ Result<Messages, Objection> request_login_roles(Service& service, const Session&
   return messages;
 }
 
-// The module has stopped waiting, and could tell the user only that it did not know.
-void tell_late(Service& service, const Session& session, const std::string& news,
+// The PAM module has stopped waiting, so the user gets the result as a notice.
+void tell_late(Service& service, const Session& session, const std::string& intro,
                Messages messages) {
   const auto active = service.policy().names(service.engine().roles(session.id).active);
   messages.insert(messages.begin(),
-                  news + " session " + std::to_string(session.id) +
+                  intro + " session " + std::to_string(session.id) +
                       (active.empty() ? "" : ", with " + prose_list(active) + " active"));
   service.notices.tell(session.uid, join(messages, "\n"));
 }
@@ -106,7 +107,7 @@ void request_roles_of_groups(Service& service, const Session& session,
     if (!member || member->awaits_groups ||
         account_changed(login->user, login->uid, member->account)) {
       const Objection objection{
-          "this login goes without the roles that groups may give it, as their lookup failed" +
+          "this login gets no at_login roles from your groups, because their lookup failed" +
           (member ? "" : ": " + member.error().message)};
       service.audit.record_refusal(objection, {.session = login});
       return service.notices.tell(login->uid, objection.message);
@@ -150,7 +151,7 @@ void finish_opening(Service& service, const ConnectionPtr& client, Session draft
     session = *opened;
   }
   const bool plain = activate.empty();
-  // A module that gave up waiting has failed its activate= line. The plain login may have gone on.
+  // If the module timed out, its activate= line has failed, but the login may have continued.
   if (!activate.empty() && client->has_hung_up()) activate.clear();
   auto messages = request_login_roles(service, *session, activate, *member);
   if (!messages && !plain) return refuse(messages.error());

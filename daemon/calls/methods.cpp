@@ -19,11 +19,11 @@ enum class Who {
   kWorker,  // an authentication worker that this daemon started
 };
 
-// Root is held to none of these.
+// Root is exempt from these limits.
 enum class Cost {
   kLow,
-  kHigh,    // held to limits::kCostlyCalls
-  kSearch,  // and put off while the user has too much overtime
+  kHigh,    // limited by limits::kCostlyCalls
+  kSearch,  // and delayed while the user is over the CPU quota
 };
 
 struct Method {
@@ -92,13 +92,13 @@ void log_denied_call(Service& service, const Call& call, const std::string& caus
   const std::string& method = call.request.method;
   const std::string parameters =
       cut_end(printable(to_text(call.request.parameters)), limits::kLoggedListBytes);
-  Entry entry{.priority = Priority::kWarning,
-              .event = "denial",
-              .message = "denied " + method + " " + parameters + ": " + cause,
-              .session = caller.session,
-              .user = service.sessions().name_of(uid),
-              .uid = uid,
-              .more = {{"method", method}, {"parameters", parameters}, {"allowed", false}}};
+  AuditEntry entry{.priority = Priority::kWarning,
+                   .event = "denial",
+                   .message = "denied " + method + " " + parameters + ": " + cause,
+                   .session = caller.session,
+                   .user = service.sessions().name_of(uid),
+                   .uid = uid,
+                   .more = {{"method", method}, {"parameters", parameters}, {"allowed", false}}};
   if (peer.process) {
     entry.more["pid"] = peer.process->pid();
     entry.more["command"] = read_command(*peer.process, /*privileged=*/false).brief;
@@ -114,7 +114,8 @@ void deny_call(Service& service, const Method& method, const Call& call) {
     log_denied_call(service, call, cause);
     return call.client->fail(error::kRefused, cause);
   }
-  // A login that has ended while it waited to be heard has tried nothing that it may not.
+  // A root process that exited while its call was queued has done nothing wrong, so it is not
+  // logged.
   const Peer& peer = call.client->peer();
   if (peer.uid != 0 || (peer.process && peer.process->real_uid()))
     log_denied_call(service, call, "only root may do that");
@@ -131,25 +132,25 @@ void refuse_unknown_method(const Call& call) {
   call.client->send({{{"interface", interface}}, error::kInterfaceNotFound});
 }
 
-// Whose share of the log a call that opens a session or requests a role will use.
-uid_t whose_log(const Service& service, const Method& method, const Call& call) {
+// Whose log quota a call that opens a session or requests a role will use.
+uid_t log_quota_uid(const Service& service, const Method& method, const Call& call) {
   const Peer& peer = call.client->peer();
   if (method.name == method::kActivate) return peer.uid;
   if (method.name != method::kOpenSession) return 0;
   const auto name = call.request.parameters.find("user");
   if (name == call.request.parameters.end() || !name->is_string()) return 0;
-  return service.audit.uid_over_budget(*name).value_or(peer.process->login_uid());
+  return service.audit.uid_over_quota(*name).value_or(peer.process->login_uid());
 }
 
-void refuse_for_the_log(Service& service, uid_t user, const Call& call, Uptime wait) {
-  service.audit.record_denial({.priority = Priority::kWarning,
-                               .event = "denial",
-                               .message = "denied " + call.request.method +
-                                          ": the user has added too much to the audit trail",
-                               .user = service.sessions().name_of(user),
-                               .uid = user,
-                               .more = {{"method", call.request.method}, {"allowed", false}}});
-  call.client->fail(error::kBusy, no_room_in_log(wait));
+void refuse_for_log_quota(Service& service, uid_t user, const Call& call, Uptime wait) {
+  service.audit.record_denial(
+      {.priority = Priority::kWarning,
+       .event = "denial",
+       .message = "denied " + call.request.method + ": the user is over the audit trail quota",
+       .user = service.sessions().name_of(user),
+       .uid = user,
+       .more = {{"method", call.request.method}, {"allowed", false}}});
+  call.client->fail(error::kBusy, over_log_quota_message(wait));
 }
 
 void run(Service& service, const Method& method, const Call& call) try {
@@ -159,35 +160,34 @@ void run(Service& service, const Method& method, const Call& call) try {
     }
   }
   service.deadlines.catch_up();
-  const CpuQuota::Meter meter(service.live_roles.cpu_quota(), call.client->peer().account);
+  const CpuQuota::Meter meter(service.live_roles.cpu_quota(), call.client->peer().quota_uid);
   method.run(service, call);
 } catch (const BadParameter& bad) {
   call.client->send({{{"parameter", bad.name}}, error::kInvalidParameter});
 }
 
-Uptime rest_before(Service& service, const Method& method, const Call& call) {
+Uptime cpu_quota_wait(Service& service, const Method& method, const Call& call) {
   if (method.cost != Cost::kSearch) return {};
-  return service.live_roles.cpu_quota().wait(call.client->peer().account);
+  return service.live_roles.cpu_quota().wait(call.client->peer().quota_uid);
 }
 
-void refuse_for_cpu_quota(const Call& call, Uptime rest) {
-  call.client->fail(error::kBusy,
-                    "your requests have taken too much of rbacd's time; try again in " +
-                        format_duration(std::chrono::ceil<Seconds>(rest)));
+void refuse_for_cpu_quota(const Call& call, Uptime cpu_wait) {
+  call.client->fail(error::kBusy, "you have used up your quota of rbacd's CPU time; try again in " +
+                                      format_duration(std::chrono::ceil<Seconds>(cpu_wait)));
 }
 
-void run_at_the_users_rate(Service& service, const Method& method, const Call& call, Uptime wait) {
-  const Uptime rest = rest_before(service, method, call);
-  if (rest > limits::kLongestQuotaWait) return refuse_for_cpu_quota(call, rest);
+void run_rate_limited(Service& service, const Method& method, const Call& call, Uptime wait) {
+  const Uptime cpu_wait = cpu_quota_wait(service, method, call);
+  if (cpu_wait > limits::kLongestQuotaWait) return refuse_for_cpu_quota(call, cpu_wait);
   const auto turn =
-      service.costly_calls.take(call.client->peer().account, uptime(), limits::kLongestDelay);
+      service.costly_calls.take(call.client->peer().quota_uid, uptime(), limits::kLongestDelay);
   if (!turn) return call.client->fail(error::kBusy, "too many requests to rbacd; try again");
-  const Uptime delay = std::max({rest, *turn, wait});
+  const Uptime delay = std::max({cpu_wait, *turn, wait});
   if (delay == Uptime()) return run(service, method, call);
   run_later(service, delay, [&service, &method, call] {
     if (!call.client->is_open()) return;
     // Another of the user's calls may have gone first.
-    const Uptime more = rest_before(service, method, call);
+    const Uptime more = cpu_quota_wait(service, method, call);
     more == Uptime() ? run(service, method, call) : refuse_for_cpu_quota(call, more);
   });
 }
@@ -200,11 +200,11 @@ void dispatch(Service& service, const Call& call) {
   if (!may_call(service, method->who, call.client->peer()))
     return deny_call(service, *method, call);
 
-  const uid_t user = whose_log(service, *method, call);
-  const Uptime wait = service.audit.wait_for_room(user);
-  if (wait > limits::kLongestQuotaWait) return refuse_for_the_log(service, user, call, wait);
+  const uid_t user = log_quota_uid(service, *method, call);
+  const Uptime wait = service.audit.quota_wait(user);
+  if (wait > limits::kLongestQuotaWait) return refuse_for_log_quota(service, user, call, wait);
   const bool metered = method->cost != Cost::kLow && call.client->peer().uid != 0;
-  metered ? run_at_the_users_rate(service, *method, call, wait) : run(service, *method, call);
+  metered ? run_rate_limited(service, *method, call, wait) : run(service, *method, call);
 }
 
 void run_later(Service& service, Uptime delay, std::function<void()> step) {
@@ -217,8 +217,8 @@ void run_later(Service& service, Uptime delay, std::function<void()> step) {
   timer->fire_in(delay);
 }
 
-std::string no_room_in_log(Uptime wait) {
-  return "you have added too much to the audit trail; try again in " +
+std::string over_log_quota_message(Uptime wait) {
+  return "you have used up your quota in the audit trail; try again in " +
          format_duration(std::chrono::ceil<Seconds>(wait));
 }
 

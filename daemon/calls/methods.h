@@ -29,7 +29,7 @@ void revoke(Service& service, const Call& call);
 
 // Lists of Request and of PartnerCall, as in the interface.
 Json describe_requests(const Service& service, SessionId session);
-Json describe_partner_calls(const Service& service, const Session* helper);
+Json describe_partner_calls(const Service& service, const Session* candidate);
 
 // For Status: the sessions on other hosts that hold fleet roles, all of them or one user's; and a
 // Fleet, as in the interface.
@@ -38,13 +38,13 @@ Json describe_fleet(const Service& service);
 Json describe_partners(std::span<const Partner> partners);
 
 // Carries out what another host's Revoke has ordered.
-void obey_revocation(Service& service, const Json& order);
+void apply_remote_revocation(Service& service, const Json& order);
 
-// Puts off the rest of a call.
+// Delays the rest of a call.
 void run_later(Service& service, Uptime delay, std::function<void()> step);
 
-// What to tell a user who has used up their share of the log.
-std::string no_room_in_log(Uptime wait);
+// What to tell a user who is over the log quota.
+std::string over_log_quota_message(Uptime wait);
 
 // The caller's session; without one, the call has been failed.
 const Session* require_session(const Service& service, const Call& call);

@@ -51,8 +51,7 @@ void reply_with_list(const Service& service, Connection& client, const Member& m
   client.reply(std::move(reply));
 }
 
-// The process whose own asking a Drop takes back, unless it is to end the roles for all askers.
-// An rbac-activate that does not know `withdraw` sends a plain Drop when its wait is interrupted.
+// The process whose own requests a Drop withdraws. None if the Drop ends the roles for all askers.
 std::optional<AskerId> withdrawer(const Service& service, const Call& call,
                                   std::span<const Request> requests) {
   if (requests.empty()) return std::nullopt;

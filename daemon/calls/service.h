@@ -74,9 +74,9 @@ struct Service {
 
   // Logins whose user is still being looked up. CloseSession takes an opener out, to cancel.
   std::multiset<ProcessId> opening;
-  ByteBudget arguments_read{limits::kArgumentBytes};
+  ByteQuota arguments_read{limits::kArgumentBytes};
   RateLimit costly_calls{limits::kCostlyCalls};
-  std::list<Source> delayed_calls;
+  std::list<EventSource> delayed_calls;
 };
 
 }  // namespace rbac::daemon

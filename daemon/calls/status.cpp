@@ -50,11 +50,11 @@ Json describe_requests(const Service& service, SessionId session) {
   return requests;
 }
 
-Json describe_partner_calls(const Service& service, const Session* helper) {
+Json describe_partner_calls(const Service& service, const Session* candidate) {
   Json calls = Json::array();
-  if (helper == nullptr) return calls;
+  if (candidate == nullptr) return calls;
   for (const PartnerCall& call :
-       calls_for(service.live_roles, *helper, service.directory.last_known(helper->user))) {
+       calls_for(service.live_roles, *candidate, service.directory.last_known(candidate->user))) {
     calls.push_back(call.to_json());
   }
   return calls;

@@ -20,51 +20,52 @@ UserSockets::UserSockets(EventLoop& loop, Server& server, LiveRoles& live_roles,
     : server_(server),
       sessions_(live_roles.sessions()),
       directory_(directory),
-      calm_(loop.timer([this] {
-        for (const auto& [uid, listener] : open_) review_soon(uid);
+      flood_over_(loop.timer([this] {
+        for (const auto& [uid, listener] : open_) update_soon(uid);
       })),
-      next_slice_(loop.timer([this] { review_some(); })) {
+      next_slice_(loop.timer([this] { update_some(); })) {
   live_roles.listen([this](const Event& event) {
     const bool comes_or_goes =
         event.kind == Event::Kind::kOpen || event.kind == Event::Kind::kClose;
-    if (comes_or_goes && calm_.is_armed()) review_soon(event.session->uid);
+    if (comes_or_goes && flood_over_.is_armed()) update_soon(event.session->uid);
   });
 }
 
-void UserSockets::note_crowd() {
-  if (!calm_.is_armed()) {
-    has_complained_ = false;
-    review_soon(0);
-    if (const auto polkit = directory_.polkit_uid()) review_soon(*polkit);
-    for (const auto& [id, session] : sessions_.all()) review_soon(session.uid);
+void UserSockets::on_flood() {
+  if (!flood_over_.is_armed()) {
+    has_logged_error_ = false;
+    update_soon(0);
+    if (const auto polkit = directory_.polkit_uid()) update_soon(*polkit);
+    for (const auto& [id, session] : sessions_.all()) update_soon(session.uid);
   }
-  calm_.fire_in(limits::kUserSocketsStay);
+  flood_over_.fire_in(limits::kUserSocketsLinger);
 }
 
-void UserSockets::review_soon(uid_t uid) {
-  if (to_review_.empty()) next_slice_.fire_in({});
-  to_review_.insert(uid);
+void UserSockets::update_soon(uid_t uid) {
+  if (to_update_.empty()) next_slice_.fire_in({});
+  to_update_.insert(uid);
 }
 
-void UserSockets::review_some() {
-  for (int done = 0; done < kSocketsPerSlice && !to_review_.empty(); ++done) {
-    const uid_t uid = to_review_.extract(to_review_.begin()).value();
+void UserSockets::update_some() {
+  for (int done = 0; done < kSocketsPerSlice && !to_update_.empty(); ++done) {
+    const uid_t uid = to_update_.extract(to_update_.begin()).value();
     if (is_wanted(uid) != open_.contains(uid)) open_.contains(uid) ? close(uid) : open(uid);
   }
-  if (!to_review_.empty()) next_slice_.fire_in(kPauseBetweenSocketSlices);
+  if (!to_update_.empty()) next_slice_.fire_in(kPauseBetweenSocketSlices);
 }
 
 bool UserSockets::is_wanted(uid_t uid) const {
-  return calm_.is_armed() &&
+  return flood_over_.is_armed() &&
          (uid == 0 || uid == directory_.polkit_uid() || !sessions_.of_user(uid).empty());
 }
 
 void UserSockets::open(uid_t uid) {
   if (auto socket = open_own_listener(uid)) {
     open_.emplace(uid, server_.listen_on(std::move(*socket)));
-  } else if (!std::exchange(has_complained_, true)) {
+  } else if (!std::exchange(has_logged_error_, true)) {
     log(Priority::kError, "failure",
-        "the socket is crowded, and not all users can have their own: " + socket.error().message);
+        "the shared socket is flooded, and a per-user socket cannot be opened: " +
+            socket.error().message);
   }
 }
 

@@ -9,17 +9,17 @@
 
 namespace rbac::daemon {
 
-// While the shared socket is crowded, root, polkitd and each user with a session have one of their
-// own. The kernel's queue for a socket knows no users, and one can fill it as fast as we empty it.
+// While the shared socket is flooded, root, polkitd and each user with a session get a socket of
+// their own. All users share the kernel's queue for a socket, and one user can keep it full.
 class UserSockets {
  public:
   UserSockets(EventLoop& loop, Server& server, LiveRoles& live_roles, const Directory& directory);
 
-  void note_crowd();
+  void on_flood();
 
  private:
-  void review_soon(uid_t uid);
-  void review_some();
+  void update_soon(uid_t uid);
+  void update_some();
   bool is_wanted(uid_t uid) const;
   void open(uid_t uid);
   void close(uid_t uid);
@@ -27,11 +27,11 @@ class UserSockets {
   Server& server_;
   const Registry& sessions_;
   const Directory& directory_;
-  Source calm_;  // armed for as long as the sockets stay
-  Source next_slice_;
-  std::set<uid_t> to_review_;
+  EventSource flood_over_;  // armed while the per-user sockets are open
+  EventSource next_slice_;
+  std::set<uid_t> to_update_;
   std::map<uid_t, Server::ListenerId> open_;
-  bool has_complained_ = false;
+  bool has_logged_error_ = false;
 };
 
 }  // namespace rbac::daemon

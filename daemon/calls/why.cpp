@@ -16,10 +16,11 @@ struct Explanation {
 Explanation explain_request(const Service& service, Request request) {
   const RequestTerm& term = service.activations().term(request);
   const std::string reason = term.reason.empty() ? "" : "\nThe reason given: " + term.reason;
-  if (!term.waiting_since) return {"active", how_active(service.live_roles, request) + reason};
-  const Uptime lapses = *term.waiting_since + service.policy().settings().wait_timeout;
+  if (!term.waiting_since) return {"active", describe_active(service.live_roles, request) + reason};
+  const Uptime times_out_at = *term.waiting_since + service.policy().settings().wait_timeout;
   std::string message = why_waiting(service.live_roles, request.session, {&request.role, 1}) +
-                        reason + "\nThe request lapses in " + format_duration(time_until(lapses));
+                        reason + "\nThe request times out in " +
+                        format_duration(time_until(times_out_at));
   if (service.engine().search_cut_short()) message += "\nThe search for teams was cut short";
   return {"waiting", message};
 }
@@ -28,7 +29,7 @@ Explanation explain_role(const Service& service, SessionId session, RoleId role,
                          const Eligibility& eligibility) {
   const Policy& policy = service.policy();
   const std::string& name = policy.role(role).name;
-  // Held through a senior outranks waiting by itself, as it does at a gate.
+  // An active senior counts before the role's own waiting request, as it does at a gate.
   std::optional<Request> nearest;
   for (const Request request : service.activations().requests_of(session)) {
     if (!policy.reaches(request.role, role)) continue;
@@ -56,7 +57,7 @@ Explanation explain_role(const Service& service, SessionId session, RoleId role,
                                   .value_or(Objection{})
                                   .message};
   }
-  if (const auto objection = foresee_fleet(service.live_roles, session, {&role, 1}))
+  if (const auto objection = predict_fleet_refusal(service.live_roles, session, {&role, 1}))
     return {"refused", past + objection->message};
   const auto command = how_to_activate(service.live_roles, session, role, eligibility);
   return {"available", past + (command ? "To activate it: " + *command : "It can be activated")};
@@ -93,7 +94,7 @@ Explanation explain_everywhere(const Service& service, RoleId role) {
     if (!service.policy().reaches(*service.policy().find_role(entry->name.role), role)) continue;
     if (std::string_view(state) != "active")
       state = entry->state() == State::kActive ? "active" : "waiting";
-    lines.push_back(whose(entry->name) + how_it_stands(service.live_roles, *entry));
+    lines.push_back(whose(entry->name) + describe_remote_request(service.live_roles, *entry));
   }
   if (lines.empty())
     lines.push_back("no session has requested " + service.policy().role(role).name);
@@ -120,7 +121,7 @@ void why(Service& service, const Call& call) {
     if (!member) return client->fail(error::kRefused, member.error().message);
     const auto role = service.policy().find_role(name);
     if (!role || service.sessions().find(id) == nullptr) {
-      return client->fail(error::kRefused, "the role or the session has just ceased to be");
+      return client->fail(error::kRefused, "the role was just removed, or the session has ended");
     }
     reply_with(*client, name, explain_role(service, id, *role, member->eligibility));
   };

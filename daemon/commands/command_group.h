@@ -14,7 +14,7 @@ struct CommandGroup {
   Seconds grace{};
   CommandProcesses commands;
   std::optional<Uptime> due;  // set while the role is lost
-  bool terminated = false;    // SIGTERM is sent: SIGKILL follows whatever becomes of the role
+  bool terminated = false;    // SIGTERM was sent; SIGKILL follows even if the role returns
 };
 
 }  // namespace rbac::daemon

@@ -9,7 +9,7 @@
 namespace rbac::daemon {
 namespace {
 
-constexpr int kMostSweeps = 16;
+constexpr int kMostScans = 16;
 
 using Children = std::multimap<pid_t, ProcessId>;
 
@@ -82,7 +82,7 @@ std::set<ProcessId> signal_commands(const CommandProcesses& commands, int signal
   CommandProcesses known = commands;
   known.processes = find_all(known);
   // Stopped processes cannot fork, so a kill first stops all until no new one turns up.
-  for (int sweep = 0; signal == SIGKILL && sweep < kMostSweeps; ++sweep) {
+  for (int scan = 0; signal == SIGKILL && scan < kMostScans; ++scan) {
     send(known.processes, SIGSTOP);
     const size_t before = known.processes.size();
     known.processes.merge(find_all(known));

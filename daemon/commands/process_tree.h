@@ -9,8 +9,8 @@ namespace rbac::daemon {
 // What a session has started through gates.
 struct CommandProcesses {
   std::set<ProcessId> processes;
-  // Commands that left their parents behind are known by these: the login's audit id, a real uid
-  // other than the user's, and a start no earlier than the first gate's.
+  // An orphaned command is recognised by these: the login's audit id, a real uid other than the
+  // user's, and a start time no earlier than the first gate's.
   uint32_t audit_id = kUnset;
   uid_t user = 0;
   uint64_t since = 0;

@@ -105,12 +105,12 @@ void Terminator::act_on_due() {
       continue;
     const int signal = command_group.terminated ? SIGKILL : SIGTERM;
     CommandProcesses commands = command_group.commands;
-    // With the role back, a new orphan may be a rightful one.
+    // The role is active again, so a new orphan may belong to a new, allowed command.
     if (command_group.terminated && open_.contains({command_group.session, command_group.role}))
       commands.audit_id = kUnset;
     const auto job = [this, id = number, signal, commands]() -> Background::Completion {
-      return [this, id, signal, hit = signal_commands(commands, signal)] {
-        after_signal(id, signal, hit);
+      return [this, id, signal, signalled = signal_commands(commands, signal)] {
+        after_signal(id, signal, signalled);
       };
     };
     if (!background_.run("signals", job)) {
@@ -123,26 +123,26 @@ void Terminator::act_on_due() {
   set_timer();
 }
 
-void Terminator::after_signal(uint64_t number, int signal, const std::set<ProcessId>& hit) {
+void Terminator::after_signal(uint64_t number, int signal, const std::set<ProcessId>& signalled) {
   signalling_.erase(number);
   CommandGroup& command_group = command_groups_.at(number);
-  if (!hit.empty()) {
+  if (!signalled.empty()) {
     const char* name = signal == SIGKILL ? "SIGKILL" : "SIGTERM";
-    const std::string news = "sent " + std::string(name) +
-                             " to the privileged commands started under " + command_group.role;
+    const std::string message = "sent " + std::string(name) +
+                                " to the privileged commands started under " + command_group.role;
     Json pids = Json::array();
-    for (const ProcessId id : hit) pids.push_back(id.pid);
+    for (const ProcessId id : signalled) pids.push_back(id.pid);
     audit_.record({.event = "termination",
-                   .message = news,
+                   .message = message,
                    .user = command_group.user,
                    .uid = command_group.commands.user,
                    .roles = {command_group.role},
                    .more = {{"session", command_group.session}, {"signal", name}, {"pids", pids}}});
-    if (signal == SIGTERM) notices_.tell(command_group.commands.user, news);
+    if (signal == SIGTERM) notices_.tell(command_group.commands.user, message);
   }
-  if (signal == SIGKILL || hit.empty()) return remove(number);
+  if (signal == SIGKILL || signalled.empty()) return remove(number);
   command_group.terminated = true;
-  command_group.commands.processes = hit;  // a child that outlives its parent is still known
+  command_group.commands.processes = signalled;  // a child that outlives its parent is still known
   command_group.due = uptime() + kTimeToCleanUp;
   changed_(number);
   set_timer();

@@ -16,19 +16,19 @@ class Terminator {
   Terminator(EventLoop& loop, Background& background, LiveRoles& live_roles, Audit& audit,
              Notices& notices);
 
-  // This privileged process has been through a gate.
+  // Records a privileged process that has passed a gate.
   void note(const Session& session, const Process& process);
 
   const CommandGroups& command_groups() const { return command_groups_; }
   void restore(CommandGroups command_groups);
-  // Told the number of each charge that changes or goes.
+  // The listener gets the number of each command group that changes or is removed.
   void on_change(std::function<void(uint64_t)> listener) { changed_ = std::move(listener); }
 
  private:
   void on_event(const Event& event);
   void judge(uint64_t number, const Event& event);
   void act_on_due();
-  void after_signal(uint64_t number, int signal, const std::set<ProcessId>& hit);
+  void after_signal(uint64_t number, int signal, const std::set<ProcessId>& signalled);
   void remove(uint64_t number);
   void set_timer();
 
@@ -38,10 +38,10 @@ class Terminator {
   Notices& notices_;
   CommandGroups command_groups_;
   uint64_t last_number_ = 0;
-  std::map<NamedRequest, uint64_t> open_;  // those that a regained role would still spare
+  std::map<NamedRequest, uint64_t> open_;  // groups not yet signalled
   std::set<uint64_t> signalling_;
   std::function<void(uint64_t)> changed_;
-  Source timer_;
+  EventSource timer_;
 };
 
 }  // namespace rbac::daemon

@@ -35,7 +35,7 @@ void Etcd::call(const char* path, const Json& body, Done<T> done, Read read) {
     try {
       result = read(*reply);
     } catch (const std::exception& failure) {
-      result = Error{std::string("etcd's reply is of no use: ") + failure.what()};
+      result = Error{std::string("invalid reply from etcd: ") + failure.what()};
     }
     done(std::move(result));
   });
@@ -47,14 +47,14 @@ Json Etcd::whole_range() const {
   return {{"key", to_base64(prefix_)}, {"range_end", to_base64(end)}};
 }
 
-std::pair<std::string, Stored> Etcd::read_key(const Json& pair) const {
+std::pair<std::string, StoredKey> Etcd::read_key(const Json& pair) const {
   return {etcd_bytes(pair, "key").substr(prefix_.size()),
           {etcd_bytes(pair, "value"), etcd_number(pair, "create_revision"),
            etcd_number(pair, "mod_revision"), etcd_number(pair, "lease")}};
 }
 
-Listing Etcd::read_listing(const Json& header, const Json& range) const {
-  Listing listing{etcd_number(header, "revision")};
+KeyListing Etcd::read_listing(const Json& header, const Json& range) const {
+  KeyListing listing{etcd_number(header, "revision")};
   for (const Json& pair : range.value("kvs", Json::array())) listing.keys.insert(read_key(pair));
   return listing;
 }
@@ -81,7 +81,7 @@ void Etcd::revoke(LeaseId lease, Done<> done) {
        [](const Json&) { return std::monostate(); });
 }
 
-void Etcd::list(Done<Listing> done) {
+void Etcd::list(Done<KeyListing> done) {
   call("/v3/kv/range", whole_range(), std::move(done),
        [this](const Json& reply) { return read_listing(reply.at("header"), reply); });
 }
@@ -113,12 +113,12 @@ void Etcd::commit(const Transaction& transaction, Done<Commit> done) {
   });
 }
 
-void Etcd::watch(Revision from, std::function<void(std::vector<KeyChange>)> news,
+void Etcd::watch(Revision from, std::function<void(std::vector<KeyChange>)> on_changes,
                  const std::function<void()>& ended) {
   stop_watching();
   Json request = whole_range();
   request["start_revision"] = std::to_string(from);
-  const auto on_line = [this, news = std::move(news), ended](const std::string& line) {
+  const auto on_line = [this, on_changes = std::move(on_changes), ended](const std::string& line) {
     std::vector<KeyChange> changes;
     try {
       const auto reply = parse_object(line);
@@ -132,7 +132,7 @@ void Etcd::watch(Revision from, std::function<void(std::vector<KeyChange>)> news
       stop_watching();
       return ended();
     }
-    if (!changes.empty()) news(std::move(changes));
+    if (!changes.empty()) on_changes(std::move(changes));
   };
   watch_ = relay_.post(
       "/v3/watch", {{"create_request", request}}, [ended](const auto&) { ended(); }, on_line);

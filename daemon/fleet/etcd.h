@@ -1,6 +1,6 @@
 #pragma once
 
-// The little of etcd's JSON gateway that the fleet needs. Keys are relative to the fleet's prefix.
+// The parts of etcd's JSON gateway that the fleet needs. Keys are relative to the fleet's prefix.
 
 #include "daemon/fleet/relay.h"
 
@@ -9,7 +9,7 @@ namespace rbac::daemon {
 using Revision = uint64_t;
 using LeaseId = uint64_t;
 
-struct Stored {
+struct StoredKey {
   std::string value;
   Revision created = 0;
   Revision modified = 0;
@@ -17,14 +17,14 @@ struct Stored {
 };
 
 // Every key, at one revision.
-struct Listing {
+struct KeyListing {
   Revision revision = 0;
-  std::map<std::string, Stored> keys;
+  std::map<std::string, StoredKey> keys;
 };
 
 struct KeyChange {
   std::string key;
-  Stored stored;  // of a deleted key, only `modified`
+  StoredKey stored;  // of a deleted key, only `modified`
   bool deleted = false;
 };
 
@@ -38,7 +38,7 @@ struct Transaction {
 
 struct Commit {
   bool succeeded = false;
-  Listing listing;  // if it succeeded, only the revision
+  KeyListing listing;  // if it succeeded, only the revision
 };
 
 class Etcd {
@@ -51,11 +51,11 @@ class Etcd {
   void grant(Seconds time, Done<LeaseId> done);
   void keep_alive(LeaseId lease, Done<Seconds> done);  // zero: the lease is dead
   void revoke(LeaseId lease, Done<> done);
-  void list(Done<Listing> done);  // linearizable
+  void list(Done<KeyListing> done);  // linearizable
   void commit(const Transaction& transaction, Done<Commit> done);
 
   // One watch at a time. It runs until `ended` is called, for whatever cause, or it is replaced.
-  void watch(Revision from, std::function<void(std::vector<KeyChange>)> news,
+  void watch(Revision from, std::function<void(std::vector<KeyChange>)> on_changes,
              const std::function<void()>& ended);
   void stop_watching() { relay_.cancel(watch_); }
 
@@ -63,8 +63,8 @@ class Etcd {
   template <typename T, typename Read>
   void call(const char* path, const Json& body, Done<T> done, Read read);
   Json whole_range() const;
-  std::pair<std::string, Stored> read_key(const Json& pair) const;
-  Listing read_listing(const Json& header, const Json& range) const;
+  std::pair<std::string, StoredKey> read_key(const Json& pair) const;
+  KeyListing read_listing(const Json& header, const Json& range) const;
 
   Relay relay_;
   std::string prefix_;

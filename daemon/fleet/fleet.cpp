@@ -9,9 +9,9 @@
 namespace rbac::daemon {
 namespace {
 
-constexpr Uptime kProposalPatience = Seconds(8);
+constexpr Uptime kProposalTimeout = Seconds(8);
 constexpr Uptime kPauseAfterFailedWrite{100};
-// How long a role stays active for the sake of a replacement that etcd has yet to agree to.
+// How long a role stays active while etcd has yet to confirm a replacement for its partner.
 constexpr Uptime kTimeToReplace = Seconds(1);
 constexpr Seconds kOrderLifetime = std::chrono::days(1);
 constexpr int kOrderVersion = 1;
@@ -23,11 +23,11 @@ Fleet::Fleet(EventLoop& loop, LiveRoles& live_roles, Deadlines& deadlines,
     : live_roles_(live_roles),
       host_(config.host),
       etcd_(loop, config),
-      membership_(loop, etcd_, config, [this] { review(); }),
-      timer_(loop.timer([this] { review(); })) {
+      membership_(loop, etcd_, config, [this] { sync(); }),
+      timer_(loop.timer([this] { sync(); })) {
   live_roles.listen([this](const Event& event) { on_event(event); });
   deadlines.on_catch_up([this] {
-    if (stale_ || uptime() >= due_) review();
+    if (stale_ || uptime() >= due_) sync();
   });
   policy_changes.keeps_fleet_roles = [this](const Policy& policy) {
     return uptime() < membership_.valid_until() &&
@@ -35,11 +35,11 @@ Fleet::Fleet(EventLoop& loop, LiveRoles& live_roles, Deadlines& deadlines,
   };
 }
 
-// Within an event the tracker must not change, so this only takes notes.
+// LiveRoles must not be changed during an event, so this only records what to sync.
 void Fleet::on_event(const Event& event) {
   if (event.kind == Event::Kind::kNewPolicy) {
     policy_ = live_roles_.shared_policy();
-    membership_.present(fleet::fingerprint_of(*policy_));
+    membership_.set_fingerprint(fleet::fingerprint_of(*policy_));
     agreed_.reset();
     own_.clear();
     for (const auto& [id, session] : live_roles_.sessions().all()) {
@@ -66,43 +66,43 @@ void Fleet::propose(SessionId session, std::span<const RoleId> roles, const std:
                         session,
                         {roles.begin(), roles.end()},
                         reason,
-                        uptime() + kProposalPatience,
+                        uptime() + kProposalTimeout,
                         std::move(answer)});
-  review();
+  sync();
 }
 
-void Fleet::review() {
+void Fleet::sync() {
   stale_ = true;
-  if (reviewing_ || !policy_) return;
-  reviewing_ = true;
-  while (std::exchange(stale_, false)) step();
-  reviewing_ = false;
+  if (syncing_ || !policy_) return;
+  syncing_ = true;
+  while (std::exchange(stale_, false)) sync_once();
+  syncing_ = false;
 }
 
-void Fleet::step() {
+void Fleet::sync_once() {
   const Uptime now = uptime();
-  const bool in_touch = now < membership_.valid_until();
-  const bool informed = membership_.key_cache().revision() != 0;
-  obey_orders();
-  if (informed) read_roster();
-  turn_down(now);
+  const bool is_member = now < membership_.valid_until();
+  const bool has_keys = membership_.key_cache().revision() != 0;
+  apply_orders();
+  if (has_keys) read_roster();
+  end_refused(now);
   const std::string obstacle = find_obstacle(now);
-  report_debt(now, in_touch && !obstacle.empty());
+  report_unsaved_drop(now, is_member && !obstacle.empty());
   if (!obstacle.empty()) {
-    stand_back(obstacle, in_touch && informed);
-  } else if (informed) {
-    take_part(now);
+    suspend_fleet_roles(obstacle, is_member && has_keys);
+  } else if (has_keys) {
+    sync_roster(now);
   }
   set_timer(now);
 }
 
 void Fleet::read_roster() {
-  const Stored* stored = membership_.key_cache().find(kRosterKey);
+  const StoredKey* stored = membership_.key_cache().find(kRosterKey);
   const Revision modified = stored != nullptr ? stored->modified : 0;
   if (modified != agreed_at_) retracted_.clear();
   if (std::exchange(agreed_at_, modified) == modified && agreed_) return;
   auto roster = stored != nullptr ? fleet::parse_roster(stored->value) : fleet::Roster();
-  roster_fault_ = roster ? "" : "the fleet's roster in etcd " + roster.error().message;
+  roster_error_ = roster ? "" : "the fleet's roster in etcd " + roster.error().message;
   agreed_ = std::make_shared<fleet::View>(policy_, roster ? std::move(*roster) : fleet::Roster());
   if (std::exchange(has_seen_roster_, true)) return;
   // The daemon before this one may have left a write under way.
@@ -118,39 +118,42 @@ bool Fleet::is_own(const fleet::Name& name) const {
   return name.host == host_ && name.joined == membership_.joined();
 }
 
-void Fleet::report_debt(Uptime now, bool standing_back) {
+void Fleet::report_unsaved_drop(Uptime now, bool suspended) {
   const auto is_unwanted = [&](const fleet::Entry& entry) {
     const auto role = is_own(entry.name) ? policy_->find_role(entry.name.role) : std::nullopt;
-    if (!role || standing_back) return is_own(entry.name);
+    if (!role || suspended) return is_own(entry.name);
     return !own_.contains({entry.name.session, *role}) &&
            std::ranges::none_of(proposals_, [&](const Proposal& proposal) {
              return proposal.session == entry.name.session &&
                     std::ranges::count(proposal.roles, *role) != 0;
            });
   };
-  const bool owes = agreed_ && std::ranges::any_of(agreed_->roster().entries, is_unwanted);
-  debt_since_ = owes ? std::optional(debt_since_.value_or(now)) : std::nullopt;
-  membership_.set_debt(debt_since_, write_error_.empty() ? "etcd has not taken it" : write_error_);
+  const bool has_unsaved_drop =
+      agreed_ && std::ranges::any_of(agreed_->roster().entries, is_unwanted);
+  drop_unsaved_since_ =
+      has_unsaved_drop ? std::optional(drop_unsaved_since_.value_or(now)) : std::nullopt;
+  membership_.set_unsaved_drop(drop_unsaved_since_,
+                               write_error_.empty() ? "etcd has not confirmed it" : write_error_);
 }
 
 std::string Fleet::find_obstacle(Uptime now) const {
   if (now >= membership_.valid_until()) {
-    const std::string& trouble = membership_.trouble();
-    return "this host is out of touch with the fleet" +
-           (trouble.empty() ? "" : " (" + trouble + ")");
+    const std::string& last_error = membership_.last_error();
+    return "this host is out of sync with the fleet" +
+           (last_error.empty() ? "" : " (" + last_error + ")");
   }
   for (const auto& [name, host] : membership_.hosts()) {
     if (host.differences.empty()) continue;
     return "hosts " + host_ + " and " + printable(name) +
            " differ in their fleet constraints: " + prose_list(host.differences);
   }
-  return roster_fault_;
+  return roster_error_;
 }
 
-void Fleet::stand_back(const std::string& obstacle, bool in_touch) {
+void Fleet::suspend_fleet_roles(const std::string& obstacle, bool is_member) {
   unsaved_since_.reset();
-  follow_fleet(live_roles_, {.joined = membership_.joined(), .obstacle = obstacle});
-  if (in_touch) {
+  apply_fleet_status(live_roles_, {.joined = membership_.joined(), .obstacle = obstacle});
+  if (is_member) {
     if (auto update = fleet::withdraw(agreed_->roster(), host_)) write(std::move(*update));
   } else {
     agreed_.reset();  // the next listing may be of another etcd, with the same revisions
@@ -162,8 +165,8 @@ fleet::Name Fleet::name_of(Request request) const {
           live_roles_.sessions().find(request.session)->user, policy_->role(request.role).name};
 }
 
-// From the start, or other hosts would take it for active until its host had said otherwise.
-bool Fleet::is_held_back(Request request) const {
+// The roster must say this from the start, or other hosts would take the request for active.
+bool Fleet::waits_for_local_dcd(Request request) const {
   return live_roles_.engine().state(request) != State::kActive &&
          std::ranges::any_of(policy_->contributions(request.role), [&](const Contribution& to) {
            return policy_->constraint(to.constraint).kind == Kind::kDcd &&
@@ -176,26 +179,26 @@ fleet::HostState Fleet::host_state() const {
   for (const auto& [name, host] : membership_.hosts()) host_state.members[name] = host.joined;
   std::map<uint64_t, fleet::Entry> by_age;
   for (const Request request : own_) {
-    const RequestTerm& lease = live_roles_.activations().term(request);
-    by_age[lease.age] = {name_of(request), lease.reason, is_held_back(request)};
+    const RequestTerm& term = live_roles_.activations().term(request);
+    by_age[term.age] = {name_of(request), term.reason, waits_for_local_dcd(request)};
   }
   for (auto& [age, entry] : by_age) host_state.wanted.push_back({std::move(entry)});
   for (const Proposal& proposal : proposals_) {
     fleet::Batch& batch = host_state.wanted.emplace_back();
     for (const RoleId role : proposal.roles)
       batch.push_back({name_of({proposal.session, role}), proposal.reason,
-                       is_held_back({proposal.session, role})});
+                       waits_for_local_dcd({proposal.session, role})});
   }
   return host_state;
 }
 
-bool Fleet::leans_on_a_leaver(const fleet::Name& name, const fleet::View& expected) const {
+bool Fleet::has_leaving_partner(const fleet::Name& name, const fleet::View& expected) const {
   return std::ranges::any_of(agreed_->partners(name), [&](const auto& partner) {
     return !expected.is_active(partner.name);
   });
 }
 
-void Fleet::take_part(Uptime now) {
+void Fleet::sync_roster(Uptime now) {
   const fleet::HostState ours = host_state();
   auto update = fleet::update_roster(*agreed_, ours);
   if (!update && !retracted_.empty()) update = {agreed_->roster()};
@@ -207,13 +210,13 @@ void Fleet::take_part(Uptime now) {
     for (const fleet::Entry& entry : batch) {
       const fleet::Name& name = entry.name;
       if (agreed_->is_active(name) && status.expected->is_active(name) &&
-          !retracted_.contains(name) && !(overdue && leans_on_a_leaver(name, *status.expected))) {
+          !retracted_.contains(name) && !(overdue && has_leaving_partner(name, *status.expected))) {
         status.cleared.insert({name.session, *policy_->find_role(name.role)});
       }
     }
   }
   if (update) write(std::move(*update));
-  follow_fleet(live_roles_, std::move(status));
+  apply_fleet_status(live_roles_, std::move(status));
 
   const auto listed =
       std::ranges::find_if(proposals_, [&](const Proposal& one) { return is_listed(one); });
@@ -231,8 +234,8 @@ bool Fleet::is_listed(const Proposal& proposal) const {
          });
 }
 
-// Ends the proposals and requests that cannot stand.
-void Fleet::turn_down(Uptime now) {
+// Ends the proposals that have failed, and the requests that the fleet has refused.
+void Fleet::end_refused(Uptime now) {
   const auto refused = std::exchange(refused_, {});
   const auto refusal_of = [&](Request request) -> std::optional<Objection> {
     const auto found = refused.empty() ? refused.end() : refused.find(name_of(request));
@@ -240,8 +243,8 @@ void Fleet::turn_down(Uptime now) {
       return std::nullopt;
     return found->second;
   };
-  // A host that is only just joining deserves a moment.
-  const bool joining = now >= membership_.valid_until() && membership_.trouble().empty();
+  // While the host is joining and has had no error, proposals wait instead of failing.
+  const bool joining = now >= membership_.valid_until() && membership_.last_error().empty();
   const auto objection_to = [&](const Proposal& proposal) -> std::optional<Objection> {
     if (proposal.policy != policy_) return Objection{"the policy has just changed; try again"};
     if (live_roles_.sessions().find(proposal.session) == nullptr)
@@ -267,7 +270,7 @@ void Fleet::turn_down(Uptime now) {
     const auto objection = refusal_of(request);
     if (!objection) continue;
     endings[request] = {
-        Cause::kFleet, "the fleet judged it afresh, and " + objection->message,
+        Cause::kFleet, "the fleet checked it again, and " + objection->message,
         objection->constraint ? policy_->constraint(*objection->constraint).name : ""};
   }
   live_roles_.drop(endings);
@@ -285,7 +288,7 @@ void Fleet::note_retractions(const fleet::Roster& next) {
   }
 }
 
-// Even a refusal goes through a transaction, which shows that it rests on the latest roster.
+// Even a refusal goes through a transaction, which proves that it is based on the latest roster.
 void Fleet::write(fleet::RosterUpdate update) {
   if (writing_ || uptime() < write_again_at_) return;
   writing_ = true;
@@ -293,7 +296,7 @@ void Fleet::write(fleet::RosterUpdate update) {
   Transaction transaction{.if_created = {{membership_.own_key(), membership_.joined()}},
                           .if_modified = {{kRosterKey, agreed_at_}},
                           .value = fleet::format_roster(update.roster)};
-  const Stored* stored = membership_.key_cache().find(kRosterKey);
+  const StoredKey* stored = membership_.key_cache().find(kRosterKey);
   if (stored == nullptr || stored->value != transaction.value || !retracted_.empty())
     transaction.key = kRosterKey;
   etcd_.commit(transaction, [this, transaction, joined = membership_.joined(), policy = policy_,
@@ -301,10 +304,10 @@ void Fleet::write(fleet::RosterUpdate update) {
     writing_ = false;
     write_error_ = commit ? "" : printable(commit.error().message);
     if (!commit) write_again_at_ = uptime() + kPauseAfterFailedWrite;
-    if (!commit || joined != membership_.joined()) return review();
-    if (commit->succeeded) unsaved_since_ = debt_since_ = std::nullopt;
+    if (!commit || joined != membership_.joined()) return sync();
+    if (commit->succeeded) unsaved_since_ = drop_unsaved_since_ = std::nullopt;
     if (commit->succeeded && policy == policy_) refused_ = refused;
-    membership_.take(transaction, std::move(*commit));
+    membership_.apply_commit(transaction, std::move(*commit));
   });
 }
 
@@ -333,12 +336,12 @@ void Fleet::send_order(Json order, const Etcd::Done<>& done) {
   });
 }
 
-void Fleet::obey_orders() {
+void Fleet::apply_orders() {
   for (const std::string& text : membership_.take_orders()) {
     const auto order = parse_object(text);
     if (order && order->value("version", Json()) == kOrderVersion &&
         order->value("from", Json()) != host_)
-      obey_(*order);
+      apply_order_(*order);
   }
 }
 

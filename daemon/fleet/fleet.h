@@ -8,9 +8,9 @@
 
 namespace rbac::daemon {
 
-// Keeps the roster in line with this host's requests of fleet roles, and tells the tracker which of
-// them may be active. A role is gained only once etcd has agreed, and is lost without waiting for
-// it.
+// Keeps the roster in sync with this host's requests for fleet roles, and tells LiveRoles which of
+// them may be active. A role becomes active only once etcd has confirmed it, but ends without
+// waiting for etcd.
 class Fleet {
  public:
   using Answer = std::function<void(std::optional<Objection>)>;
@@ -20,13 +20,13 @@ class Fleet {
 
   const Membership& membership() const { return membership_; }
 
-  // Asks for a place on the roster. It is held only while `answer` runs, which makes the request.
+  // Adds the roles to the roster. They stay there only if `answer` makes the request.
   void propose(SessionId session, std::span<const RoleId> roles, const std::string& reason,
                Answer answer);
 
-  // Leaves an order in etcd for all other hosts, those that are away too.
+  // Stores a revocation (an "order") in etcd for all other hosts, including those that are offline.
   void send_order(Json order, const Etcd::Done<>& done);
-  void on_order(std::function<void(const Json&)> obey) { obey_ = std::move(obey); }
+  void on_order(std::function<void(const Json&)> apply) { apply_order_ = std::move(apply); }
 
  private:
   struct Proposal {
@@ -39,52 +39,52 @@ class Fleet {
   };
 
   void on_event(const Event& event);
-  void review();
-  void step();
-  void obey_orders();
+  void sync();
+  void sync_once();
+  void apply_orders();
   void read_roster();
   std::string find_obstacle(Uptime now) const;
-  void stand_back(const std::string& obstacle, bool in_touch);
-  void take_part(Uptime now);
+  void suspend_fleet_roles(const std::string& obstacle, bool is_member);
+  void sync_roster(Uptime now);
   fleet::Name name_of(Request request) const;
   fleet::HostState host_state() const;
   bool is_listed(const Proposal& proposal) const;
-  bool leans_on_a_leaver(const fleet::Name& name, const fleet::View& expected) const;
-  void turn_down(Uptime now);
+  bool has_leaving_partner(const fleet::Name& name, const fleet::View& expected) const;
+  void end_refused(Uptime now);
   void write(fleet::RosterUpdate update);
   void note_retractions(const fleet::Roster& next);
-  void report_debt(Uptime now, bool standing_back);
+  void report_unsaved_drop(Uptime now, bool suspended);
   bool is_own(const fleet::Name& name) const;
-  bool is_held_back(Request request) const;
+  bool waits_for_local_dcd(Request request) const;
   void set_timer(Uptime now);
 
   LiveRoles& live_roles_;
   std::string host_;
   Etcd etcd_;
   Membership membership_;
-  std::function<void(const Json&)> obey_;
-  std::shared_ptr<const Policy> policy_;  // null until the tracker has its own
+  std::function<void(const Json&)> apply_order_;
+  std::shared_ptr<const Policy> policy_;  // null until the first Event::Kind::kNewPolicy
   std::set<Request> own_;
   std::list<Proposal> proposals_;
   std::map<fleet::Name, Objection> refused_;  // as etcd has just confirmed
 
   fleet::ViewPtr agreed_;
   Revision agreed_at_ = 0;
-  std::string roster_fault_;
-  // What a write has taken out of agreed_, or made to wait, for all we know. It stays in doubt
-  // until the roster has moved on, which also voids that write.
+  std::string roster_error_;
+  // This host's entries in agreed_ that an unconfirmed write may have removed or made to wait. They
+  // are not trusted until the roster changes, after which that write can no longer succeed.
   std::set<fleet::Name> retracted_;
   bool has_seen_roster_ = false;
   bool writing_ = false;
   std::string write_error_;
   Uptime write_again_at_{};
   std::optional<Uptime> unsaved_since_;
-  std::optional<Uptime> debt_since_;
+  std::optional<Uptime> drop_unsaved_since_;
 
   bool stale_ = false;
-  bool reviewing_ = false;
+  bool syncing_ = false;
   Uptime due_ = Uptime::max();
-  Source timer_;
+  EventSource timer_;
 };
 
 }  // namespace rbac::daemon

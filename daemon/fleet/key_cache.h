@@ -8,15 +8,15 @@ inline constexpr const char* kRosterKey = "roster";
 inline constexpr std::string_view kHostKeys = "hosts/";
 inline constexpr std::string_view kOrderKeys = "orders/";
 
-// This host's copy of the fleet's keys. Listings, the watch and its own writes arrive in any order,
-// and it never goes back.
+// This host's copy of the fleet's keys. Listings, watch events and its own writes arrive in any
+// order, but a key never returns to an older revision.
 class KeyCache {
  public:
   // Every key is as it was at this revision, or is newer by a write of our own. 0: nothing is
   // known.
   Revision revision() const { return revision_; }
 
-  const Stored* find(const std::string& key) const {
+  const StoredKey* find(const std::string& key) const {
     const auto found = keys_.find(key);
     return found == keys_.end() ? nullptr : &found->second;
   }
@@ -29,39 +29,40 @@ class KeyCache {
     }
   }
 
-  // Whether the listing held news.
-  bool take(Listing listing) {
+  // Returns whether any key changed.
+  bool update(KeyListing listing) {
     if (listing.revision < revision_) return false;
     for (auto& [key, stored] : keys_) {
       if (stored.modified > listing.revision) listing.keys[key] = stored;
     }
-    const bool news = !std::ranges::equal(keys_, listing.keys, [](const auto& a, const auto& b) {
-      return a.first == b.first && a.second.modified == b.second.modified;
-    });
+    const bool has_changed =
+        !std::ranges::equal(keys_, listing.keys, [](const auto& a, const auto& b) {
+          return a.first == b.first && a.second.modified == b.second.modified;
+        });
     keys_ = std::move(listing.keys);
     revision_ = listing.revision;
-    return news;
+    return has_changed;
   }
 
-  void take(std::vector<KeyChange> changes) {
+  void update(std::vector<KeyChange> changes) {
     const Revision known = revision_;  // one revision can change several keys
     for (KeyChange& change : changes) {
       const Revision modified = change.stored.modified;
       if (modified <= known) continue;
       revision_ = modified;
-      if (const Stored* held = find(change.key); held != nullptr && held->modified >= modified)
+      if (const StoredKey* held = find(change.key); held != nullptr && held->modified >= modified)
         continue;
       change.deleted ? void(keys_.erase(change.key))
                      : void(keys_[change.key] = std::move(change.stored));
     }
   }
 
-  void take_own_write(const std::string& key, std::string value, Revision revision) {
+  void record_own_write(const std::string& key, std::string value, Revision revision) {
     if (revision > revision_) keys_[key] = {.value = std::move(value), .modified = revision};
   }
 
  private:
-  std::map<std::string, Stored> keys_;
+  std::map<std::string, StoredKey> keys_;
   Revision revision_ = 0;
 };
 

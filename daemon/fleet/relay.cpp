@@ -19,9 +19,9 @@ Relay::Relay(EventLoop& loop, FleetConfig config)
     : loop_(loop),
       config_(std::move(config)),
       program_(helper_path("rbacd-etcd")),
-      watchdog_(loop.timer([this] { give_up(); })) {}
+      watchdog_(loop.timer([this] { fail_all(); })) {}
 
-// Short enough that a silent member can be passed over before this host's roles are in doubt.
+// Short enough to try another etcd member before this host's membership runs out.
 std::chrono::milliseconds Relay::timeout() const {
   return std::min<std::chrono::milliseconds>(std::chrono::milliseconds(config_.lease) / 5,
                                              Seconds(3));
@@ -59,9 +59,9 @@ Result<> Relay::spawn() {
 
 uint64_t Relay::post(const char* path, const Json& body, Done done, Line line) {
   const bool stream = line != nullptr;
-  exchanges_[++last_id_] = {std::move(done), std::move(line)};
+  pending_[++last_id_] = {std::move(done), std::move(line)};
   if (const auto running = socket_ ? Result<>() : spawn(); !running) {
-    fault_ = running.error().message;
+    error_ = running.error().message;
     watchdog_.fire_in({});
     return last_id_;
   }
@@ -75,7 +75,7 @@ uint64_t Relay::post(const char* path, const Json& body, Done done, Line line) {
 }
 
 void Relay::cancel(uint64_t id) {
-  if (exchanges_.erase(id) != 0 && socket_) send({{"cancel", id}});
+  if (pending_.erase(id) != 0 && socket_) send({{"cancel", id}});
 }
 
 // With null, it only sends what is left over. A helper that is gone shows as the end of its output.
@@ -92,12 +92,12 @@ void Relay::on_ready() {
   std::array<char, 65536> chunk;
   const ssize_t size = recv(socket_.get(), chunk.data(), chunk.size(), MSG_DONTWAIT);
   if (size < 0 && errno == EAGAIN) return;
-  if (size <= 0) return give_up();
+  if (size <= 0) return fail_all();
   input_.append(chunk.data(), static_cast<size_t>(size));
   for (size_t end = input_.find('\0'); end != std::string::npos; end = input_.find('\0')) {
     const auto message = parse_object(std::string_view(input_).substr(0, end));
     input_.erase(0, end + 1);
-    if (!message) return give_up();
+    if (!message) return fail_all();
     deliver(*message);
   }
 }
@@ -108,34 +108,34 @@ void Relay::deliver(const Json& message) {
     return field != message.end() && field->is_string() ? field->get<std::string>() : "";
   };
   const Json id = message.value("id", Json());
-  const auto exchange = id.is_number_unsigned() ? exchanges_.find(id) : exchanges_.end();
-  if (exchange == exchanges_.end()) return;
-  if (exchange->second.line && message.contains("line")) {
-    return Line(exchange->second.line)(text("line"));  // a copy, as it may cancel itself
+  const auto pending = id.is_number_unsigned() ? pending_.find(id) : pending_.end();
+  if (pending == pending_.end()) return;
+  if (pending->second.line && message.contains("line")) {
+    return Line(pending->second.line)(text("line"));  // a copy, as it may cancel itself
   }
-  const Done done = std::move(exchange->second.done);
-  exchanges_.erase(exchange);
+  const Done done = std::move(pending->second.done);
+  pending_.erase(pending);
   const bool awaits_more =
-      std::ranges::any_of(exchanges_, [](const auto& other) { return !other.second.line; });
+      std::ranges::any_of(pending_, [](const auto& other) { return !other.second.line; });
   awaits_more ? watchdog_.fire_in(2 * timeout() + Seconds(1)) : watchdog_.disarm();
   message.contains("body") ? done(text("body")) : done(Error{text("error")});
 }
 
-void Relay::give_up() {
+void Relay::fail_all() {
   if (socket_) {
     kill(pid_, SIGKILL);  // its pid is ours until it is reaped
     waitpid(pid_, nullptr, 0);
-    fault_ = "rbacd-etcd ended, or stopped answering";
+    error_ = "rbacd-etcd ended, or stopped answering";
   }
   source_ = {};
   socket_.reset();
   input_.clear();
   output_.clear();
   watchdog_.disarm();
-  const Error error{fault_};
-  // One at a time, as a callback may cancel another or post anew.
-  for (const uint64_t last = last_id_; !exchanges_.empty() && exchanges_.begin()->first <= last;) {
-    exchanges_.extract(exchanges_.begin()).mapped().done(error);
+  const Error error{error_};
+  // One at a time, as a callback may cancel another or post a new request.
+  for (const uint64_t last = last_id_; !pending_.empty() && pending_.begin()->first <= last;) {
+    pending_.extract(pending_.begin()).mapped().done(error);
   }
 }
 

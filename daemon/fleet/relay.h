@@ -23,7 +23,7 @@ class Relay {
   void cancel(uint64_t id);
 
  private:
-  struct Exchange {
+  struct PendingRequest {
     Done done;
     Line line;
   };
@@ -32,7 +32,7 @@ class Relay {
   void send(const Json& message);
   void on_ready();
   void deliver(const Json& message);
-  void give_up();
+  void fail_all();
   std::chrono::milliseconds timeout() const;
 
   EventLoop& loop_;
@@ -41,13 +41,13 @@ class Relay {
   pid_t pid_ = 0;
   size_t starts_ = 0;
   Fd socket_;
-  Source source_;
+  EventSource source_;
   std::string input_;
   std::string output_;
   uint64_t last_id_ = 0;
-  std::map<uint64_t, Exchange> exchanges_;
-  std::string fault_;
-  Source watchdog_;
+  std::map<uint64_t, PendingRequest> pending_;
+  std::string error_;
+  EventSource watchdog_;
 };
 
 }  // namespace rbac::daemon

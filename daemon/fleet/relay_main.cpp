@@ -61,7 +61,7 @@ size_t on_data(char* bytes, size_t /*one*/, size_t size, void* data) {
   return size;
 }
 
-class Relay {
+class HttpRelay {
  public:
   int run() {
     for (;;) {
@@ -107,10 +107,10 @@ class Relay {
       const std::string path = settings.at(name);
       if (path.empty()) continue;
       auto content = read_file(path, kLargestSecret);
-      content ? void(files_[name] = std::move(*content)) : void(fault_ = content.error().message);
+      content ? void(files_[name] = std::move(*content)) : void(error_ = content.error().message);
     }
     if (setgroups(0, nullptr) != 0 || setgid(kNobody) != 0 || setuid(kNobody) != 0) {
-      fault_ = os_error("cannot give up root").message;
+      error_ = os_error("cannot give up root").message;
     }
     prctl(PR_SET_DUMPABLE, 0);
     prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0);
@@ -167,7 +167,7 @@ class Relay {
   void start(const Json& request) {
     const uint64_t id = request.at("id");
     const long timeout = request.at("timeout_ms");
-    if (const auto ready = fault_.empty() ? log_in(timeout) : Error{fault_}; !ready)
+    if (const auto ready = error_.empty() ? log_in(timeout) : Error{error_}; !ready)
       return report(id, ready.error());
     auto transfer = prepare(request.at("path"), request.at("body"), timeout, request.at("stream"));
     transfer->id = id;
@@ -216,7 +216,7 @@ class Relay {
   std::map<std::string, std::string> files_;
   std::string user_;
   std::string token_;
-  std::string fault_;
+  std::string error_;
   std::map<uint64_t, std::unique_ptr<Transfer>> transfers_;
 };
 
@@ -229,5 +229,5 @@ int main(int argc, char** /*argv*/) {
     return 2;
   }
   curl_global_init(CURL_GLOBAL_DEFAULT);
-  _exit(rbac::relay::Relay().run());
+  _exit(rbac::relay::HttpRelay().run());
 }

@@ -28,7 +28,7 @@ SavedMembership load_membership(const FleetConfig& config) try {
       saved->at("prefix") != config.prefix) {
     return new_membership();
   }
-  // etcd's lease keeps its length, so another length means joining anew.
+  // An etcd lease cannot change its length, so a new length means rejoining.
   if (saved->at("lease_s") != config.lease.count())
     return {.token = saved->at("token"), .last_order = saved->at("last_order")};
   return {saved->at("token"),
@@ -52,7 +52,7 @@ void save_membership(const FleetConfig& config, const SavedMembership& saved) {
                     {"constraints", saved.fingerprint},
                     {"valid_until_ms", saved.valid_until.count()},
                     {"last_order", saved.last_order}};
-  // Without one, the next daemon only has to wait for this one's lease to lapse.
+  // Without the file, the next daemon only has to wait for this one's lease to expire.
   if (!replace_file(kMembershipPath, to_text(record), 0600)) unlink(kMembershipPath);
 }
 

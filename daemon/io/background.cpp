@@ -18,18 +18,18 @@ namespace rbac::daemon {
 namespace {
 
 // Starting a thread costs more than most jobs do. One idle thread always stays.
-constexpr std::chrono::seconds kIdleThreadsStay{1};
+constexpr std::chrono::seconds kIdleThreadTimeout{1};
 
 }  // namespace
 
 struct Background::Shared {
   Fd signal{eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)};
   std::mutex mutex;
-  std::map<std::string, std::deque<Job>> lanes;  // a lane is here until its last job has ended
-  std::deque<std::string> unclaimed;             // lanes that a thread is on its way to
-  size_t idle_threads = 0;                       // never fewer than those
-  std::condition_variable lane_opened;
-  // Spent jobs come back too, so that what they captured is destroyed on the event loop.
+  std::map<std::string, std::deque<Job>> queues;  // a queue exists until its last job has ended
+  std::deque<std::string> unclaimed;              // queues that no thread has taken yet
+  size_t idle_threads = 0;                        // at least unclaimed.size()
+  std::condition_variable queue_opened;
+  // Finished jobs come back too, so that what they captured is destroyed on the event loop.
   std::vector<std::pair<Job, Completion>> finished;
 };
 
@@ -37,14 +37,14 @@ Background::Background(EventLoop& loop)
     : shared_(std::make_shared<Shared>()),
       wake_up_(loop.watch(shared_->signal.get(), EPOLLIN, [this](uint32_t) { complete(); })) {}
 
-bool Background::run(const std::string& lane, Job job) {
+bool Background::run(const std::string& queue, Job job) {
   std::unique_lock lock(shared_->mutex);
-  if (const auto busy = shared_->lanes.find(lane); busy != shared_->lanes.end()) {
-    if (busy->second.size() >= limits::kJobsPerLane) return false;
+  if (const auto busy = shared_->queues.find(queue); busy != shared_->queues.end()) {
+    if (busy->second.size() >= limits::kJobsPerQueue) return false;
     busy->second.push_back(std::move(job));
     return true;
   }
-  if (shared_->lanes.size() >= limits::kLanes) return false;
+  if (shared_->queues.size() >= limits::kJobQueues) return false;
   if (shared_->idle_threads == shared_->unclaimed.size()) {
     try {
       std::thread(work, shared_).detach();
@@ -53,32 +53,32 @@ bool Background::run(const std::string& lane, Job job) {
     }
     ++shared_->idle_threads;
   }
-  shared_->lanes[lane].push_back(std::move(job));
-  shared_->unclaimed.push_back(lane);
+  shared_->queues[queue].push_back(std::move(job));
+  shared_->unclaimed.push_back(queue);
   lock.unlock();
-  shared_->lane_opened.notify_one();
+  shared_->queue_opened.notify_one();
   return true;
 }
 
 void Background::work(const std::shared_ptr<Shared>& shared) {
   const auto has_work = [&] { return !shared->unclaimed.empty(); };
   std::unique_lock lock(shared->mutex);
-  while (shared->lane_opened.wait_for(lock, kIdleThreadsStay, has_work) ||
+  while (shared->queue_opened.wait_for(lock, kIdleThreadTimeout, has_work) ||
          shared->idle_threads == 1) {
-    shared->lane_opened.wait(lock, has_work);
-    const auto lane = shared->lanes.find(shared->unclaimed.front());
+    shared->queue_opened.wait(lock, has_work);
+    const auto queue = shared->queues.find(shared->unclaimed.front());
     shared->unclaimed.pop_front();
     --shared->idle_threads;
-    while (!lane->second.empty()) {
-      Job job = std::move(lane->second.front());
-      lane->second.pop_front();
+    while (!queue->second.empty()) {
+      Job job = std::move(queue->second.front());
+      queue->second.pop_front();
       lock.unlock();
       Completion completion = job();
       lock.lock();
       shared->finished.emplace_back(std::move(job), std::move(completion));
       eventfd_write(shared->signal.get(), 1);
     }
-    shared->lanes.erase(lane);
+    shared->queues.erase(queue);
     ++shared->idle_threads;
   }
   --shared->idle_threads;

@@ -8,8 +8,8 @@
 
 namespace rbac::daemon {
 
-// Runs work that can block, away from the event loop. The jobs of one lane run in order on a
-// thread of that lane's own, so one that hangs holds up its lane alone.
+// Runs work that can block, away from the event loop. The jobs of one named queue run in order on
+// that queue's own thread, so a job that hangs blocks only its queue.
 class Background {
  public:
   using Completion = std::function<void()>;  // runs on the event loop
@@ -17,8 +17,8 @@ class Background {
 
   explicit Background(EventLoop& loop);
 
-  // False if the lane is full, or there are too many lanes.
-  [[nodiscard]] bool run(const std::string& lane, Job job);
+  // False if the queue is full, or there are too many queues.
+  [[nodiscard]] bool run(const std::string& queue, Job job);
 
  private:
   struct Shared;
@@ -26,7 +26,7 @@ class Background {
   void complete();
 
   std::shared_ptr<Shared> shared_;  // a hung thread may outlive us
-  Source wake_up_;
+  EventSource wake_up_;
 };
 
 }  // namespace rbac::daemon

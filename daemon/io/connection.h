@@ -19,7 +19,7 @@ class Server;
 struct Peer {
   uid_t uid = 0;                   // effective
   std::optional<Process> process;  // none if it is gone, or outside our pid namespace
-  uid_t account = 0;               // whose limits it counts against
+  uid_t quota_uid = 0;             // whose limits it counts against
 };
 
 // One client. It has one call at a time; replies after it has gone are dropped.
@@ -44,7 +44,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
   void on_drained(std::function<void()> callback) { drained_ = std::move(callback); }
   void on_closed(std::function<void()> callback) { closed_ = std::move(callback); }
 
-  // The socket, for a worker to converse on while a call is under way. -1 if it is not quiet.
+  // The socket, for a worker to use during a call. -1 if the call is oneway, or data is buffered.
   int lend() const;
 
  private:
@@ -61,7 +61,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
   uint64_t number_;
   Peer peer_;
   Fd socket_;
-  Source source_;
+  EventSource source_;
   std::string input_;
   std::string output_;
   std::function<void()> drained_;

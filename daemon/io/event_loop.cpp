@@ -9,7 +9,7 @@ namespace rbac::daemon {
 namespace {
 
 int dispatch(void* slot, uint32_t events) {
-  const auto callback = *static_cast<std::shared_ptr<Source::Callback>*>(slot);
+  const auto callback = *static_cast<std::shared_ptr<EventSource::Callback>*>(slot);
   (*callback)(events);
   return 0;
 }
@@ -35,35 +35,35 @@ int must(int result) {
   return result;
 }
 
-Source::Callback ignoring_events(std::function<void()> callback) {
+EventSource::Callback ignoring_events(std::function<void()> callback) {
   return [callback = std::move(callback)](uint32_t /*events*/) { callback(); };
 }
 
 }  // namespace
 
-void Source::Release::operator()(sd_event_source* source) const {
+void EventSource::Release::operator()(sd_event_source* source) const {
   sd_event_source_disable_unref(source);
 }
 
-void Source::set_priority(int64_t priority) {
+void EventSource::set_priority(int64_t priority) {
   sd_event_source_set_priority(source_.get(), priority);
 }
 
-void Source::set_events(uint32_t events) {
+void EventSource::set_events(uint32_t events) {
   sd_event_source_set_io_events(source_.get(), events);
 }
 
-void Source::fire_in(std::chrono::microseconds time) {
+void EventSource::fire_in(std::chrono::microseconds time) {
   const auto delay = static_cast<uint64_t>(std::max<int64_t>(time.count(), 0));
   sd_event_source_set_time_relative(source_.get(), delay);
   sd_event_source_set_enabled(source_.get(), SD_EVENT_ONESHOT);
 }
 
-bool Source::is_armed() const {
+bool EventSource::is_armed() const {
   return sd_event_source_get_enabled(source_.get(), nullptr) > 0;
 }
 
-void Source::disarm() {
+void EventSource::disarm() {
   sd_event_source_set_enabled(source_.get(), SD_EVENT_OFF);
 }
 
@@ -76,10 +76,10 @@ EventLoop::~EventLoop() {
 }
 
 template <typename Add>
-Source EventLoop::make_source(Source::Callback callback, Add add) {
-  Source source;
-  source.callback_ = std::make_unique<std::shared_ptr<Source::Callback>>(
-      std::make_shared<Source::Callback>(std::move(callback)));
+EventSource EventLoop::make_source(EventSource::Callback callback, Add add) {
+  EventSource source;
+  source.callback_ = std::make_unique<std::shared_ptr<EventSource::Callback>>(
+      std::make_shared<EventSource::Callback>(std::move(callback)));
   sd_event_source* added = nullptr;
   if (add(&added, source.callback_.get()) < 0) return {};
   source.source_.reset(added);
@@ -87,15 +87,15 @@ Source EventLoop::make_source(Source::Callback callback, Add add) {
   return source;
 }
 
-Source EventLoop::watch(int fd, uint32_t events, Source::Callback callback) {
+EventSource EventLoop::watch(int fd, uint32_t events, EventSource::Callback callback) {
   return make_source(std::move(callback), [&](sd_event_source** added, void* slot) {
     return sd_event_add_io(event_, added, fd, events, on_io, slot);
   });
 }
 
-Source EventLoop::timer(std::function<void()> callback) {
+EventSource EventLoop::timer(std::function<void()> callback) {
   constexpr uint64_t kAccuracyMicroseconds = 1000;
-  Source source =
+  EventSource source =
       make_source(ignoring_events(std::move(callback)), [&](sd_event_source** added, void* slot) {
         return must(sd_event_add_time(event_, added, CLOCK_BOOTTIME, UINT64_MAX,
                                       kAccuracyMicroseconds, on_time, slot));
@@ -104,7 +104,7 @@ Source EventLoop::timer(std::function<void()> callback) {
   return source;
 }
 
-Source EventLoop::on_signal(int number, std::function<void()> callback) {
+EventSource EventLoop::on_signal(int number, std::function<void()> callback) {
   sigset_t signals;
   sigemptyset(&signals);
   sigaddset(&signals, number);
@@ -116,7 +116,7 @@ Source EventLoop::on_signal(int number, std::function<void()> callback) {
                      });
 }
 
-Source EventLoop::on_exit(std::function<void()> callback) {
+EventSource EventLoop::on_exit(std::function<void()> callback) {
   return make_source(ignoring_events(std::move(callback)),
                      [&](sd_event_source** added, void* slot) {
                        return must(sd_event_add_exit(event_, added, on_exiting, slot));

@@ -16,11 +16,11 @@ namespace rbac::daemon {
 // call has taken effect when the call is judged.
 inline constexpr int64_t kBeforeCalls = -1;
 
-class Source {
+class EventSource {
  public:
   using Callback = std::function<void(uint32_t events)>;
 
-  Source() = default;
+  EventSource() = default;
 
   explicit operator bool() const { return source_ != nullptr; }
 
@@ -49,14 +49,14 @@ class EventLoop {
   EventLoop& operator=(const EventLoop&) = delete;
 
   // The descriptor must outlive the Source. Empty if the kernel has no room for the watch.
-  Source watch(int fd, uint32_t events, Source::Callback callback);
+  EventSource watch(int fd, uint32_t events, EventSource::Callback callback);
   // Disarmed at first. Counts time in suspend too.
-  Source timer(std::function<void()> callback);
+  EventSource timer(std::function<void()> callback);
   // Blocks the signal, so call it before any thread starts.
-  Source on_signal(int number, std::function<void()> callback);
-  Source on_exit(std::function<void()> callback);  // before run() returns
+  EventSource on_signal(int number, std::function<void()> callback);
+  EventSource on_exit(std::function<void()> callback);  // before run() returns
 
-  // Tells systemd, if it asks, that the loop still turns.
+  // Sends systemd's watchdog pings, if the unit asks for them.
   void feed_watchdog();
 
   int run();
@@ -64,7 +64,7 @@ class EventLoop {
 
  private:
   template <typename Add>
-  static Source make_source(Source::Callback callback, Add add);
+  static EventSource make_source(EventSource::Callback callback, Add add);
 
   sd_event* event_ = nullptr;
 };

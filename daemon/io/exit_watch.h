@@ -16,10 +16,10 @@ class ExitWatch {
   ExitWatch& operator=(ExitWatch&&) = delete;  // would close the descriptor under its source
 
  private:
-  ExitWatch(Fd pidfd, Source source) : pidfd_(std::move(pidfd)), source_(std::move(source)) {}
+  ExitWatch(Fd pidfd, EventSource source) : pidfd_(std::move(pidfd)), source_(std::move(source)) {}
 
   Fd pidfd_;
-  Source source_;
+  EventSource source_;
 };
 
 }  // namespace rbac::daemon

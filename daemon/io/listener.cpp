@@ -66,7 +66,7 @@ Result<Fd> open_own_listener(uid_t user) {
   // Sessions and connections come first. A new descriptor has the lowest free number.
   const Fd probe(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
   if (user != 0 && probe.get() >= sysconf(_SC_OPEN_MAX) / 2) {
-    return Error{"half of the descriptors that rbacd may have are in use"};
+    return Error{"rbacd has reached half of its limit on open files"};
   }
   if (mkdir(kUserSocketsFolder, 0711) != 0 && errno != EEXIST) return os_error(kUserSocketsFolder);
   return listen_at(user_socket_path(user), user, 0600);

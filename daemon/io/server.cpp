@@ -29,14 +29,14 @@ int64_t microseconds_for(Work work) {
   return (std::chrono::steady_clock::now() - start) / 1us + 1;
 }
 
-void turn_away(const Fd& socket) {
-  static const std::string farewell =
+void reject_connection(const Fd& socket) {
+  static const std::string busy_reply =
       encode(Reply{.parameters = {{"message", "too many connections to rbacd; try again"}},
                    .error = error::kBusy});
-  send(socket.get(), farewell.data(), farewell.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
+  send(socket.get(), busy_reply.data(), busy_reply.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
 }
 
-// The pid is from when the client connected, and may have passed to a stranger since.
+// The pid is from when the client connected, and another process may have reused it since.
 std::optional<Process> find_peer([[maybe_unused]] const Fd& socket, pid_t pid) {
   auto process = Process::find(pid);
 #ifdef SO_PEERPIDFD
@@ -55,11 +55,11 @@ std::optional<Process> find_peer([[maybe_unused]] const Fd& socket, pid_t pid) {
 
 }  // namespace
 
-Server::ListenerId Server::listen_on(Fd socket, std::function<void()> crowded) {
+Server::ListenerId Server::listen_on(Fd socket, std::function<void()> on_flood) {
   const ListenerId id = socket.get();
   Listener& listener = listeners_[id];
   listener.socket = std::move(socket);
-  listener.crowded = std::move(crowded);
+  listener.on_flood = std::move(on_flood);
   listener.readable =
       loop_.watch(id, EPOLLIN, [this, &listener](uint32_t) { take_turn(listener); });
   listener.readable.set_priority(listener.turn);
@@ -77,7 +77,7 @@ void Server::take_turn(Listener& listener) {
   current_turn_ = std::max(current_turn_, listener.turn);
   // In batches, so that a flood soon meets its user's cap.
   const auto accept_batch = [&] {
-    if (accept_clients(listener, kAcceptsPerTurn) && listener.crowded) listener.crowded();
+    if (accept_clients(listener, kAcceptsPerTurn) && listener.on_flood) listener.on_flood();
   };
   listener.turn = current_turn_ + microseconds_for(accept_batch);
   listener.readable.set_priority(listener.turn);
@@ -102,21 +102,21 @@ void Server::admit(Fd socket) {
   socklen_t size = sizeof credentials;
   if (getsockopt(socket.get(), SOL_SOCKET, SO_PEERCRED, &credentials, &size) != 0) return;
 
-  const uid_t account = subordinate_ids_.account_of(credentials.uid);
-  const auto known = users_.find(account);
-  if (account != 0 && known != users_.end() &&
+  const uid_t quota_uid = subordinate_ids_.quota_uid_of(credentials.uid);
+  const auto known = users_.find(quota_uid);
+  if (quota_uid != 0 && known != users_.end() &&
       known->second.connections.size() >= limits::kConnectionsPerUser) {
-    return turn_away(socket);
+    return reject_connection(socket);
   }
   Pool& pool = pool_of(credentials.uid);
   if (pool.size() >= limits::kConnections) {
     const auto idle =
         std::ranges::find_if(pool, [](auto& entry) { return !entry.second->in_call_; });
-    if (idle == pool.end()) return turn_away(socket);
+    if (idle == pool.end()) return reject_connection(socket);
     ConnectionPtr(idle->second)->close();
   }
 
-  Peer peer{credentials.uid, find_peer(socket, credentials.pid), account};
+  Peer peer{credentials.uid, find_peer(socket, credentials.pid), quota_uid};
   const auto connection =
       std::make_shared<Connection>(*this, ++accepted_, std::move(socket), std::move(peer));
   connection->source_ = loop_.watch(
@@ -124,27 +124,28 @@ void Server::admit(Fd socket) {
       [this, raw = connection.get()](uint32_t events) { serve(raw->shared_from_this(), events); });
   if (!connection->source_) return;
   pool.emplace(connection->number_, connection);
-  User& user = users_[account];
+  UserShare& user = users_[quota_uid];
   user.connections.insert(connection.get());
   user.clock = std::max(user.clock, current_turn_);
   connection->source_.set_priority(user.clock);
 }
 
 void Server::serve(const ConnectionPtr& connection, uint32_t events) {
-  const uid_t account = connection->peer_.account;
-  current_turn_ = std::max(current_turn_, users_.at(account).clock);
+  const uid_t quota_uid = connection->peer_.quota_uid;
+  current_turn_ = std::max(current_turn_, users_.at(quota_uid).clock);
   const int64_t taken = microseconds_for([&] { connection->on_ready(events); });
-  if (const auto user = users_.find(account); user != users_.end()) add_usage(user->second, taken);
+  if (const auto user = users_.find(quota_uid); user != users_.end())
+    add_usage(user->second, taken);
 }
 
-void Server::add_usage(User& user, int64_t microseconds) {
+void Server::add_usage(UserShare& user, int64_t microseconds) {
   user.clock = std::max(user.clock, current_turn_) + microseconds;
   // The idle ones too, or they could save up early turns and spend them all at once.
   for (Connection* connection : user.connections) connection->source_.set_priority(user.clock);
 }
 
 void Server::forget(Connection& connection) {
-  const auto user = users_.find(connection.peer_.account);
+  const auto user = users_.find(connection.peer_.quota_uid);
   user->second.connections.erase(&connection);
   if (user->second.connections.empty()) users_.erase(user);
   const uint64_t number = connection.number_;  // the erasure may destroy the connection

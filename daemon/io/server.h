@@ -12,9 +12,9 @@ namespace rbac::daemon {
 
 // Accepts clients, and shares the daemon's time fairly among users.
 //
-// Each user has a clock that advances by the time spent on their calls, and its reading is the
-// priority of all their connections in the loop. So a quiet user waits for one call of a busy one
-// at most, and no one waits while the daemon is idle.
+// Each user has a clock that counts the time spent on their calls. The loop serves first the
+// connections of the user with the lowest clock. So a quiet user waits for at most one call of a
+// busy one, and no one waits while the daemon is idle.
 class Server {
  public:
   using Handler = std::function<void(const ConnectionPtr&, MethodCall)>;
@@ -22,23 +22,23 @@ class Server {
 
   Server(EventLoop& loop, Handler handler) : loop_(loop), handler_(std::move(handler)) {}
 
-  // `crowded` is called whenever a whole batch of clients was queued.
-  ListenerId listen_on(Fd socket, std::function<void()> crowded = {});
+  // `on_flood` is called whenever a whole batch of clients was queued.
+  ListenerId listen_on(Fd socket, std::function<void()> on_flood = {});
   // Admits those who are queued already.
   void stop_listening(ListenerId id);
 
  private:
   friend class Connection;
   using Pool = std::map<uint64_t, ConnectionPtr>;  // oldest first
-  struct User {
+  struct UserShare {
     std::set<Connection*> connections;
     int64_t clock = 0;
   };
   struct Listener {
     Fd socket;
-    std::function<void()> crowded;
-    Source readable;
-    Source resume;
+    std::function<void()> on_flood;
+    EventSource readable;
+    EventSource resume;
     int64_t turn = 0;
   };
 
@@ -46,7 +46,7 @@ class Server {
   bool accept_clients(Listener& listener, int most);  // false if there were fewer
   void admit(Fd socket);
   void serve(const ConnectionPtr& connection, uint32_t events);
-  void add_usage(User& user, int64_t microseconds);
+  void add_usage(UserShare& user, int64_t microseconds);
   void forget(Connection& connection);
   Pool& pool_of(uid_t uid) { return uid == 0 ? root_pool_ : user_pool_; }
 
@@ -55,7 +55,7 @@ class Server {
   std::map<ListenerId, Listener> listeners_;
   Pool root_pool_;
   Pool user_pool_;
-  std::unordered_map<uid_t, User> users_;  // by account
+  std::unordered_map<uid_t, UserShare> users_;  // by quota uid
   SubordinateIds subordinate_ids_;
   int64_t current_turn_ = 1;
   uint64_t accepted_ = 0;

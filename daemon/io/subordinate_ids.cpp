@@ -23,7 +23,7 @@ bool read_positive(const std::string& text, Number& number) {
 
 }  // namespace
 
-uid_t SubordinateIds::account_of(uid_t uid) {
+uid_t SubordinateIds::quota_uid_of(uid_t uid) {
   refresh();
   const auto above = counts_.upper_bound(uid);
   if (above == counts_.begin()) return uid;

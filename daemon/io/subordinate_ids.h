@@ -14,7 +14,7 @@ namespace rbac::daemon {
 class SubordinateIds {
  public:
   // The first uid of the range that holds this one; outside all ranges, the uid itself.
-  uid_t account_of(uid_t uid);
+  uid_t quota_uid_of(uid_t uid);
 
  private:
   void refresh();

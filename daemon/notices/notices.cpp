@@ -10,9 +10,9 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// Partners who arrive together trouble no one else.
-constexpr auto kCallDelay = 200ms;
-// After the reply to whichever call caused the news.
+// So that no one else is notified when partners arrive together.
+constexpr auto kPartnerNoticeDelay = 200ms;
+// So that a notice comes after the reply to the call that caused it.
 constexpr auto kDeliveryDelay = 20ms;
 constexpr size_t kLongestNotice = 4096;
 
@@ -30,7 +30,7 @@ Notices::Notices(EventLoop& loop, Background& background, LiveRoles& live_roles,
       directory_(directory),
       waiters_(waiters),
       audit_(audit),
-      call_soon_(loop.timer([this] { call_for_partners(); })),
+      ask_soon_(loop.timer([this] { ask_for_partners(); })),
       deliver_soon_(loop.timer([this] { deliver(); })) {
   live_roles.listen([this](const Event& event) { on_event(event); });
 }
@@ -69,14 +69,16 @@ void Notices::on_change(const RoleChange& change, const Event& event) {
                               why_waiting(live_roles_, session.id, {&request.role, 1}));
     }
     // What a fleet role lacks is known only once the roster shows it.
-    if (!live_roles_.engine().is_withheld(request)) call_soon(live_roles_.fleet_name(request));
+    if (!live_roles_.engine().is_withheld(request))
+      ask_for_partners_soon(live_roles_.fleet_name(request));
     return;
   }
   if (is_break_glass(live_roles_.policy(), request.role))
     announce(live_roles_.fleet_name(request), change.term.reason);
   // Whoever asked just now, or is watching the wait, hears it from rbac-activate.
   if (event.session != &session && !waiters_.awaits(session.id, change.role)) {
-    tell_owner(session, (change.regained ? "regained: " : "") + how_active(live_roles_, request));
+    tell_owner(session,
+               (change.regained ? "regained: " : "") + describe_active(live_roles_, request));
   }
 }
 
@@ -113,7 +115,7 @@ void Notices::warn_of_ending(const Session& session, RoleId role) {
 void Notices::on_fleet_change(const FleetChange& change) {
   const fleet::Name& name = change.entry.name;
   const auto role = live_roles_.policy().find_role(name.role);
-  if (change.after == State::kWaiting && !change.entry.active) call_soon(name);
+  if (change.after == State::kWaiting && !change.entry.active) ask_for_partners_soon(name);
   if (change.after == State::kActive && name.host != live_roles_.host() && role &&
       is_break_glass(live_roles_.policy(), *role)) {
     announce(name, change.entry.reason);
@@ -130,38 +132,39 @@ void Notices::announce(const fleet::Name& name, const std::string& reason) {
   for (const uid_t user : everyone) post(user, text);
 }
 
-void Notices::call_soon(const fleet::Name& waiting) {
-  calls_due_.emplace(uptime() + kCallDelay, std::pair(waiting, false));
-  call_soon_.fire_in(calls_due_.begin()->first - uptime());
+void Notices::ask_for_partners_soon(const fleet::Name& waiting) {
+  calls_due_.emplace(uptime() + kPartnerNoticeDelay, std::pair(waiting, false));
+  ask_soon_.fire_in(calls_due_.begin()->first - uptime());
 }
 
 // One request at a time, so that calls are served in between.
-void Notices::call_for_partners() {
-  const auto [name, paid] = calls_due_.extract(calls_due_.begin()).mapped();
-  if (const auto wait = find_wait(live_roles_, name)) {
-    // One call over the limit is put off rather than lost, for it is about the request that stands.
-    const auto delay =
-        paid ? Uptime()
-             : partner_calls_.take(sender_of(name), uptime(), limits::kNoticesToOthers.interval);
-    if (delay == Uptime()) call_for_partners(*wait);
+void Notices::ask_for_partners() {
+  const auto [name, is_counted] = calls_due_.extract(calls_due_.begin()).mapped();
+  if (const auto wait = find_waiting(live_roles_, name)) {
+    // One notice over the rate limit is delayed rather than lost, as its request is still waiting.
+    const auto delay = is_counted ? Uptime()
+                                  : partner_calls_.take(sender_of(name), uptime(),
+                                                        limits::kNoticesToOthers.interval);
+    if (delay == Uptime()) ask_for_partners(*wait);
     if (delay > Uptime()) calls_due_.emplace(uptime() + *delay, std::pair(name, true));
   }
   if (!calls_due_.empty())
-    call_soon_.fire_in(std::max<Uptime>(calls_due_.begin()->first - uptime(), 2ms));
+    ask_soon_.fire_in(std::max<Uptime>(calls_due_.begin()->first - uptime(), 2ms));
 }
 
-void Notices::call_for_partners(const Wait& wait) {
+void Notices::ask_for_partners(const WaitingRequest& wait) {
   std::set<uid_t> told;
-  for (const auto& [id, helper] : live_roles_.sessions().all()) {
-    if (told.size() == limits::kPartnersCalled) break;
-    if (told.contains(helper.uid)) continue;
-    const auto call = find_call(live_roles_, wait, helper, directory_.last_known(helper.user));
+  for (const auto& [id, candidate] : live_roles_.sessions().all()) {
+    if (told.size() == limits::kPartnersNotified) break;
+    if (told.contains(candidate.uid)) continue;
+    const auto call =
+        find_call(live_roles_, wait, candidate, directory_.last_known(candidate.user));
     if (!call) continue;
-    told.insert(helper.uid);
-    post(helper.uid, call->message());
+    told.insert(candidate.uid);
+    post(candidate.uid, call->message());
     Json event = call->to_json();
     event.update({{"event", "partner-wanted"}, {"time", timestamp()}});
-    audit_.tell(helper.uid, event);
+    audit_.tell(candidate.uid, event);
   }
 }
 
@@ -171,7 +174,7 @@ void Notices::tell_owner(const Session& session, const std::string& text) {
 }
 
 void Notices::tell(uid_t user, const std::string& text) {
-  if (own_news_.take(user, uptime())) post(user, text);
+  if (own_notices_.take(user, uptime())) post(user, text);
 }
 
 void Notices::post(uid_t user, const std::string& text) {

@@ -29,9 +29,9 @@ class Notices {
   void warn_of_ending(const Session& session, RoleId role);
   void on_fleet_change(const FleetChange& change);
   void announce(const fleet::Name& name, const std::string& reason);
-  void call_soon(const fleet::Name& waiting);
-  void call_for_partners();
-  void call_for_partners(const Wait& wait);
+  void ask_for_partners_soon(const fleet::Name& waiting);
+  void ask_for_partners();
+  void ask_for_partners(const WaitingRequest& wait);
   void tell_owner(const Session& session, const std::string& text);
   void post(uid_t user, const std::string& text);
   void deliver();
@@ -41,15 +41,15 @@ class Notices {
   const Directory& directory_;
   const Waiters& waiters_;
   Audit& audit_;
-  RateLimit own_news_{limits::kOwnNotices};
+  RateLimit own_notices_{limits::kOwnNotices};
   RateLimit partner_calls_{limits::kNoticesToOthers};
   RateLimit announcements_{limits::kNoticesToOthers};
   std::map<NamedRequest, std::string> endings_;
-  // When to call for whom, and whether the rate limit has been paid.
+  // When to ask for partners for which request, and whether the rate limit has counted it.
   std::multimap<Uptime, std::pair<fleet::Name, bool>> calls_due_;
-  Source call_soon_;
+  EventSource ask_soon_;
   std::map<uid_t, PendingNotice> outbox_;
-  Source deliver_soon_;
+  EventSource deliver_soon_;
 };
 
 }  // namespace rbac::daemon

@@ -19,10 +19,10 @@ bool counts_towards(const Policy& policy, RoleId role, ConstraintId id) {
 }
 
 // One who already has a role of the constraint in a team, or this role requested, adds nothing.
-bool is_taken(const LiveRoles& live_roles, const Session& helper, ConstraintId id, RoleId role) {
+bool is_taken(const LiveRoles& live_roles, const Session& candidate, ConstraintId id, RoleId role) {
   const Constraint& constraint = live_roles.policy().constraint(id);
-  for (const SessionId session : live_roles.sessions().of_user(helper.uid)) {
-    if (constraint.per == Per::kSession && session != helper.id) continue;
+  for (const SessionId session : live_roles.sessions().of_user(candidate.uid)) {
+    if (constraint.per == Per::kSession && session != candidate.id) continue;
     for (const Request request : live_roles.activations().requests_of(session)) {
       if (!counts_towards(live_roles.policy(), request.role, id)) continue;
       const bool in_a_team =
@@ -32,7 +32,7 @@ bool is_taken(const LiveRoles& live_roles, const Session& helper, ConstraintId i
   }
   if (constraint.per == Per::kSession || constraint.across == Across::kHost) return false;
   return std::ranges::any_of(requests_elsewhere(live_roles), [&](const fleet::Entry* entry) {
-    return entry->name.user == helper.user &&
+    return entry->name.user == candidate.user &&
            counts_towards(live_roles.policy(), *live_roles.policy().find_role(entry->name.role),
                           id);
   });
@@ -54,36 +54,36 @@ Json PartnerCall::to_json() const {
   return json;
 }
 
-std::optional<Wait> find_wait(const LiveRoles& live_roles, const fleet::Name& name) {
+std::optional<WaitingRequest> find_waiting(const LiveRoles& live_roles, const fleet::Name& name) {
   if (name.host == live_roles.host()) {
     const auto role = live_roles.policy().find_role(name.role);
     if (!role || live_roles.engine().state({name.session, *role}) != State::kWaiting)
       return std::nullopt;
-    return Wait{name, live_roles.activations().term({name.session, *role}).reason,
-                live_roles.shortfalls({name.session, *role})};
+    return WaitingRequest{name, live_roles.activations().term({name.session, *role}).reason,
+                          live_roles.shortfalls({name.session, *role})};
   }
   const fleet::ViewPtr& roster = live_roles.fleet_status().agreed;
   const fleet::Entry* entry = roster ? roster->find(name) : nullptr;
   if (entry == nullptr || entry->active) return std::nullopt;
-  return Wait{name, entry->reason, roster->shortfalls(name)};
+  return WaitingRequest{name, entry->reason, roster->shortfalls(name)};
 }
 
-std::optional<PartnerCall> find_call(const LiveRoles& live_roles, const Wait& wait,
-                                     const Session& helper, const Eligibility& eligibility) {
+std::optional<PartnerCall> find_call(const LiveRoles& live_roles, const WaitingRequest& wait,
+                                     const Session& candidate, const Eligibility& eligibility) {
   const Policy& policy = live_roles.policy();
-  if (wait.name.user == helper.user) return std::nullopt;
+  if (wait.name.user == candidate.user) return std::nullopt;
   for (const Shortfall& shortfall : wait.shortfalls) {
     const Constraint& constraint = policy.constraint(shortfall.constraint);
     if (constraint.held == Held::kAlone || shortfall.still_needed == 0 ||
         (constraint.across == Across::kHost && wait.name.host != live_roles.host()))
       continue;
     const hint::Context context =
-        context_in(live_roles.activations(), helper.id, now(), eligibility);
+        context_in(live_roles.activations(), candidate.id, now(), eligibility);
     for (const RoleId role : shortfall.missing) {
       const auto roles = hint::complete(policy, {&role, 1}, context);
-      if (!roles || live_roles.engine().judge(helper.id, *roles, eligibility) ||
-          is_taken(live_roles, helper, shortfall.constraint, role) ||
-          foresee_fleet(live_roles, helper.id, *roles)) {
+      if (!roles || live_roles.engine().judge(candidate.id, *roles, eligibility) ||
+          is_taken(live_roles, candidate, shortfall.constraint, role) ||
+          predict_fleet_refusal(live_roles, candidate.id, *roles)) {
         continue;
       }
       return PartnerCall{
@@ -98,15 +98,15 @@ std::optional<PartnerCall> find_call(const LiveRoles& live_roles, const Wait& wa
   return std::nullopt;
 }
 
-std::vector<PartnerCall> calls_for(const LiveRoles& live_roles, const Session& helper,
+std::vector<PartnerCall> calls_for(const LiveRoles& live_roles, const Session& candidate,
                                    const Eligibility& eligibility) {
   std::vector<PartnerCall> calls;
   if (eligibility.assigned.empty()) return calls;
   size_t tried = 0;
   // False once enough have been tried.
   const auto consider = [&](const fleet::Name& name) {
-    const auto wait = find_wait(live_roles, name);
-    auto call = wait ? find_call(live_roles, *wait, helper, eligibility) : std::nullopt;
+    const auto wait = find_waiting(live_roles, name);
+    auto call = wait ? find_call(live_roles, *wait, candidate, eligibility) : std::nullopt;
     const auto repeats = [&](const PartnerCall& other) {
       return other.user == call->user && other.role == call->role;
     };

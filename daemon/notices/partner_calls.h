@@ -1,6 +1,6 @@
 #pragma once
 
-// Who could complete whose team.
+// Finds the users who could be a waiting request's partner, and the message for them.
 
 #include <nlohmann/json_fwd.hpp>
 
@@ -21,21 +21,21 @@ struct PartnerCall {
 };
 
 // A request that waits, on this host or another.
-struct Wait {
+struct WaitingRequest {
   fleet::Name name;
   std::string reason;
   std::vector<Shortfall> shortfalls;
 };
 
 // Nothing if it no longer waits.
-std::optional<Wait> find_wait(const LiveRoles& live_roles, const fleet::Name& name);
+std::optional<WaitingRequest> find_waiting(const LiveRoles& live_roles, const fleet::Name& name);
 
-// What `helper` could type for it, if anything.
-std::optional<PartnerCall> find_call(const LiveRoles& live_roles, const Wait& wait,
-                                     const Session& helper, const Eligibility& eligibility);
+// What `candidate` could type to become its partner, if anything.
+std::optional<PartnerCall> find_call(const LiveRoles& live_roles, const WaitingRequest& wait,
+                                     const Session& candidate, const Eligibility& eligibility);
 
 // The same for the oldest requests that wait.
-std::vector<PartnerCall> calls_for(const LiveRoles& live_roles, const Session& helper,
+std::vector<PartnerCall> calls_for(const LiveRoles& live_roles, const Session& candidate,
                                    const Eligibility& eligibility);
 
 }  // namespace rbac::daemon

@@ -13,7 +13,7 @@ struct PendingNotice {
   std::set<std::string> consoles;  // terminals under /dev to try besides the pseudo-terminals
 };
 
-// Writes each letter on every terminal that its user owns. It never waits for a terminal.
+// Writes each notice on every terminal that its user owns. It never waits for a terminal.
 void write_to_terminals(const std::map<uid_t, PendingNotice>& notices);
 
 }  // namespace rbac::daemon

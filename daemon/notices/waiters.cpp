@@ -7,8 +7,8 @@
 namespace rbac::daemon {
 namespace {
 
-// Others' events change only the wording of a wait, which can lag.
-constexpr std::chrono::milliseconds kWordingLag{250};
+// Events in other sessions change only the message of a wait, so that update can be delayed.
+constexpr std::chrono::milliseconds kMessageUpdateDelay{250};
 
 }  // namespace
 
@@ -43,7 +43,7 @@ void Waiters::on_event(const Event& event) {
   }
   // After the event, not within it: it is not yet saved, and a closing session is still listed.
   if (!touched_.empty()) update_touched_.fire_in({});
-  if (!update_all_.is_armed()) update_all_.fire_in(kWordingLag);
+  if (!update_all_.is_armed()) update_all_.fire_in(kMessageUpdateDelay);
 }
 
 void Waiters::update(std::pair<Position, Position> range) {

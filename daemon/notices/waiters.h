@@ -32,8 +32,8 @@ class Waiters {
   const LiveRoles& live_roles_;
   std::multimap<SessionId, Waiter> waiters_;
   std::set<SessionId> touched_;
-  Source update_touched_;
-  Source update_all_;
+  EventSource update_touched_;
+  EventSource update_all_;
 };
 
 }  // namespace rbac::daemon

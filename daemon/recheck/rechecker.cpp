@@ -16,17 +16,18 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr Uptime kSweepInterval = 60s;
+constexpr Uptime kRecheckInterval = 60s;
 constexpr Uptime kPauseForWriter = 200ms;  // lets a tool finish with both passwd and group
-constexpr int kIdleToBusy = 20;  // so that sweeps of many users take a twentieth of the time
+constexpr int kIdleToBusy = 20;  // so that rechecks of many users take a twentieth of the time
 constexpr int kLookupRounds = 3;
-constexpr Uptime kSweepAfterFailure = 10s;
+constexpr Uptime kRecheckAfterFailure = 10s;
 
 // A daemon of an earlier release kept a session under whichever of a uid's names had logged in.
-bool rename_to_first_names(SavedSessions& saved_sessions, const Directory::Findings& found) {
+bool rename_to_canonical_names(SavedSessions& saved_sessions,
+                               const Directory::LookupResults& found) {
   std::map<SessionId, std::string> renamed;
   for (Session& session : saved_sessions.sessions) {
-    const Result<Found>& result = found.at(session.user);
+    const Result<LookupResult>& result = found.at(session.user);
     if (!result || !result->gone.empty()) continue;
     const Account& account = result->member.account;
     if (account.uid == session.uid && account.name != session.user)
@@ -38,12 +39,14 @@ bool rename_to_first_names(SavedSessions& saved_sessions, const Directory::Findi
   return !renamed.empty();
 }
 
-// Freeing a large policy would hold up the loop. The survey that follows waits for it.
+// Freeing a large policy would block the loop. This shares a queue with log_violations(), so that
+// its malloc_trim comes afterwards.
 template <typename... Values>
 void discard(Background& background, Values... values) {
   (void)background.run(
-      "survey", [spent = std::make_shared<std::tuple<Values...>>(std::move(values)...)]() mutable {
-        spent.reset();
+      "violations",
+      [garbage = std::make_shared<std::tuple<Values...>>(std::move(values)...)]() mutable {
+        garbage.reset();
         return Background::Completion();
       });
 }
@@ -59,9 +62,9 @@ Rechecker::Rechecker(EventLoop& loop, Background& background, Directory& directo
       policy_changes_(policy_changes),
       audit_(audit),
       policy_path_(std::move(policy_path)),
-      next_sweep_(loop.timer([this] { sweep(); })),
+      next_recheck_(loop.timer([this] { recheck(); })),
       etc_changes_(inotify_init1(IN_CLOEXEC | IN_NONBLOCK)) {
-  // Local groups can be followed at once. If this fails, the regular sweep still comes.
+  // Changes to local groups are noticed at once. If this fails, the periodic recheck finds them.
   inotify_add_watch(etc_changes_.get(), "/etc", IN_MOVED_TO | IN_CLOSE_WRITE);
   if (etc_changes_) {
     on_etc_change_ =
@@ -87,11 +90,11 @@ void Rechecker::start(SavedSessions saved_sessions, const std::function<void()>&
     check.ask(*sessions.at(entry.session), entry.role);
   look_up(directory_.loaded(), nullptr, std::move(check),
           [this, saved_sessions = std::move(saved_sessions), ready](const RoleCheck& done) mutable {
-            if (rename_to_first_names(saved_sessions, done.found))
+            if (rename_to_canonical_names(saved_sessions, done.found))
               return start(std::move(saved_sessions), ready);
             const LoadedPolicy& loaded = *directory_.loaded();
             policy_changes_.restore(loaded.policy, std::move(saved_sessions),
-                                    judging_anew(loaded, read_saved_digests(), done));
+                                    make_request_check(loaded, read_saved_digests(), done));
             announce_policy();
             ready();
           });
@@ -106,7 +109,7 @@ RoleCheck Rechecker::live_requests() const {
   return check;
 }
 
-// Without a round, the rules are new, and have yet to learn who holds their roles.
+// Without a round the policy is newly loaded, so its StaticJudge is first told who holds roles.
 void Rechecker::look_up(const LoadedPolicyPtr& loaded, Directory::RoundPtr round, RoleCheck check,
                         std::function<void(RoleCheck)> done) {
   if (!round) {
@@ -120,20 +123,20 @@ void Rechecker::look_up(const LoadedPolicyPtr& loaded, Directory::RoundPtr round
   auto users = check.asked;
   directory_.look_up_all(
       loaded, std::move(round), std::move(users),
-      [check = std::move(check), done = std::move(done)](Directory::Findings found) mutable {
+      [check = std::move(check), done = std::move(done)](Directory::LookupResults found) mutable {
         check.found = std::move(found);
         done(std::move(check));
       });
 }
 
-// The rules and the review must outlive the result.
-RequestCheck Rechecker::judging_anew(const LoadedPolicy& loaded, const RoleDigests& confirmed,
-                                     const RoleCheck& check) {
+// `loaded` and `check` must outlive the result.
+RequestCheck Rechecker::make_request_check(const LoadedPolicy& loaded, const RoleDigests& confirmed,
+                                           const RoleCheck& check) {
   return [this, &loaded, &check, digests = std::set(confirmed.begin(), confirmed.end())](
              const std::string& user, RoleId role) {
-    RoleCheck::Verdict verdict = check.judge_anew(loaded, digests, user, role);
-    if (!verdict.failure.empty()) note_failure(verdict.failure);
-    return verdict.ending;
+    RoleCheck::Outcome outcome = check.judge_under_new_policy(loaded, digests, user, role);
+    if (!outcome.failure.empty()) note_failure(outcome.failure);
+    return outcome.ending;
   };
 }
 
@@ -148,7 +151,8 @@ void Rechecker::load_next() {
       loaded ? look_up_then_switch(*loaded, {}, kLookupRounds) : finish_reload(loaded.error());
     };
   };
-  if (!background_.run("policy", job)) finish_reload(Error{"rbacd has no thread to spare"});
+  if (!background_.run("policy", job))
+    finish_reload(Error{"rbacd cannot start a thread to load the policy"});
 }
 
 // Requests go on under the old policy meanwhile, so a further round looks up those that are new.
@@ -166,7 +170,7 @@ void Rechecker::look_up_then_switch(const LoadedPolicyPtr& loaded, RoleCheck so_
     directory_.set_loaded(loaded);
     so_far.uids.swap(more.uids);
     Activations old_activations = policy_changes_.change_policy(
-        loaded->policy, judging_anew(*loaded, old_loaded->role_digests, so_far));
+        loaded->policy, make_request_check(*loaded, old_loaded->role_digests, so_far));
     discard(background_, std::move(old_loaded), std::move(old_activations), std::move(so_far));
     announce_policy();
     return finish_reload({});
@@ -199,16 +203,16 @@ void Rechecker::announce_policy() {
   }
   violations_.clear();
   trim_due_ = true;
-  sweep_in({});
+  recheck_in({});
 }
 
-// Logs only what is new, so that a violation that stands does not fill the log.
-void Rechecker::survey(const LoadedPolicyPtr& loaded, const Directory::RoundPtr& round) {
+// Logs only what is new, so that a lasting violation does not fill the log.
+void Rechecker::log_violations(const LoadedPolicyPtr& loaded, const Directory::RoundPtr& round) {
   const bool trim = std::exchange(trim_due_, false);
-  (void)background_.run("survey", [this, loaded, round, trim]() -> Background::Completion {
-    auto surveyed = loaded->judge->survey(*round);
+  (void)background_.run("violations", [this, loaded, round, trim]() -> Background::Completion {
+    auto violations = loaded->judge->describe_violations(*round);
     if (trim) malloc_trim(0);  // loading a policy takes several times what keeping it does
-    return [this, loaded, found = std::move(surveyed)] {
+    return [this, loaded, found = std::move(violations)] {
       if (loaded != directory_.loaded()) return;
       const std::set lines(found.begin(), found.end());
       for (const std::string& line : lines) {
@@ -222,56 +226,59 @@ void Rechecker::survey(const LoadedPolicyPtr& loaded, const Directory::RoundPtr&
   });
 }
 
-// A sweep under way may have read the old groups, and a stream of changes must not put one off.
-void Rechecker::sweep_in(Uptime pause) {
-  if (!std::exchange(sweep_due_, true) && !sweeping_) next_sweep_.fire_in(pause);
+// A recheck that is running may have read the old groups, so another follows it. Further changes do
+// not postpone one that is due.
+void Rechecker::recheck_in(Uptime pause) {
+  if (!std::exchange(recheck_due_, true) && !rechecking_) next_recheck_.fire_in(pause);
 }
 
-void Rechecker::sweep() {
-  sweep_due_ = false;
-  sweeping_ = true;
+void Rechecker::recheck() {
+  recheck_due_ = false;
+  rechecking_ = true;
   const LoadedPolicyPtr loaded = directory_.loaded();
   const auto round = std::make_shared<StaticJudge::Round>(*loaded->judge);
-  survey(loaded, round);
+  log_violations(loaded, round);
   directory_.look_up_polkit();
   RoleCheck check = live_requests();
-  // Everyone's groups too, so that calls for partners go to the right people.
+  // Everyone's groups too, so that the right people are asked to be partners.
   if (loaded->policy->names_groups()) {
     for (const auto& [id, session] : live_roles_.sessions().all())
       check.asked[session.user].all_groups = true;
   }
   look_up(loaded, round, std::move(check), [this, loaded, began = uptime()](const RoleCheck& done) {
-    if (loaded == directory_.loaded()) finish_sweep(done);
-    sweeping_ = false;
-    const Uptime pause = std::max(is_failing_ ? kSweepAfterFailure : kSweepInterval,
+    if (loaded == directory_.loaded()) finish_recheck(done);
+    rechecking_ = false;
+    const Uptime pause = std::max(is_failing_ ? kRecheckAfterFailure : kRecheckInterval,
                                   kIdleToBusy * (uptime() - began));
-    next_sweep_.fire_in(sweep_due_ ? kPauseForWriter : pause);
+    next_recheck_.fire_in(recheck_due_ ? kPauseForWriter : pause);
   });
 }
 
-// A failed lookup changes nothing here: the policy is the same, and an outage is no news of a user.
-void Rechecker::finish_sweep(const RoleCheck& check) {
+// A failed lookup ends no role here: the policy is unchanged, and an outage says nothing about a
+// user.
+void Rechecker::finish_recheck(const RoleCheck& check) {
   const Policy& policy = live_roles_.policy();
   std::map<Request, Ending> endings;
   std::string failure;
   for (const auto& [id, session] : live_roles_.sessions().all()) {
     for (const Request request : live_roles_.activations().requests_of(id)) {
       if (!check.covers(session.user, policy.role(request.role).name)) continue;
-      RoleCheck::Verdict verdict = check.judge(policy, session.user, session.uid, request.role);
-      if (verdict.ending) endings[request] = std::move(*verdict.ending);
-      if (failure.empty()) failure = verdict.failure;
+      RoleCheck::Outcome outcome = check.judge(policy, session.user, session.uid, request.role);
+      if (outcome.ending) endings[request] = std::move(*outcome.ending);
+      if (failure.empty()) failure = outcome.failure;
     }
   }
   live_roles_.drop(endings);
   if (!failure.empty()) return note_failure(failure);
   if (std::exchange(is_failing_, false))
-    log(Priority::kNotice, "recovery", "NSS has confirmed every live role again");
+    log(Priority::kNotice, "recovery",
+        "user and group lookups (NSS) work again, and all roles have been checked");
 }
 
 void Rechecker::note_failure(const std::string& failure) {
   if (std::exchange(is_failing_, true)) return;
   log(Priority::kWarning, "failure",
-      "live roles that NSS cannot confirm stay as they are: " + failure);
+      "a user or group lookup (NSS) failed, so existing roles are kept unchecked: " + failure);
 }
 
 // Or one person could hold roles under two names, and so be their own partner.
@@ -294,7 +301,7 @@ void Rechecker::on_etc_changed() {
     const auto* event = reinterpret_cast<const inotify_event*>(&buffer[at]);
     const std::string_view name = event->len == 0 ? "" : event->name;
     if (name == "group" || name == "passwd" || name == "shadow" || name == "nsswitch.conf")
-      sweep_in(kPauseForWriter);
+      recheck_in(kPauseForWriter);
     if (name == "localtime") tzset();
     at += static_cast<ssize_t>(sizeof(inotify_event) + event->len);
   }

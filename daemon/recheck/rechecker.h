@@ -23,16 +23,16 @@ class Rechecker {
   RoleCheck live_requests() const;
   void look_up(const LoadedPolicyPtr& loaded, Directory::RoundPtr round, RoleCheck check,
                std::function<void(RoleCheck)> done);
-  RequestCheck judging_anew(const LoadedPolicy& loaded, const RoleDigests& confirmed,
-                            const RoleCheck& check);
+  RequestCheck make_request_check(const LoadedPolicy& loaded, const RoleDigests& confirmed,
+                                  const RoleCheck& check);
   void load_next();
   void look_up_then_switch(const LoadedPolicyPtr& loaded, RoleCheck so_far, int rounds_left);
   void finish_reload(const Result<>& result);
   void announce_policy();
-  void survey(const LoadedPolicyPtr& loaded, const Directory::RoundPtr& round);
-  void sweep_in(Uptime pause);
-  void sweep();
-  void finish_sweep(const RoleCheck& check);
+  void log_violations(const LoadedPolicyPtr& loaded, const Directory::RoundPtr& round);
+  void recheck_in(Uptime pause);
+  void recheck();
+  void finish_recheck(const RoleCheck& check);
   void note_failure(const std::string& failure);
   void end_roles_of_former_names(const Account& account);
   void on_etc_changed();
@@ -44,14 +44,14 @@ class Rechecker {
   Audit& audit_;
   std::string policy_path_;
   std::deque<std::pair<std::string, Done>> reloads_;  // the first is under way
-  bool sweeping_ = false;
+  bool rechecking_ = false;
   bool trim_due_ = false;
-  bool sweep_due_ = false;
+  bool recheck_due_ = false;
   bool is_failing_ = false;           // some live role could not be confirmed
   std::set<std::string> violations_;  // as last logged
-  Source next_sweep_;
+  EventSource next_recheck_;
   Fd etc_changes_;
-  Source on_etc_change_;
+  EventSource on_etc_change_;
 };
 
 }  // namespace rbac::daemon

@@ -3,10 +3,10 @@
 namespace rbac::daemon {
 namespace {
 
-RoleCheck::Verdict verdict_on(const Policy& policy, const Refusal& refusal) {
+RoleCheck::Outcome outcome_of(const Policy& policy, const Refusal& refusal) {
   const std::string name = refusal.constraint ? policy.constraint(*refusal.constraint).name : "";
   const auto ends = [&](const std::string& why) {
-    return RoleCheck::Verdict{Ending{Cause::kPolicy, why, name}};
+    return RoleCheck::Outcome{Ending{Cause::kPolicy, why, name}};
   };
   if (refusal.doubt && refusal.doubt->lookup_failed) return {.failure = refusal.doubt->cause};
   if (refusal.doubt)
@@ -40,28 +40,29 @@ bool RoleCheck::covers(const std::string& user, const std::string& role) const {
   return wanted != asked.end() && wanted->second.roles.contains(role);
 }
 
-RoleCheck::Verdict RoleCheck::judge(const Policy& policy, const std::string& user, uid_t uid,
+RoleCheck::Outcome RoleCheck::judge(const Policy& policy, const std::string& user, uid_t uid,
                                     RoleId role) const {
-  if (!covers(user, policy.role(role).name)) return {.failure = "there was no time for a lookup"};
-  const Result<Found>& result = found.at(user);
+  if (!covers(user, policy.role(role).name))
+    return {.failure = "the user was not looked up in time"};
+  const Result<LookupResult>& result = found.at(user);
   if (!result) return {.failure = result.error().message};
   if (!result->gone.empty()) return {Ending{Cause::kPolicy, "the account " + result->gone}};
   if (auto ending = account_changed(user, uid, result->member.account)) return {std::move(ending)};
   const auto refusal = judge_eligibility(policy, {&role, 1}, result->member.eligibility);
-  return refusal ? verdict_on(policy, *refusal) : Verdict{};
+  return refusal ? outcome_of(policy, *refusal) : Outcome{};
 }
 
-RoleCheck::Verdict RoleCheck::judge_anew(const LoadedPolicy& loaded,
-                                         const std::set<uint64_t>& confirmed,
-                                         const std::string& user, RoleId role) const {
+RoleCheck::Outcome RoleCheck::judge_under_new_policy(const LoadedPolicy& loaded,
+                                                     const std::set<uint64_t>& confirmed,
+                                                     const std::string& user, RoleId role) const {
   const auto uid = uids.find(user);
-  Verdict verdict = judge(*loaded.policy, user, uid == uids.end() ? kUnset : uid->second, role);
-  if (verdict.failure.empty() || confirmed.contains(loaded.role_digests[role]) ||
+  Outcome outcome = judge(*loaded.policy, user, uid == uids.end() ? kUnset : uid->second, role);
+  if (outcome.failure.empty() || confirmed.contains(loaded.role_digests[role]) ||
       needs_no_lookup(loaded, user, role)) {
-    return verdict;
+    return outcome;
   }
   return {
-      Ending{Cause::kPolicy, "NSS could not confirm it under the new policy: " + verdict.failure}};
+      Ending{Cause::kPolicy, "NSS could not confirm it under the new policy: " + outcome.failure}};
 }
 
 }  // namespace rbac::daemon

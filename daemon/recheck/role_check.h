@@ -8,23 +8,23 @@
 namespace rbac::daemon {
 
 struct RoleCheck {
-  struct Verdict {
+  struct Outcome {
     std::optional<Ending> ending;
-    std::string failure;  // the lookup that left it open; there is no ending then
+    std::string failure;  // a lookup that failed; there is no ending then
   };
 
-  std::map<std::string, Wanted> asked;
+  std::map<std::string, WantedRoles> asked;
   std::map<std::string, uid_t> uids;  // of the sessions that hold the requests
-  Directory::Findings found;
+  Directory::LookupResults found;
 
   void ask(const Session& session, const std::string& role);
   bool covers(const std::string& user, const std::string& role) const;
-  Verdict judge(const Policy& policy, const std::string& user, uid_t uid, RoleId role) const;
+  Outcome judge(const Policy& policy, const std::string& user, uid_t uid, RoleId role) const;
 
-  // Under a policy that may be new. What no lookup could settle stays if the policy says of the
-  // role what the one with the `confirmed` digests did.
-  Verdict judge_anew(const LoadedPolicy& loaded, const std::set<uint64_t>& confirmed,
-                     const std::string& user, RoleId role) const;
+  // After a reload or a restart. If a lookup failed, the request stays only if the role's digest is
+  // among the `confirmed` ones, or the role needs no lookup.
+  Outcome judge_under_new_policy(const LoadedPolicy& loaded, const std::set<uint64_t>& confirmed,
+                                 const std::string& user, RoleId role) const;
 };
 
 // Why a session of this name and uid is no longer one of this account, if it is not.

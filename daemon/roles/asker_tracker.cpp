@@ -8,9 +8,9 @@ namespace rbac::daemon {
 namespace {
 
 // Beyond the first of each request. Each can cost a descriptor, and is saved with its session.
-constexpr size_t kFurtherAskersPerUser = 256;
+constexpr size_t kExtraAskersPerUser = 256;
 
-size_t further_askers(const Activations& activations, const std::set<SessionId>& sessions) {
+size_t extra_askers(const Activations& activations, const std::set<SessionId>& sessions) {
   size_t count = 0;
   for (const SessionId id : sessions) {
     for (const Request request : activations.requests_of(id)) {
@@ -89,7 +89,7 @@ std::optional<Objection> AskerTracker::make_room_for_asker(SessionId id,
   const std::set<SessionId>& own =
       live_roles_.sessions().of_user(live_roles_.sessions().find(id)->uid);
   const auto fits = [&] {
-    return further_askers(live_roles_.activations(), own) + more <= kFurtherAskersPerUser;
+    return extra_askers(live_roles_.activations(), own) + more <= kExtraAskersPerUser;
   };
   if (more == 0 || fits()) return std::nullopt;
   for (const SessionId session : own)

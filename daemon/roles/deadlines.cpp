@@ -35,12 +35,12 @@ void Deadlines::catch_up() {
     const bool by_duration = term.ends() == term.expires();
     endings[request] = {Cause::kExpiry, by_duration
                                             ? "it expired after " + format_duration(*term.limit)
-                                            : "it expired with its hours"};
+                                            : "it expired at the end of its allowed hours"};
   }
   for (const Request request : due.lapsed) {
-    endings[request] = {
-        Cause::kLapse,
-        "it lapsed after waiting " + format_duration(live_roles_.policy().settings().wait_timeout)};
+    endings[request] = {Cause::kWaitTimeout,
+                        "it timed out after waiting " +
+                            format_duration(live_roles_.policy().settings().wait_timeout)};
   }
   live_roles_.drop(endings);
 }

@@ -12,7 +12,7 @@ class Deadlines {
 
   // Ends what is due. A timer does this too, but can be late after a jump of the wall clock.
   void catch_up();
-  // For a part with deadlines of its own, which come first.
+  // For a part that has its own deadlines. catch_up() runs its callback first.
   void on_catch_up(std::function<void()> catch_up) { others_.push_back(std::move(catch_up)); }
 
  private:
@@ -20,7 +20,7 @@ class Deadlines {
 
   LiveRoles& live_roles_;
   std::vector<std::function<void()>> others_;
-  Source timer_;
+  EventSource timer_;
 };
 
 }  // namespace rbac::daemon

@@ -17,7 +17,7 @@ enum class Cause : uint8_t {
   kLogout,
   kCommandEnded,
   kExpiry,
-  kLapse,
+  kWaitTimeout,
   kRevocation,
   kPolicy,
   kFleet

@@ -16,29 +16,29 @@ std::vector<FleetChange> changes_between(const fleet::View* before, const fleet:
   for (const fleet::Entry& entry : after.roster().entries) {
     const fleet::Entry* earlier = before != nullptr ? before->find(entry.name) : nullptr;
     const State was = earlier != nullptr ? earlier->state() : State::kAbsent;
-    // At first sight of the roster, what is active already is no news.
+    // In the first roster that this host reads, roles that are already active are not changes.
     if (was != entry.state() && (before != nullptr || entry.state() == State::kWaiting))
       changes.push_back({entry, was, entry.state()});
   }
   return changes;
 }
 
-// Without the latest error, in brackets, which changes at every try.
-std::string_view gist_of(std::string_view obstacle) {
+// The last error is in brackets, and changes at every try.
+std::string_view without_last_error(std::string_view obstacle) {
   return obstacle.substr(0, obstacle.find(" ("));
 }
 
 }  // namespace
 
-void follow_fleet(LiveRoles& live_roles, FleetStatus status) {
+void apply_fleet_status(LiveRoles& live_roles, FleetStatus status) {
   std::map<Request, std::vector<Partner>> former_partners;
   for (const Request request : live_roles.fleet_status().cleared) {
     if (!status.cleared.contains(request) && live_roles.engine().state(request) == State::kActive)
       former_partners[request] = live_roles.partners_of(request);
   }
-  Event event{
-      .kind = Event::Kind::kFleet,
-      .new_obstacle = gist_of(status.obstacle) != gist_of(live_roles.fleet_status().obstacle)};
+  Event event{.kind = Event::Kind::kFleet,
+              .new_obstacle = without_last_error(status.obstacle) !=
+                              without_last_error(live_roles.fleet_status().obstacle)};
   if (status.agreed && status.agreed != live_roles.fleet_status().agreed)
     event.in_fleet = changes_between(live_roles.fleet_status().agreed.get(), *status.agreed);
   live_roles.set_fleet_status(std::move(status));
@@ -70,8 +70,8 @@ Objection refusal_for(const Policy& policy, RoleId fleet_role, const std::string
           shared};
 }
 
-std::optional<Objection> foresee_fleet(const LiveRoles& live_roles, SessionId session,
-                                       std::span<const RoleId> roles) {
+std::optional<Objection> predict_fleet_refusal(const LiveRoles& live_roles, SessionId session,
+                                               std::span<const RoleId> roles) {
   for (const RoleId role : roles) {
     if (!live_roles.policy().shared_constraint_of(role)) continue;
     if (!live_roles.fleet_status().obstacle.empty())

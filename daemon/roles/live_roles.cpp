@@ -100,7 +100,7 @@ Result<std::vector<RoleId>, Objection> LiveRoles::request(SessionId id,
 
 void LiveRoles::drop(const std::map<Request, Ending>& requests) {
   if (requests.empty()) return;
-  // Work that is for several users at once is charged to none of them.
+  // Work for several users at once counts against no one's CPU quota.
   const uid_t uid = sessions_.find(requests.begin()->first.session)->uid;
   const bool one_user = std::ranges::all_of(
       requests, [&](const auto& entry) { return sessions_.find(entry.first.session)->uid == uid; });
@@ -120,7 +120,8 @@ void LiveRoles::drop(std::span<const Request> requests, const Ending& ending) {
   drop(endings);
 }
 
-// Runs a step that removes these requests. Their leases and teams are noted first, while they last.
+// Runs a step that removes these requests. Their terms and teams are copied first, as the step
+// deletes them.
 template <typename Step>
 std::vector<RoleChange> LiveRoles::remove(const std::map<Request, Ending>& requests, Step step) {
   std::map<Request, RoleChange> gone;
@@ -161,7 +162,8 @@ std::vector<RoleChange> LiveRoles::remove(const std::map<Request, Ending>& reque
     RoleChange& other = consequences.emplace_back(describe(change, moment));
     if (change.after == State::kActive) continue;
     other.partners = former_partners[change.request.session];
-    // Under `jointly`, those who leaned on a leaver need not have been its partners in turn.
+    // Under `jointly`, a user whom a leaver was helping need not be among that leaver's own
+    // partners.
     for (const auto& [id, mask] : policy().contributions(change.request.role)) {
       if (policy().constraint(id).held != Held::kJointly) continue;
       for (auto [at, end] = leavers.equal_range(id);

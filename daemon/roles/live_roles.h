@@ -48,7 +48,7 @@ class LiveRoles {
   std::vector<Partner> partners_in_fleet(const fleet::Name& active) const;
   std::vector<Shortfall> shortfalls(Request waiting) const;
   RoleChange describe(const Change& change, Moment moment) const;
-  // A user's standing as last known, for hints alone.
+  // A user's eligibility at the last lookup. For hints only.
   std::function<std::optional<Eligibility>(const std::string& user)> last_known;
 
   void listen(Listener listener) { listeners_.push_back(std::move(listener)); }

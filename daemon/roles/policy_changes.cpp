@@ -7,9 +7,11 @@
 namespace rbac::daemon {
 namespace {
 
-// Judged before the roles are restored. Left to catch_up(), such a request would first be someone's
-// partner, and one that waited too long could become active and so never lapse.
-std::optional<Ending> overdue(const Policy& policy, RoleId role, RequestTerm term, Moment moment) {
+// Checked before the roles are restored. If it were left to catch_up(), such a request would
+// briefly be someone's partner, and one that waited too long could become active and never time
+// out.
+std::optional<Ending> ending_if_overdue(const Policy& policy, RoleId role, RequestTerm term,
+                                        Moment moment) {
   cap_terms(policy, role, term, moment.uptime);
   if (term.expires().value_or(Uptime::max()) <= moment.uptime) {
     return Ending{Cause::kExpiry, "it expired after " + format_duration(*term.limit)};
@@ -17,11 +19,11 @@ std::optional<Ending> overdue(const Policy& policy, RoleId role, RequestTerm ter
   const auto open_for = hours_left(policy, role, moment.local);
   if (open_for &&
       (*open_for == Seconds(0) || term.hours_end.value_or(Uptime::max()) <= moment.uptime)) {
-    return Ending{Cause::kExpiry, "it expired with its hours"};
+    return Ending{Cause::kExpiry, "it expired at the end of its allowed hours"};
   }
-  const Seconds patience = policy.settings().wait_timeout;
-  if (term.waiting_since && *term.waiting_since + patience <= moment.uptime) {
-    return Ending{Cause::kLapse, "it lapsed after waiting " + format_duration(patience)};
+  const Seconds timeout = policy.settings().wait_timeout;
+  if (term.waiting_since && *term.waiting_since + timeout <= moment.uptime) {
+    return Ending{Cause::kWaitTimeout, "it timed out after waiting " + format_duration(timeout)};
   }
   return std::nullopt;
 }
@@ -81,7 +83,7 @@ Activations PolicyChanges::rebuild(std::shared_ptr<const Policy> next_policy,
     const NamedRequest request{entries[i].session, entries[i].role};
     if (const auto role = next_policy->find_role(request.second)) {
       auto ending = check(live_roles_.sessions().find(request.first)->user, *role);
-      if (!ending) ending = overdue(*next_policy, *role, saved.request_terms[i], moment);
+      if (!ending) ending = ending_if_overdue(*next_policy, *role, saved.request_terms[i], moment);
       if (ending) endings.try_emplace(request, std::move(*ending));
     }
     if (endings.contains(request)) continue;

@@ -29,7 +29,7 @@ std::string why_waiting(const LiveRoles& live_roles, SessionId session,
     lines.push_back(policy.role(role).name + " is waiting: constraint " +
                     policy.constraint(*policy.shared_constraint_of(role)).name +
                     " is judged across the fleet, and " +
-                    (obstacle.empty() ? "etcd has yet to answer" : obstacle));
+                    (obstacle.empty() ? "etcd has not answered yet" : obstacle));
   }
   return join(lines, "\n");
 }
@@ -43,13 +43,13 @@ std::optional<std::string> how_to_activate(const LiveRoles& live_roles, SessionI
   context.duration = duration;
   const auto roles = hint::complete(live_roles.policy(), {&role, 1}, context);
   if (!roles || live_roles.engine().judge(session, *roles, eligibility) ||
-      foresee_fleet(live_roles, session, *roles)) {
+      predict_fleet_refusal(live_roles, session, *roles)) {
     return std::nullopt;
   }
   return hint::activate(live_roles.policy(), *roles, context);
 }
 
-std::string how_active(const LiveRoles& live_roles, Request request) {
+std::string describe_active(const LiveRoles& live_roles, Request request) {
   std::string text = live_roles.policy().role(request.role).name + " is active";
   if (const auto ends = live_roles.activations().term(request).ends()) {
     text += " for " + format_duration(time_until(*ends));
@@ -58,7 +58,7 @@ std::string how_active(const LiveRoles& live_roles, Request request) {
   return partners.empty() ? text : text + ", with " + partner_list(partners);
 }
 
-std::string how_it_stands(const LiveRoles& live_roles, const fleet::Entry& entry) {
+std::string describe_remote_request(const LiveRoles& live_roles, const fleet::Entry& entry) {
   const std::string& role = entry.name.role;
   if (entry.state() == State::kActive) {
     const auto partners = live_roles.partners_in_fleet(entry.name);
@@ -93,12 +93,13 @@ Json progress_of(const LiveRoles& live_roles, SessionId session,
   };
   std::erase_if(now.active, not_asked_for);
   std::erase_if(now.waiting, not_asked_for);
-  std::vector<std::string> news;
-  for (const RoleId role : now.active) news.push_back(how_active(live_roles, {session, role}));
+  std::vector<std::string> lines;
+  for (const RoleId role : now.active)
+    lines.push_back(describe_active(live_roles, {session, role}));
   return {{"active", policy.names(now.active)},
           {"waiting", policy.names(now.waiting)},
-          {"message",
-           now.waiting.empty() ? join(news, "\n") : why_waiting(live_roles, session, now.waiting)}};
+          {"message", now.waiting.empty() ? join(lines, "\n")
+                                          : why_waiting(live_roles, session, now.waiting)}};
 }
 
 }  // namespace rbac::daemon

@@ -19,10 +19,10 @@ std::optional<std::string> how_to_activate(const LiveRoles& live_roles, SessionI
                                            std::optional<Seconds> duration = std::nullopt);
 
 // "operator is active for 30m, with bob (witness)"
-std::string how_active(const LiveRoles& live_roles, Request request);
+std::string describe_active(const LiveRoles& live_roles, Request request);
 
 // The same for a request on another host, in either state.
-std::string how_it_stands(const LiveRoles& live_roles, const fleet::Entry& entry);
+std::string describe_remote_request(const LiveRoles& live_roles, const fleet::Entry& entry);
 
 // "bob (witness) and carol (witness on bastion)"
 std::string partner_list(std::span<const Partner> partners);

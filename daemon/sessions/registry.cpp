@@ -5,7 +5,7 @@
 namespace rbac::daemon {
 namespace {
 
-enum class Walk { kFound, kReachedTheTop, kLostTheWay };
+enum class Walk { kFound, kReachedTheTop, kIncomplete };
 
 // Visits the process and its ancestors, nearest first, until `is_wanted` says yes.
 template <typename Predicate>
@@ -15,7 +15,7 @@ Walk walk_up(const Process& start, Predicate is_wanted) {
   for (int depth = 0; depth < limits::kAncestors; ++depth) {
     const Process& process = ancestor ? *ancestor : start;
     const auto lineage = process.lineage();
-    // A parent younger than its child is a stranger who was given the parent's pid.
+    // A parent younger than its child is another process that reused the parent's pid.
     if (!lineage || lineage->id.started > child_started) break;
     if (is_wanted(process, lineage->id)) return Walk::kFound;
     if (lineage->parent == 0) return Walk::kReachedTheTop;
@@ -23,7 +23,7 @@ Walk walk_up(const Process& start, Predicate is_wanted) {
     ancestor = Process::find(lineage->parent);
     if (!ancestor) break;
   }
-  return Walk::kLostTheWay;
+  return Walk::kIncomplete;
 }
 
 // In a container every process may carry the id of whoever started it on the host.

@@ -66,7 +66,7 @@ StateFile parse_state_file(std::string_view text, std::string_view boot_id) {
   for (size_t end = text.find('\n', at); end != std::string::npos; end = text.find('\n', at)) {
     const std::string_view line = text.substr(at, end - at);
     if (!apply_line(line, number, checksum, state_file)) {
-      // A torn line past that length was being written when the daemon died: no one heard of it.
+      // A partial line past that length was being written when the daemon died. No one got a reply.
       if (at >= whole) break;
       note_damage();
       // Later lines still tell of sessions, and of commands that must be ended.

@@ -7,7 +7,7 @@ namespace rbac::daemon {
 namespace {
 
 constexpr std::string_view kSessionPrefix = "session/";
-constexpr std::string_view kCommandGroupPrefix = "charge/";
+constexpr std::string_view kCommandGroupPrefix = "charge/";  // fixed by the file format
 
 // Far beyond any true value, and small enough that sums of them cannot overflow.
 constexpr uint64_t kLargestNumber = uint64_t{1} << 48;
@@ -94,7 +94,7 @@ Json request_record(const LiveRoles& live_roles, Request request) {
   put(record, "hours_end_ms", term.hours_end);
   Json askers = Json::array();
   for (const Asker& asker : term.askers) askers.push_back(asker_record(asker));
-  // A daemon that knows no askers must not keep for good a role that only commands hold.
+  // For an older daemon, which reads no `askers`: it must still end a role that only commands hold.
   if (std::ranges::all_of(term.askers, &Asker::is_command))
     record["holder"] = askers.front()["holder"];
   record["askers"] = std::move(askers);
@@ -124,7 +124,7 @@ std::map<std::string, std::vector<SessionId>> teams_of(const LiveRoles& live_rol
   return teams;
 }
 
-struct Reader {
+struct StateReader {
   struct SavedRequest {
     Snapshot::Entry entry;
     RequestTerm term;
@@ -190,7 +190,7 @@ struct Reader {
                                .terminated = value.at("terminated")};
     for (const Json& process : value.at("processes"))
       command_group.commands.processes.insert(to_process(process));
-    // Were its session's id given out again, a stranger's role would call off the termination.
+    // If the session's id were reused, a role in the new session would cancel the termination.
     state.saved_sessions.last_session =
         std::max(state.saved_sessions.last_session, command_group.session);
     state.command_groups[key] = std::move(command_group);
@@ -250,13 +250,13 @@ Json command_group_record(const CommandGroup& command_group) {
 
 SavedState read_state(std::string_view text, std::string_view boot_id) {
   const StateFile state_file = parse_state_file(text, boot_id);
-  Reader reader{{.damage = state_file.damage, .from_another_boot = state_file.from_another_boot}};
+  StateReader reader{
+      {.damage = state_file.damage, .from_another_boot = state_file.from_another_boot}};
   for (const auto& [key, record] : state_file.records) {
     try {
       reader.read(key, record);
     } catch (const std::exception&) {
-      reader.state.damage =
-          "line " + std::to_string(record.line) + " holds a record that makes no sense";
+      reader.state.damage = "line " + std::to_string(record.line) + " holds an invalid record";
     }
   }
   SavedSessions& saved_sessions = reader.state.saved_sessions;

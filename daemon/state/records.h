@@ -1,7 +1,7 @@
 #pragma once
 
 // What the state file holds: a record for each session, with its requests and teams, one for each
-// charge, and the last session id.
+// command group, and the last session id.
 
 #include "daemon/commands/command_group.h"
 #include "daemon/roles/policy_changes.h"
@@ -23,8 +23,8 @@ struct SavedState {
   bool from_another_boot = false;
 };
 
-// From a damaged file come the sessions and charges that can be read, and no request: its drop may
-// be lost.
+// From a damaged file, returns the sessions and command groups that can be read, but no request,
+// because the line that dropped it may be lost.
 SavedState read_state(std::string_view text, std::string_view boot_id);
 
 }  // namespace rbac::daemon

@@ -69,7 +69,7 @@ void StateSaver::on_event(const Event& event) {
   if (event.kind == Event::Kind::kOpen) changes[kLastSessionKey] = live_roles_.last_session();
   append(changes);
   if (event.kind != Event::Kind::kNewPolicy) return;
-  draft_ = {};  // any lease or team may have changed
+  draft_ = {};  // any request or team may have changed
   rewrite();
 }
 
@@ -94,7 +94,7 @@ void StateSaver::append(const Json& changes) {
   for (File* file : {&file_, &draft_}) {
     if (!file->descriptor || changes.empty()) continue;
     const auto added = add_lines(*file, state_file_line(changes, file->checksum));
-    if (!added) return give_up(added.error());
+    if (!added) return on_write_error(added.error());
   }
   // Not within the event: a closing session is still listed.
   if (file_.length > rewrite_at_ && !draft_.descriptor) rewrite_soon_.fire_in({});
@@ -106,7 +106,7 @@ void StateSaver::rewrite() {
   if (!draft_.descriptor) {
     const std::string header = state_file_header(boot_id_, 0);
     auto created = replace_file(kDraftPath, header, 0600);
-    if (!created) return give_up(created.error());
+    if (!created) return on_write_error(created.error());
     draft_ = {std::move(*created), header.size()};
     next_to_copy_ = 0;
     lines = state_file_line({{kLastSessionKey, live_roles_.last_session()}}, draft_.checksum);
@@ -123,12 +123,12 @@ void StateSaver::rewrite() {
     lines += state_file_line(
         {{session_key(next->first), session_record(live_roles_, next->second)}}, draft_.checksum);
   }
-  if (const auto added = add_lines(draft_, lines); !added) return give_up(added.error());
+  if (const auto added = add_lines(draft_, lines); !added) return on_write_error(added.error());
   if (next != sessions.end()) {
     next_to_copy_ = next->first;
     return rewrite_soon_.fire_in(kPauseBetweenSlices);
   }
-  if (std::rename(kDraftPath, kStatePath) != 0) return give_up(os_error(kStatePath));
+  if (std::rename(kDraftPath, kStatePath) != 0) return on_write_error(os_error(kStatePath));
   file_ = std::exchange(draft_, {});
   rewrite_at_ = std::max(kSmallestRewrite, kGrowthBeforeRewrite * file_.length);
   rewrite_soon_.disarm();
@@ -137,7 +137,7 @@ void StateSaver::rewrite() {
 }
 
 // A file that is behind would bring dropped roles back, so it is better to have none.
-void StateSaver::give_up(const Error& error) {
+void StateSaver::on_write_error(const Error& error) {
   if (unlink(kStatePath) != 0 && file_.descriptor)
     std::ignore = ftruncate(file_.descriptor.get(), 0);
   unlink(kDraftPath);

@@ -10,7 +10,7 @@ class StateSaver {
  public:
   StateSaver(EventLoop& loop, LiveRoles& live_roles, Terminator& terminator);
 
-  // What the last daemon left. Nothing is written until the tracker has inherited it.
+  // What the last daemon saved. Nothing is written until PolicyChanges has restored it.
   SavedState recover() const;
 
  private:
@@ -25,7 +25,7 @@ class StateSaver {
   Result<> add_lines(File& file, std::string_view lines) const;
   void append(const Json& changes);
   void rewrite();
-  void give_up(const Error& error);
+  void on_write_error(const Error& error);
 
   const LiveRoles& live_roles_;
   const Terminator& terminator_;
@@ -35,7 +35,7 @@ class StateSaver {
   SessionId next_to_copy_ = 0;
   size_t rewrite_at_ = 0;
   bool failing_ = false;
-  Source rewrite_soon_;
+  EventSource rewrite_soon_;
 };
 
 }  // namespace rbac::daemon

@@ -23,7 +23,7 @@ std::string describe(const Directory::Key& user) {
 // One look_up. It owns itself until it has finished.
 class Directory::OneLookup : public std::enable_shared_from_this<OneLookup> {
  public:
-  OneLookup(Directory& directory, Key user, Wanted wanted, Done done,
+  OneLookup(Directory& directory, Key user, WantedRoles wanted, Done done,
             std::optional<Uptime> groups_timeout)
       : directory_(directory),
         user_(std::move(user)),
@@ -40,13 +40,14 @@ class Directory::OneLookup : public std::enable_shared_from_this<OneLookup> {
   }
 
  private:
-  bool run(const Found* so_far) {
-    return directory_.run_step(loaded_, round_, user_, so_far, wanted_,
-                               [self = shared_from_this(), is_first = so_far == nullptr](
-                                   const Result<Found>& found) { self->take(found, is_first); });
+  bool run(const LookupResult* so_far) {
+    return directory_.run_step(
+        loaded_, round_, user_, so_far, wanted_,
+        [self = shared_from_this(), is_first = so_far == nullptr](
+            const Result<LookupResult>& found) { self->take(found, is_first); });
   }
 
-  void take(const Result<Found>& found, bool is_first) {
+  void take(const Result<LookupResult>& found, bool is_first) {
     if (!deadline_) return;
     found_ = found;
     if (!is_first || !found || !found->member.awaits_groups || !run(&*found)) return finish();
@@ -68,27 +69,27 @@ class Directory::OneLookup : public std::enable_shared_from_this<OneLookup> {
   const LoadedPolicyPtr loaded_ = directory_.loaded_;
   const RoundPtr round_ = std::make_shared<StaticJudge::Round>(*loaded_->judge);
   const Key user_;
-  const Wanted wanted_;
+  const WantedRoles wanted_;
   const Done done_;
   const std::optional<Uptime> groups_timeout_;
-  Result<Found> found_ =
+  Result<LookupResult> found_ =
       Error{"the lookup of " + describe(user_) +
             " timed out: NSS or the solver did not answer in " + format_duration(kRequestTimeout)};
-  Source deadline_;
+  EventSource deadline_;
 };
 
 // One look_up_all. It owns itself until it has finished.
 class Directory::AllLookups : public std::enable_shared_from_this<AllLookups> {
  public:
   AllLookups(Directory& directory, LoadedPolicyPtr loaded, RoundPtr round,
-             std::map<std::string, Wanted> users, std::function<void(Findings)> done)
+             std::map<std::string, WantedRoles> users, std::function<void(LookupResults)> done)
       : directory_(directory),
         loaded_(std::move(loaded)),
         round_(std::move(round)),
         wanted_(std::move(users)),
         done_(std::move(done)) {
     for (const auto& [user, wanted] : wanted_) {
-      findings_.emplace(user, Error{"NSS did not answer"});
+      results_.emplace(user, Error{"NSS did not answer"});
       to_do_.push_back(user);
     }
   }
@@ -103,8 +104,8 @@ class Directory::AllLookups : public std::enable_shared_from_this<AllLookups> {
   void proceed() {
     for (; under_way_ < kLookupsAtOnce && !to_do_.empty(); to_do_.pop_front()) {
       const std::string& user = to_do_.front();
-      const Result<Found>& so_far = findings_.at(user);
-      const auto take = [self = shared_from_this(), user](const Result<Found>& found) {
+      const Result<LookupResult>& so_far = results_.at(user);
+      const auto take = [self = shared_from_this(), user](const Result<LookupResult>& found) {
         self->take(user, found);
       };
       if (directory_.run_step(loaded_, round_, user, so_far ? &*so_far : nullptr, wanted_.at(user),
@@ -115,9 +116,9 @@ class Directory::AllLookups : public std::enable_shared_from_this<AllLookups> {
     deadline_.fire_in(under_way_ == 0 ? Seconds(0) : kRoundTimeout);
   }
 
-  void take(const std::string& user, const Result<Found>& found) {
+  void take(const std::string& user, const Result<LookupResult>& found) {
     if (!deadline_) return;
-    findings_.at(user) = found;
+    results_.at(user) = found;
     if (found && found->member.awaits_groups) to_do_.push_back(user);
     --under_way_;
     proceed();
@@ -127,31 +128,31 @@ class Directory::AllLookups : public std::enable_shared_from_this<AllLookups> {
   void on_deadline() {
     if (under_way_ != 0 && answers_ != round_->lookup().answers()) return proceed();
     deadline_ = {};
-    done_(std::move(findings_));
+    done_(std::move(results_));
   }
 
   Directory& directory_;
   const LoadedPolicyPtr loaded_;
   const RoundPtr round_;
-  const std::map<std::string, Wanted> wanted_;
+  const std::map<std::string, WantedRoles> wanted_;
   std::deque<std::string> to_do_;
-  std::function<void(Findings)> done_;
-  Findings findings_;
+  std::function<void(LookupResults)> done_;
+  LookupResults results_;
   size_t under_way_ = 0;
   uint64_t answers_ = 0;
-  Source deadline_;
+  EventSource deadline_;
 };
 
 bool Directory::run_step(const LoadedPolicyPtr& loaded, const RoundPtr& round, const Key& user,
-                         const Found* so_far, const Wanted& wanted,
-                         std::function<void(const Result<Found>&)> done) {
+                         const LookupResult* so_far, const WantedRoles& wanted,
+                         std::function<void(const Result<LookupResult>&)> done) {
   const auto account = so_far != nullptr ? std::optional(so_far->user) : std::nullopt;
   const auto job =
       [this, loaded, round, user, account, wanted, done = std::move(done),
-       known = known_of(account ? account->account.name : user)]() -> Background::Completion {
+       cached = cached_user(account ? account->account.name : user)]() -> Background::Completion {
     return [this, done,
-            found = account ? look_up_groups(*loaded, *round, *account, known, wanted)
-                            : look_up_account(*loaded, *round, user, known, wanted)] {
+            found = account ? look_up_groups(*loaded, *round, *account, cached, wanted)
+                            : look_up_account(*loaded, *round, user, cached, wanted)] {
       if (found) remember(*found);
       done(found);
     };
@@ -159,14 +160,14 @@ bool Directory::run_step(const LoadedPolicyPtr& loaded, const RoundPtr& round, c
   return background_.run((account ? "groups of " : "") + describe(user), job);
 }
 
-void Directory::look_up(const Key& user, const Wanted& wanted, const Done& done,
+void Directory::look_up(const Key& user, const WantedRoles& wanted, const Done& done,
                         std::optional<Uptime> groups_timeout) {
   std::make_shared<OneLookup>(*this, user, wanted, done, groups_timeout)->start();
 }
 
 void Directory::look_up_all(LoadedPolicyPtr loaded, RoundPtr round,
-                            std::map<std::string, Wanted> users,
-                            std::function<void(Findings)> done) {
+                            std::map<std::string, WantedRoles> users,
+                            std::function<void(LookupResults)> done) {
   std::make_shared<AllLookups>(*this, std::move(loaded), std::move(round), std::move(users),
                                std::move(done))
       ->start();
@@ -181,32 +182,32 @@ void Directory::look_up_polkit() {
   });
 }
 
-void Directory::remember(const Found& found) {
+void Directory::remember(const LookupResult& found) {
   if (!found.gone.empty()) return;
   const std::string& user = found.member.account.name;
-  KnownOfUser& known = known_[user];
-  std::ranges::copy(found.user.names, std::back_inserter(known.names));
-  sort_unique(known.names);
-  std::erase(known.names, user);
+  CachedUser& cached = cache_[user];
+  std::ranges::copy(found.user.names, std::back_inserter(cached.names));
+  sort_unique(cached.names);
+  std::erase(cached.names, user);
   if (found.with_groups) {
-    known.groups = found.with_groups->groups;
-    known.directory_groups = found.with_groups->directory_groups;
+    cached.groups = found.with_groups->groups;
+    cached.directory_groups = found.with_groups->directory_groups;
   }
-  if (known.names.empty() && known.groups.empty()) forget(user);
+  if (cached.names.empty() && cached.groups.empty()) forget(user);
 }
 
-// A directory cannot be asked for a uid's further names, so those that logins used are tried again.
-KnownOfUser Directory::known_of(const Key& user) const {
+// A directory cannot list a uid's other names, so those that logins have used are tried again.
+CachedUser Directory::cached_user(const Key& user) const {
   const auto* name = std::get_if<std::string>(&user);
-  const auto found = name != nullptr ? known_.find(*name) : known_.end();
-  return found == known_.end() ? KnownOfUser() : found->second;
+  const auto found = name != nullptr ? cache_.find(*name) : cache_.end();
+  return found == cache_.end() ? CachedUser() : found->second;
 }
 
 Eligibility Directory::last_known(const std::string& user) const {
   const Policy& policy = *loaded_->policy;
-  const KnownOfUser known = known_of(user);
-  Eligibility eligibility{.assigned = policy.assigned_roles(user, known.groups)};
-  for (const std::string& name : known.names)
+  const CachedUser cached = cached_user(user);
+  Eligibility eligibility{.assigned = policy.assigned_roles(user, cached.groups)};
+  for (const std::string& name : cached.names)
     std::ranges::copy(policy.assigned_roles(name, {}), std::back_inserter(eligibility.assigned));
   sort_unique(eligibility.assigned);
   return eligibility;

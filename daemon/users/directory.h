@@ -13,7 +13,7 @@ class Directory {
  public:
   using Key = AccountKey;
   using Done = std::function<void(Result<Member>)>;
-  using Findings = std::map<std::string, Result<Found>>;
+  using LookupResults = std::map<std::string, Result<LookupResult>>;
   using RoundPtr = std::shared_ptr<StaticJudge::Round>;
 
   Directory(EventLoop& loop, Background& background, LoadedPolicyPtr loaded)
@@ -23,19 +23,20 @@ class Directory {
   void set_loaded(LoadedPolicyPtr loaded) { loaded_ = std::move(loaded); }
 
   // The eligibility is under the policy in force when `done` is called. An account that is gone is
-  // an error, and so is one whose lookup times out. If only the groups do, the member awaits them.
-  void look_up(const Key& user, const Wanted& wanted, const Done& done,
+  // an error, and so is one whose lookup times out. If only the lookup of groups times out, the
+  // result has `awaits_groups` set.
+  void look_up(const Key& user, const WantedRoles& wanted, const Done& done,
                std::optional<Uptime> groups_timeout = std::nullopt);
-  // Hears of each account that look_up finds, before the one who asked does.
+  // The listener gets each account that look_up finds, before `done` is called.
   void on_found(std::function<void(const Account&)> listener) { found_ = std::move(listener); }
 
   // Always finishes: lookups that hang time out. The round belongs to `loaded`.
-  void look_up_all(LoadedPolicyPtr loaded, RoundPtr round, std::map<std::string, Wanted> users,
-                   std::function<void(Findings)> done);
+  void look_up_all(LoadedPolicyPtr loaded, RoundPtr round, std::map<std::string, WantedRoles> users,
+                   std::function<void(LookupResults)> done);
 
   // By the names and groups that NSS last reported. Good for a hint, never for a decision.
   Eligibility last_known(const std::string& user) const;
-  void forget(const std::string& user) { known_.erase(user); }
+  void forget(const std::string& user) { cache_.erase(user); }
 
   // polkit may be installed after rbacd starts, and its lookup may fail, so each round asks again.
   std::optional<uid_t> polkit_uid() const {
@@ -47,17 +48,17 @@ class Directory {
   class OneLookup;
   class AllLookups;
 
-  // Runs the first step for a user who is not `so_far`, and otherwise the second.
+  // Looks up the account if `so_far` is null, and otherwise the user's groups.
   bool run_step(const LoadedPolicyPtr& loaded, const RoundPtr& round, const Key& user,
-                const Found* so_far, const Wanted& wanted,
-                std::function<void(const Result<Found>&)> done);
-  void remember(const Found& found);
-  KnownOfUser known_of(const Key& user) const;
+                const LookupResult* so_far, const WantedRoles& wanted,
+                std::function<void(const Result<LookupResult>&)> done);
+  void remember(const LookupResult& found);
+  CachedUser cached_user(const Key& user) const;
 
   EventLoop& loop_;
   Background& background_;
   LoadedPolicyPtr loaded_;
-  std::map<std::string, KnownOfUser> known_;
+  std::map<std::string, CachedUser> cache_;
   std::optional<uid_t> late_polkit_uid_;
   std::function<void(const Account&)> found_;
 };

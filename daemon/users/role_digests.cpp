@@ -77,7 +77,7 @@ RoleDigests read_saved_digests() {
 }
 
 void save_digests(const RoleDigests& digests) {
-  // Without the file roles end when in doubt, while an old one would keep the wrong ones.
+  // Without the file, unconfirmed roles end. An outdated file would keep the wrong ones.
   if (!replace_file(kDigestsPath, fmt::format("{:016x}\n", fmt::join(digests, "\n")), 0600))
     unlink(kDigestsPath);
 }

@@ -1,7 +1,7 @@
 #pragma once
 
-// While NSS is down, a role that was confirmed may stay only if the policy still says the same of
-// who may have it. A digest of that, for each role, tells so across a reload and a restart.
+// While NSS is down, a confirmed role may stay only if the policy's rules on who may have it are
+// unchanged. Each role has a digest of those rules, to compare across a reload or a restart.
 
 #include "common/io/solver/static_judge.h"
 

@@ -5,7 +5,7 @@
 namespace rbac::daemon {
 namespace {
 
-// Takes from the user the further names that have expired. False if the account itself has.
+// Removes the user's other names that have expired. False if the account itself has.
 Result<bool> is_current(const NameService& names, User& user) {
   for (const std::string& name : std::vector(user.names)) {
     const auto expired = names.has_expired({.name = name, .source = user.account.source});
@@ -17,7 +17,7 @@ Result<bool> is_current(const NameService& names, User& user) {
   return true;
 }
 
-std::vector<RoleId> wanted_roles(const Policy& policy, const Wanted& wanted) {
+std::vector<RoleId> wanted_roles(const Policy& policy, const WantedRoles& wanted) {
   std::vector<RoleId> roles;
   for (RoleId role = 0; wanted.at_login && role < policy.roles().size(); ++role) {
     if (policy.role(role).at_login) roles.push_back(role);
@@ -30,22 +30,22 @@ std::vector<RoleId> wanted_roles(const Policy& policy, const Wanted& wanted) {
 
 }  // namespace
 
-Result<Found> look_up_account(const LoadedPolicy& loaded, StaticJudge::Round& round,
-                              const AccountKey& key, const KnownOfUser& known,
-                              const Wanted& wanted) {
+Result<LookupResult> look_up_account(const LoadedPolicy& loaded, StaticJudge::Round& round,
+                                     const AccountKey& key, const CachedUser& cached,
+                                     const WantedRoles& wanted) {
   const MemberLookup& lookup = round.lookup();
-  auto user = lookup.find_user(key, known.names);
+  auto user = lookup.find_user(key, cached.names);
   if (!user) return user.error();
-  if (!*user) return Found{.gone = "does not exist"};
+  if (!*user) return LookupResult{.gone = "does not exist"};
   const auto current = is_current(lookup.names(), **user);
   if (!current) return current.error();
-  if (!*current) return Found{.gone = "has expired"};
+  if (!*current) return LookupResult{.gone = "has expired"};
 
   const UserRoles by_name = lookup.roles_by_name(**user);
   std::vector<RoleId> settled;
   std::vector<Doubt> doubts;
   for (const RoleId role : wanted_roles(*loaded.policy, wanted)) {
-    if (loaded.judge->rests_on_groups(role, by_name.assigned)) {
+    if (loaded.judge->depends_on_groups(role, by_name.assigned)) {
       doubts.push_back({role, "the lookup of groups timed out: NSS or the solver did not answer"});
     } else {
       settled.push_back(role);
@@ -54,17 +54,17 @@ Result<Found> look_up_account(const LoadedPolicy& loaded, StaticJudge::Round& ro
   Member member{(*user)->account, loaded.judge->eligibility_of(round, by_name, settled),
                 !doubts.empty() || (wanted.all_groups && loaded.policy->names_groups())};
   std::ranges::move(doubts, std::back_inserter(member.eligibility.doubts));
-  return Found{.member = std::move(member), .user = std::move(**user)};
+  return LookupResult{.member = std::move(member), .user = std::move(**user)};
 }
 
-Found look_up_groups(const LoadedPolicy& loaded, StaticJudge::Round& round, const User& user,
-                     const KnownOfUser& known, const Wanted& wanted) {
+LookupResult look_up_groups(const LoadedPolicy& loaded, StaticJudge::Round& round, const User& user,
+                            const CachedUser& cached, const WantedRoles& wanted) {
   UserRoles roles = round.lookup().roles_of(user);
   bool all_read = true;
   for (GroupDoubt& doubt : roles.doubts) {
     // A local group can get members from a directory, which shows only while that is up.
     if (doubt.kind == GroupDoubt::Kind::kFailedElsewhere &&
-        std::ranges::binary_search(known.directory_groups, doubt.group)) {
+        std::ranges::binary_search(cached.directory_groups, doubt.group)) {
       doubt.kind = GroupDoubt::Kind::kFailed;
     }
     all_read = all_read && doubt.kind != GroupDoubt::Kind::kFailed;

@@ -12,38 +12,38 @@ namespace rbac::daemon {
 struct Member {
   Account account;  // under the name that NSS gives for the uid
   Eligibility eligibility;
-  bool awaits_groups = false;  // then each wanted role that rests on groups is in doubt
+  bool awaits_groups = false;  // then each wanted role that depends on groups is in doubt
 };
 
 // The roles to judge static constraints for: some take a solver, which no other request should
 // wait for.
-struct Wanted {
+struct WantedRoles {
   std::set<std::string> roles;
   bool at_login = false;
-  bool all_groups = false;  // even if these roles rest on none
+  bool all_groups = false;  // even if these roles depend on no group
 };
 
 // What earlier lookups found of a user.
-struct KnownOfUser {
+struct CachedUser {
   std::vector<std::string> names;
   std::vector<std::string> groups;
   std::vector<std::string> directory_groups;
 };
 
 // What NSS says of a name or a uid.
-struct Found {
+struct LookupResult {
   Member member;
   std::string gone;  // "has expired", or why else the account can have no role
   User user;
   std::optional<UserRoles> with_groups;  // if they were all looked up
 };
 
-Result<Found> look_up_account(const LoadedPolicy& loaded, StaticJudge::Round& round,
-                              const AccountKey& key, const KnownOfUser& known,
-                              const Wanted& wanted);
+Result<LookupResult> look_up_account(const LoadedPolicy& loaded, StaticJudge::Round& round,
+                                     const AccountKey& key, const CachedUser& cached,
+                                     const WantedRoles& wanted);
 
 // For a user whose member awaits groups.
-Found look_up_groups(const LoadedPolicy& loaded, StaticJudge::Round& round, const User& user,
-                     const KnownOfUser& known, const Wanted& wanted);
+LookupResult look_up_groups(const LoadedPolicy& loaded, StaticJudge::Round& round, const User& user,
+                            const CachedUser& cached, const WantedRoles& wanted);
 
 }  // namespace rbac::daemon

@@ -67,7 +67,7 @@ def test_the_guide_sets_up_the_same_rule():
 
 def test_two_people_over_ssh_and_the_console(alice, bob):
     assert not can_sudo(alice)
-    request = alice.start("rbac-activate operator --reason 'mend the ledger'").give_password()
+    request = alice.start("rbac-activate operator --reason 'fix the ledger'").give_password()
     request.expect("rbac-activate witness")
     bob.wait_for_notice("alice.*operator")
     assert bob.start("rbac-activate witness").give_password().wait() == 0

@@ -263,8 +263,9 @@ TEST(StaticJudge, SolvesOnceAndBlocksOnlyThoseWhoNeedTheAnswer) {
   EXPECT_EQ(stranded.broken, Ids{0});
   EXPECT_EQ(stranded.undecided, Ids{0});
   EXPECT_EQ(eligibility_of(judge, "u0", Ids{0, 1}, Ids{1}).broken, Ids{});
-  EXPECT_NE(judge.survey(StaticJudge::Round(judge)).at(0).find("'c0' is undecided (broken)"),
-            std::string::npos);
+  EXPECT_NE(
+      judge.describe_violations(StaticJudge::Round(judge)).at(0).find("'c0' is undecided (broken)"),
+      std::string::npos);
 }
 
 TEST(StaticJudge, BelievesTheAskerOverAGroupListAndBarsSeniorRoles) {

@@ -129,7 +129,7 @@ def test_a_drop_ends_the_role_for_all(rbacd, ssh, can_sudo):
 
 
 @pytest.mark.parametrize("interrupted", [0, 1])
-def test_an_interrupted_wait_leaves_the_other_standing(rbacd, ssh, interrupted):
+def test_an_interrupted_wait_leaves_the_other_waiting(rbacd, ssh, interrupted):
     rbacd.start(PAIR)
     alice = ssh("alice")
     waits = [Job(alice, f"operator --reason wait-{n}") for n in range(2)]

@@ -1,4 +1,4 @@
-"""A short storm of real events and crashes, and proof that its checker can say no."""
+"""A short run of real events and crashes, and proof that its checker can say no."""
 
 import json
 import signal
@@ -7,21 +7,21 @@ import subprocess
 import pytest
 
 from chaos.logins import install
-from chaos.storm import CHECKER, STATE, Recorder, Storm, Violation
+from chaos.runner import CHECKER, STATE, Recorder, ChaosRun, Violation
 
 
-def test_the_model_allows_all_that_happens_in_a_storm(rbacd, files):
+def test_the_model_allows_all_that_happens_in_a_chaos_run(rbacd, files):
     install(files)
     recorder = Recorder()
-    storm = Storm(rbacd, seed=1, recorder=recorder)
-    storm.run(events=600, kills=20)
+    chaos_run = ChaosRun(rbacd, seed=1, recorder=recorder)
+    chaos_run.run(events=600, kills=20)
     assert recorder.finish().endswith("no violation")
     for kind in ("calls ok", "calls refused", "states with partners", "states with waiting"):
-        assert storm.counts[kind] >= 20, storm.counts
+        assert chaos_run.counts[kind] >= 20, chaos_run.counts
 
 
 def test_a_daemon_that_loses_its_last_writes_is_caught(rbacd, files):
-    class Forgetful(Storm):
+    class Forgetful(ChaosRun):
         def before_restart(self):
             header, *lines = STATE.read_bytes().splitlines(keepends=True)
             body = b"".join(lines[:-3])
@@ -34,8 +34,8 @@ def test_a_daemon_that_loses_its_last_writes_is_caught(rbacd, files):
         recorder.finish()
 
 
-def test_a_storm_that_fails_with_a_kill_under_way_leaves_no_crash_behind(rbacd, files):
-    class Interrupted(Storm):
+def test_a_chaos_run_that_fails_with_a_kill_under_way_leaves_no_crash_behind(rbacd, files):
+    class Interrupted(ChaosRun):
         def _arm_killer(self):
             super()._arm_killer()
             raise Violation("planted")

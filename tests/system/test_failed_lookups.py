@@ -8,7 +8,7 @@ from harness.directory import FaultySource, start_round
 from harness.processes import is_alive, run
 from harness.wait import wait_until
 
-STAYS = "live roles that NSS cannot confirm stay"
+STAYS = "lookup (NSS) failed, so existing roles are kept"
 
 
 @pytest.fixture
@@ -36,7 +36,7 @@ def test_an_outage_lifts_no_ssd(rbacd, files, ssh, order, answer):
     for command in ("check", "show users", "show users alice", "simulate - <<<'open s alice'"):
         assert run(f"rbacctl {command}").code == 3
 
-    source.mend()
+    source.recover()
     assert_refused(alice, "checker", "break constraint apart")
     activate(bob, "checker").ok()
 
@@ -103,7 +103,7 @@ def test_a_round_in_an_outage_ends_no_role_and_no_command(rbacd, source, files, 
     assert (held(rbacd, "alice"), held(rbacd, "bob")) == (["maker"], ["checker"]) and is_alive(command)
 
     source.set("group", "makers:x:5000:")
-    source.mend()
+    source.recover()
     wait_for_log(rbacd, "no longer authorized", event="revocation", user="alice")
     wait_for_log(rbacd, "confirmed every live role again", event="recovery")
     assert held(rbacd, "bob") == ["checker"]

@@ -18,20 +18,20 @@ def team(fleet, at):
     return alice, bob
 
 
-def test_a_host_that_is_cut_off_stands_back_first_and_is_judged_afresh(fleet, at, team, can_sudo):
+def test_a_host_that_is_cut_off_suspends_its_roles_first_and_is_checked_again(fleet, at, team, can_sudo):
     (db, bastion, web), (alice, bob) = fleet.hosts, team
     alice.activate("reader").ok()
     db.machine.cut_off()
     await_roles(bob, waiting=["witness"])
     assert db.log(event="suspension")[0]["time"] < bastion.log(event="suspension")[0]["time"]
     assert not can_sudo(alice) and alice.active() == ["reader"]
-    assert "out of touch" in alice.run("rbacctl why operator").out
-    assert "out of touch" in at(db, "carol").activate("witness").err
+    assert "out of sync" in alice.run("rbacctl why operator").out
+    assert "out of sync" in at(db, "carol").activate("witness").err
 
     assert at(web, "alice").activate("witness --no-wait").code == 3
     web.run("rbacctl revoke --role reader").ok()
     db.machine.reconnect()
-    alice.wait_for_notice(r"operator ended: the fleet judged it afresh.*not-your-own-witness")
+    alice.wait_for_notice(r"operator ended: the fleet checked it again.*not-your-own-witness")
     await_roles(alice)
 
 

@@ -92,7 +92,7 @@ def test_a_request_does_not_rest_on_an_entry_whose_removal_is_unanswered(fleet, 
     assert here.activate("operator --no-wait").code == 1
 
 
-def test_a_host_that_can_only_renew_its_lease_lets_it_lapse(fleet, at, proxy):
+def test_a_host_that_can_only_renew_its_lease_lets_it_expire(fleet, at, proxy):
     db, bastion, _ = fleet.hosts
     db.start()
     db.await_step()

@@ -243,4 +243,4 @@ def test_a_gate_suggests_a_request_only_if_it_would_be_accepted(rbacd, files, ss
     follow(alice, hint_after("To activate it", told(alice)))
     alice.run("sudo true").ok()
     assert "To activate it" not in (text := told(bob))
-    assert "is refused" in bob.run(hint_after("To see what stands in the way", text)).out
+    assert "is refused" in bob.run(hint_after("To see why you cannot activate it", text)).out

@@ -66,7 +66,7 @@ def test_sssd_is_stopped(rbacd, ldap, ssh):
     assert check()[0] == 3
     assert run("rbacctl revoke --user JSmith").code == 3
     start_round()
-    wait_for_log(rbacd, "cannot confirm stay", event="failure")
+    wait_for_log(rbacd, "existing roles are kept", event="failure")
     for how in ("reload", "restart"):
         judge_anew(rbacd, how)
         assert held(rbacd, "jsmith") == ["maker"]

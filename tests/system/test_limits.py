@@ -138,11 +138,11 @@ def test_costly_searches_are_put_off_but_never_a_drop(rbacd, ssh):
     alice = ssh("alice")
 
     def is_put_off():
-        # Two at once: while she rests, one of them finds that the other has gone first.
+        # Two at once: while she waits for her quota, one of them finds that the other has gone first.
         pairs = (" ".join(hard_teams.pair(chance)) for _ in range(2))
         jobs = " ".join(f"rbac-activate --no-wait {pair} &" for pair in pairs)
         result = alice.run(f"({jobs} wait); rbac-activate --drop").ok()
-        return "too much of rbacd's time" in result.err
+        return "quota of rbacd's CPU time" in result.err
 
     assert any(is_put_off() for _ in range(2000))
     ssh("bob").run("rbac-activate reader").ok()

@@ -40,7 +40,7 @@ def run_in_host(module, cycles, signals="", prefix=""):
     program = "/build/tests/system/modules/module_host"
     exact = "GLIBC_TUNABLES=glibc.malloc.tcache_count=0"  # or cached free blocks count as in use
     return run(f"{exact} {prefix} {program} {module} {target} {cycles} {signals}",
-               patience=300).json()
+               timeout=300).json()
 
 
 def dynamic_symbols(path):

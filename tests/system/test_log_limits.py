@@ -63,7 +63,7 @@ def test_what_cannot_be_folded_is_refused_and_a_login_still_goes_on(rbacd, files
         last = alice.run("for _ in {1..20}; do sudo -n true $long && : $((n++)); done")
         if "audit trail" in last.err:
             break
-    assert "too much to the audit trail" in last.err
+    assert "quota in the audit trail" in last.err
     assert len(rbacd.log(event="gate", allowed=True)) == int(alice.run("echo $n").out)
 
     def spend_then(attempt):

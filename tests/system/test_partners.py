@@ -7,7 +7,7 @@ import subprocess
 from harness.login import form_team
 from harness.policies import FOUR_EYES, with_terms
 from harness.processes import run
-from harness.wait import PATIENCE, wait_until
+from harness.wait import TIMEOUT, wait_until
 
 CALL = r"alice is waiting for a partner to use operator.*\n.*reason: OPS-1\n.*run: (rbac-activate .*)"
 
@@ -46,7 +46,7 @@ def test_calls_for_partners_are_rate_limited(rbacd, ssh):
     bob.wait_for_notice("dave is waiting")
     assert 1 <= bob.screen.count("alice is waiting") <= 4
     alice.activate("operator --no-wait --reason OPS-1")
-    alice.run("sleep 10")  # so that the rest of the 30 seconds is within the harness's patience
+    alice.run("sleep 10")  # so that the rest of the 30 seconds is within the harness's timeout
     bob.wait_for_notice(CALL)
 
 
@@ -119,7 +119,7 @@ def test_the_example_feeds_a_chat_hook(rbacd, ssh):
     rbacd.start(FOUR_EYES)
     alice = ssh("alice")
     with http.server.HTTPServer(("127.0.0.1", 0), Chat) as chat:
-        chat.timeout = PATIENCE / 100
+        chat.timeout = TIMEOUT / 100
         url = f"http://127.0.0.1:{chat.server_port}/"
         subprocess.Popen(f"rbacctl watch --json | /src/config/examples/chat-hook {url}", shell=True)
 

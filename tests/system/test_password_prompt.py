@@ -21,7 +21,7 @@ def alice(rbacd, ssh):
 
 @pytest.fixture
 def dash(alice):
-    """A shell with job control that, unlike bash, never mends the terminal itself."""
+    """A shell with job control that, unlike bash, never restores the terminal itself."""
     alice.start("PS1='dash> ' dash -i").expect("dash> ")
     return alice
 

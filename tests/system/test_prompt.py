@@ -1,4 +1,4 @@
-"""rbac-activate --list --names, and the installed prompt that rests on it."""
+"""rbac-activate --list --names, and the installed prompt that uses it."""
 
 from harness.policies import FOUR_EYES, PLAIN
 from harness.wait import wait_until

@@ -48,11 +48,11 @@ def join(files):
     install(files)
     logins = []
 
-    def log_in(user, *roles, **wish):
+    def log_in(user, *roles, **options):
         logins.append(login := CheapLogin(user))
         assert "no roles" not in login.told and "did not answer" not in login.told
         if roles:
-            assert "error" not in login.call("Activate", roles=roles, **wish)
+            assert "error" not in login.call("Activate", roles=roles, **options)
         return login
 
     return log_in
@@ -295,7 +295,7 @@ def test_logins_that_ended_meanwhile_are_closed_and_no_ones_partner(rbacd, ssh, 
     assert "activation" not in [entry["event"] for entry in rbacd.log()[earlier:]]
 
 
-def test_a_request_that_lapsed_meanwhile_does_not_become_active(rbacd, join):
+def test_a_request_that_timed_out_meanwhile_does_not_become_active(rbacd, join):
     rbacd.start(teams_policy(settings='wait_timeout = "1h"'))
     join("alice", "a")
     bob = join("bob", "b")

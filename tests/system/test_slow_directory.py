@@ -1,4 +1,4 @@
-"""A directory that is slow, or hangs, holds up only what rests on it."""
+"""A directory that is slow, or hangs, holds up only what depends on it."""
 
 import pytest
 from directory_support import activate, crews, held, role, wait_for_log
@@ -49,7 +49,7 @@ def test_a_login_gets_its_groups_roles_when_they_come(rbacd, source, ssh):
     alice = ssh("alice")
     assert "will follow" in alice.screen and held(rbacd, "alice") == ["reader"]
     alice.run("rbac-activate --drop reader").ok()
-    source.mend("initgroups.delay")
+    source.recover("initgroups.delay")
     alice.wait_for_notice(r"groups are known now, in session \d+, with maker active")
     assert held(rbacd, "alice") == ["maker"]
 
@@ -63,7 +63,7 @@ def test_a_slow_directory_is_not_taken_for_one_that_hangs(rbacd, source, ssh):
         activate(ssh(user), "pilot" if user < "c" else "copilot").ok()
     source.delay("initgroups", 1.6)
     rbacd.write_policy(crews("%pilots erin", "%copilots postgres"))
-    run("rbacctl reload", patience=60).ok()
+    run("rbacctl reload", timeout=60).ok()
     assert [held(rbacd, user) for user in users] == [["pilot"]] * 2 + [["copilot"]] * 2
 
 
@@ -73,7 +73,7 @@ def test_a_local_group_that_a_directory_fills_keeps_its_members_in_an_outage(rba
     activate(ssh("alice"), "maker").ok()
     source.set("all", source.UNAVAIL)
     start_round()
-    wait_for_log(rbacd, "cannot confirm stay", event="failure")
+    wait_for_log(rbacd, "existing roles are kept", event="failure")
     assert held(rbacd, "alice") == ["maker"]
 
 

@@ -147,7 +147,7 @@ def test_a_change_that_no_file_announces_is_found_within_a_minute(rbacd, ssh, fi
     changed = files.write("/run/group", run("sed '/^dbas:/s/$/,dave/' /etc/group").ok().out)
     run(f"mount --bind {changed} /etc/group").ok()
     try:
-        time.sleep(45)  # the rest is within the usual patience
+        time.sleep(45)  # the rest is within the usual timeout
         wait_for_revocation(rbacd, "dave")
     finally:
         run("umount --lazy /etc/group").ok()
@@ -194,13 +194,13 @@ def test_a_new_constraint_takes_active_roles(rbacd, ssh, how):
     wait_for_revocation(rbacd, "bob")
 
 
-def crowd(prefix):
+def many_users(prefix):
     return " ".join(f"{prefix}{n}" for n in range(99))
 
 
 def triangle():
     """Any two of different classes are a team. First-fit strands bob's class, so it takes cbc."""
-    ab, ac, bc = f"alice {crowd('p')}", f"carol {crowd('q')}", f"bob {crowd('r')}"
+    ab, ac, bc = f"alice {many_users('p')}", f"carol {many_users('q')}", f"bob {many_users('r')}"
     return policy(THREE + 'held = "in-teams"\n', a=f"{ab} {ac}", b=f"{ab} {bc}", c=f"{ac} {bc}")
 
 

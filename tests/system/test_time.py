@@ -1,4 +1,4 @@
-"""--for, max_duration, hours and waits that lapse."""
+"""--for, max_duration, hours and waits that time out."""
 
 import struct
 import time
@@ -91,11 +91,11 @@ def test_the_clock_starts_when_the_role_becomes_active(rbacd, ssh):
     assert [e["event"] for e in rbacd.log(user="alice")][-3:] == ["waiting", "activation", "expiry"]
 
 
-def test_a_wait_lapses(rbacd, ssh):
+def test_a_wait_times_out(rbacd, ssh):
     rbacd.start(FOUR_EYES + '[settings]\nwait_timeout = "1s"')
     alice = ssh("alice")
     assert alice.start("rbac-activate operator").give_password().wait() == 1
-    alice.wait_for_notice("lapsed after waiting 1s")
+    alice.wait_for_notice("timed out after waiting 1s")
     assert alice.waiting() == []
 
 
@@ -123,7 +123,7 @@ def test_hours_reach_across_midnight_and_end(rbacd, ssh, wall_clock):
     wait_until(lambda: alice.activate("reader").code == 0)
     assert 3 * 3600 - 60 < seconds_left(alice) <= 3 * 3600
     wall_clock("Mon 02:29:58")
-    alice.wait_for_notice("reader ended: it expired with its hours")
+    alice.wait_for_notice("reader ended: it expired at the end of its allowed hours")
 
 
 def test_a_step_of_the_clock_out_of_hours_ends_the_role(rbacd, ssh, wall_clock):
@@ -141,4 +141,4 @@ def test_daylight_saving_can_skip_the_end_of_hours(rbacd, ssh, wall_clock):
     alice = ssh("alice")
     alice.activate("reader").ok()
     wall_clock("Mon 01:59:58", then="Mon 03:00:00", after=2)
-    alice.wait_for_notice("reader ended: it expired with its hours")
+    alice.wait_for_notice("reader ended: it expired at the end of its allowed hours")

@@ -1,4 +1,4 @@
-"""rbacctl watch and the chat hook outlive a restart and a burst, and own up to gaps."""
+"""rbacctl watch and the chat hook outlive a restart and a burst, and report gaps."""
 
 import http.server
 import json
@@ -9,7 +9,7 @@ import pytest
 from harness.policies import PLAIN, with_terms
 from harness.processes import run
 from harness.varlink import Connection, request
-from harness.wait import PATIENCE, wait_until
+from harness.wait import TIMEOUT, wait_until
 
 HOOK = "/src/config/examples/chat-hook"
 
@@ -96,4 +96,4 @@ def test_a_failure_never_ends_with_0(rbacd, chat):
     rbacd.start(PLAIN)
     watch = subprocess.Popen("exec rbacctl watch >/dev/full", shell=True)
     wait_until(lambda: run("rbacctl reload").ok() and watch.poll() is not None, "the watch to fail")
-    assert watch.wait(PATIENCE) == 2
+    assert watch.wait(TIMEOUT) == 2

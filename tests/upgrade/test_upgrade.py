@@ -94,7 +94,7 @@ def test_waiting_clients_are_answered_in_their_order(rbacd, upgrade, ssh):
     assert alice.active() == alice.waiting() == []
 
 
-def test_a_wait_can_be_withdrawn_and_a_standing_request_dropped(rbacd, upgrade, ssh):
+def test_a_wait_can_be_withdrawn_and_a_waiting_request_dropped(rbacd, upgrade, ssh):
     rbacd.start(FOUR_EYES)
     alice, again = ssh("alice"), ssh("alice")
     waiting = alice.start("rbac-activate operator").give_password().expect("Ctrl-C")

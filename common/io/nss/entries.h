@@ -21,7 +21,7 @@ struct Ageing {
   long inactive = -1;
   long expires = -1;
 
-  // Where pam_unix says so. A password that merely has to be changed is no expired account.
+  // By pam_unix's rules. An account whose password only has to be changed has not expired.
   bool has_expired() const {
     using std::chrono::days;
     const long today =

@@ -45,7 +45,7 @@ std::optional<Number> number_field(std::string_view line, int number) {
 
 void ColonFile::read() {
   text_ = read_file(path_, kLargestAccountFile);
-  // An editor that writes in place leaves it so for a moment.
+  // An editor that writes in place leaves the file empty for a moment.
   if (text_ && text_->empty()) text_ = Error{std::string(path_) + " is empty"};
   if (!text_) return;
   for (std::string_view rest = *text_; !rest.empty();) {

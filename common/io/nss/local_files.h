@@ -48,7 +48,7 @@ class LocalFiles {
   std::map<std::string, std::string> aliases();
   Result<> list_accounts(const AccountVisitor& visit);
 
-  // Without its members, since several lines may share a gid.
+  // Leaves the members to append_members, since several lines may share a gid.
   Result<std::optional<GroupEntry>> find_group(const std::string& name);
   void append_members(gid_t gid, std::vector<std::string>& members);
 

@@ -16,7 +16,7 @@ class NssModule {
   NssModule(std::string name, void* library, std::string load_failure)
       : name_(std::move(name)), library_(library), load_failure_(std::move(load_failure)) {}
 
-  // What a module has no function for, it does not know.
+  // If the module lacks the function for a lookup, the result is "not found".
   Result<std::optional<Account>> find_account(const AccountKey& key) const;
   Result<Ageing> find_ageing(const std::string& user) const;
   Result<std::optional<GroupEntry>> find_group(const std::string& name) const;

@@ -31,7 +31,7 @@ std::optional<std::string> switch_line(const std::string& text, std::string_view
   return found;
 }
 
-// Of the text in brackets after a source.
+// `actions` is the text in brackets after a source.
 bool returns_when_not_found(std::string_view actions) {
   std::string text;
   for (const char c : actions) {
@@ -82,7 +82,7 @@ bool NameService::has_local_files(const Sources& sources) {
   return std::ranges::count(sources, nullptr, &Source::module) != 0;
 }
 
-// As for every other program, an account that a later source knows stands, even if one failed.
+// As in libc, an account that a later source knows is returned even if an earlier source failed.
 Result<std::optional<Account>> NameService::find_account(const AccountKey& key) const {
   if (!failure_.empty()) return Error{failure_};
   Result<std::optional<Account>> otherwise;
@@ -122,7 +122,7 @@ bool NameService::has_account_directory() const {
   });
 }
 
-// A login gets its groups from all sources, so a name stands for what any of them calls so.
+// A login gets its groups from all sources, so the groups of this name are merged across them.
 Group NameService::find_group(const std::string& name) const {
   Group group{.name = name, .failure = failure_};
   for (const Source& source : group_) {

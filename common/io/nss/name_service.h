@@ -88,14 +88,14 @@ class NameService {
   static Sources read_sources(std::string_view line);
   static bool has_local_files(const Sources& sources);
 
-  std::string failure_;  // to read nsswitch.conf
+  std::string failure_;  // why nsswitch.conf could not be read
   Sources passwd_;
   Sources group_;
   Sources initgroups_;
   std::unique_ptr<LocalFiles> files_;
 };
 
-// Each is one question to a NameService of its own.
+// Shortcuts that make a NameService for one call.
 Result<std::optional<Account>> find_account(const AccountKey& key);
 Result<> for_each_account(const AccountVisitor& visit);
 

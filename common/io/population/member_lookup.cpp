@@ -58,7 +58,7 @@ Result<std::optional<User>> MemberLookup::find_user(const AccountKey& key,
   user.names = {user.account.name, (*asked)->name};
   user.primary_groups = {user.account.gid, (*asked)->gid};
   std::ranges::move(names().local_names(user.account.uid), std::back_inserter(other_names));
-  // Only a directory bends names, and a local user must not wait for one that hangs.
+  // Only a directory accepts other spellings, and a local user must not wait for one that hangs.
   if (user.account.source != kLocalSource)
     std::ranges::move(members_.similar_names(user.account.name), std::back_inserter(other_names));
   for (std::string& other : other_names) {

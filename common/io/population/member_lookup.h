@@ -23,8 +23,8 @@ struct User {
 struct GroupDoubt {
   enum class Kind : uint8_t {
     kFailed,           // a source that should know did not answer
-    kFailedElsewhere,  // only one that has neither the account nor the group did not
-    kUnknownGroup,     // all answered, but so may a directory that has lost its server
+    kFailedElsewhere,  // only a source with neither the account nor the group failed
+    kUnknownGroup,     // no source knows it, which can also be an outage
   } kind = Kind::kFailed;
   std::string group;
   std::string failure;
@@ -37,7 +37,7 @@ struct UserRoles {
   std::vector<std::string> groups;  // of the policy's, those that NSS confirms; sorted
   std::vector<RoleId> assigned;     // by those and by name; sorted
   std::vector<GroupDoubt> doubts;
-  std::vector<std::string> directory_groups;  // those of `groups` that a directory had a say in
+  std::vector<std::string> directory_groups;  // those of `groups` that involve a directory
 };
 
 // Asks about each group once, and lists the accounts once at most, so make one for each request or
@@ -69,7 +69,7 @@ class MemberLookup {
 
   const PolicyMembers& members_;
   mutable std::atomic<uint64_t> answers_ = 0;
-  // Each at first use, since whoever makes a lookup may be unable to wait.
+  // Each is filled at first use, so that the constructor never blocks.
   mutable std::once_flag has_names_;
   mutable std::optional<NameService> names_;
   mutable std::once_flag has_groups_;
@@ -78,7 +78,7 @@ class MemberLookup {
   mutable Result<PrimaryMembers> primary_members_;
 };
 
-// Why nothing can be said of who is in the group, if that is so.
+// Why the group's members are not known, if they are not.
 std::optional<GroupDoubt> doubt_about(const std::string& name, const Group& group);
 
 }  // namespace rbac

@@ -13,12 +13,12 @@ struct Population {
   std::vector<std::string> unknown_groups;    // sorted, without the leading %
   // From another name of a user, which the policy or a group has, to the one in `users`.
   std::map<std::string, std::string> aliases;
-  // Why it is not known who all has a role. Those who were found are in `users`.
+  // Why a role's members are not all known. Those who were found are in `users`.
   std::map<RoleId, std::string> failures;
 
   // Adds the user if need be.
   std::vector<RoleId>& roles_of(const std::string& user);
-  // Gives the user these roles, and those of their other names, which go.
+  // Gives the user these roles, and merges the entries for their other names into theirs.
   void merge(const User& user, std::span<const RoleId> roles);
 };
 
@@ -28,7 +28,7 @@ Population find_population(const MemberLookup& lookup);
 // The same, of only the roles that count towards one constraint.
 Population find_population(const MemberLookup& lookup, ConstraintId constraint);
 
-// For those who can do nothing with a part of it: any failed lookup is an error.
+// For callers that need a complete answer: any failed lookup is an error.
 Result<Population> find_population(const Policy& policy);
 
 // One user's roles as a login finds them, which works where a directory lists no members.

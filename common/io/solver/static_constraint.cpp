@@ -122,8 +122,9 @@ std::optional<Doubt> StaticConstraint::doubt_about(const Population& population)
   return std::nullopt;
 }
 
-StaticConstraint::Verdict StaticConstraint::judge_user(const MemberLookup& lookup,
-                                                       Verdicts& verdicts, const UserRoles& user) {
+StaticConstraint::UserStatus StaticConstraint::judge_user(const MemberLookup& lookup,
+                                                          RoundCache& cache,
+                                                          const UserRoles& user) {
   const Constraint& constraint = policy_.constraint(id_);
   const RoleMask mask = mask_of(user.assigned);
   if (auto doubt = doubt_about(user, mask)) return *doubt;
@@ -136,18 +137,18 @@ StaticConstraint::Verdict StaticConstraint::judge_user(const MemberLookup& looku
     if (by_names_alone_) return status_of(*by_names_alone_, {0, user.user}, mask);
   }
 
-  const std::lock_guard lock(verdicts.mutex);
-  const bool is_first = !std::exchange(verdicts.is_known, true);
+  const std::lock_guard lock(cache.mutex);
+  const bool is_first = !std::exchange(cache.is_known, true);
   if (is_first) {
-    verdicts.listed = find_population(lookup, id_);
-    verdicts.doubt = doubt_about(verdicts.listed);
+    cache.listed = find_population(lookup, id_);
+    cache.doubt = doubt_about(cache.listed);
   }
   const bool is_missed =
-      mask_in(verdicts.listed, user.user) != mask && !verdicts.unlisted.contains(user.user);
-  if (!verdicts.doubt && is_missed) expect(user.user);
-  if (!verdicts.doubt && (is_first || is_missed)) judge_all(lookup, verdicts, user);
-  if (verdicts.doubt) return *verdicts.doubt;
-  return status_of(verdicts.first_barred, rank_of(verdicts.unlisted, user.user), mask);
+      mask_in(cache.listed, user.user) != mask && !cache.unlisted.contains(user.user);
+  if (!cache.doubt && is_missed) expect(user.user);
+  if (!cache.doubt && (is_first || is_missed)) judge_all(lookup, cache, user);
+  if (cache.doubt) return *cache.doubt;
+  return status_of(cache.first_barred, rank_of(cache.unlisted, user.user), mask);
 }
 
 void StaticConstraint::expect(const std::string& user) {
@@ -155,55 +156,56 @@ void StaticConstraint::expect(const std::string& user) {
   expected_.try_emplace(user, ++last_rank_);
 }
 
-// All whom no list shows are counted together, or each would be matched with the same partner.
-void StaticConstraint::judge_all(const MemberLookup& lookup, Verdicts& verdicts,
-                                 const UserRoles& asker) {
+// All unlisted users are counted together, or each would be matched with the same partner.
+void StaticConstraint::judge_all(const MemberLookup& lookup, RoundCache& cache,
+                                 const UserRoles& requester) {
   std::unique_lock lock(mutex_);
   const std::map<std::string, uint64_t> expected = expected_;
   lock.unlock();
   std::optional<Population> with_unlisted;
-  verdicts.unlisted.clear();
+  cache.unlisted.clear();
   for (const auto& [name, rank] : expected) {
     const auto user = lookup.resolve(name);
     if (!user) {
-      verdicts.doubt = {.cause = user.error().message};
+      cache.doubt = {.cause = user.error().message};
       return;
     }
-    const UserRoles roles = name == asker.user ? asker : lookup.roles_of(*user);
+    const UserRoles roles = name == requester.user ? requester : lookup.roles_of(*user);
     const RoleMask mask = mask_of(roles.assigned);
-    if (mask == mask_in(verdicts.listed, roles.user)) {
-      verdicts.doubt = doubt_about(roles, mask);
-      if (verdicts.doubt) return;
-      const std::lock_guard forgetting(mutex_);
+    if (mask == mask_in(cache.listed, roles.user)) {
+      cache.doubt = doubt_about(roles, mask);
+      if (cache.doubt) return;
+      const std::lock_guard erasing(mutex_);
       expected_.erase(name);
       continue;
     }
-    if (!with_unlisted) with_unlisted = verdicts.listed;
+    if (!with_unlisted) with_unlisted = cache.listed;
     with_unlisted->merge(*user, {});
     with_unlisted->roles_of(roles.user) = roles.assigned;
-    verdicts.unlisted[roles.user] = rank;
+    cache.unlisted[roles.user] = rank;
   }
 
-  const Population& population = with_unlisted ? *with_unlisted : verdicts.listed;
+  const Population& population = with_unlisted ? *with_unlisted : cache.listed;
   Assignees assignees;
   for (assignment::UserId i = 0; i < population.users.size(); ++i) {
     if (const RoleMask held = mask_of(population.assigned[i])) assignees.push_back({i, held});
   }
   const ClassVerdict verdict = judge(assignees);
-  verdicts.first_barred = find_first_barred(verdict, assignees, population, verdicts.unlisted);
-  keep(verdict, verdicts.first_barred, population);
+  cache.first_barred = find_first_barred(verdict, assignees, population, cache.unlisted);
+  cache_result(verdict, cache.first_barred, population);
 }
 
-std::string StaticConstraint::survey(const Assignees& assignees, const Population& population) {
+std::string StaticConstraint::describe_violation(const Assignees& assignees,
+                                                 const Population& population) {
   const Constraint& constraint = policy_.constraint(id_);
   std::string line = policy_.describe(constraint.where) + ": constraint '" + constraint.name + "'";
   if (const auto doubt = doubt_about(population)) {
     return printable(
-        line + " cannot be judged, so requests that it bears on are refused: " + doubt->cause);
+        line + " cannot be judged, so requests that depend on it are refused: " + doubt->cause);
   }
   const ClassVerdict verdict = judge(assignees);
   if (!options_.has_groups)
-    keep(verdict, find_first_barred(verdict, assignees, population, {}), population);
+    cache_result(verdict, find_first_barred(verdict, assignees, population, {}), population);
   if (verdict.status() == Status::kSatisfied) return {};
 
   const assignment::Placement placed = assignment::place_users(verdict, assignees);
@@ -221,7 +223,7 @@ std::string StaticConstraint::survey(const Assignees& assignees, const Populatio
 ClassVerdict StaticConstraint::judge(const Assignees& assignees) {
   using Clock = std::chrono::steady_clock;
   MaskCounts classes = assignment::count_classes(assignees);
-  const std::lock_guard lock(solving_);  // those who wait here mostly want this very answer
+  const std::lock_guard lock(solving_);  // threads that wait here usually need the same answer
   if (classes != classes_ || (verdict_.solver_failed && Clock::now() >= retry_at_)) {
     verdict_ = assignment::judge_classes(policy_.constraint(id_), rule_, classes, solver_);
     classes_ = std::move(classes);
@@ -230,8 +232,8 @@ ClassVerdict StaticConstraint::judge(const Assignees& assignees) {
   return verdict_;
 }
 
-void StaticConstraint::keep(const ClassVerdict& verdict, const FirstBarred& first_barred,
-                            const Population& population) {
+void StaticConstraint::cache_result(const ClassVerdict& verdict, const FirstBarred& first_barred,
+                                    const Population& population) {
   const std::lock_guard lock(mutex_);
   const bool by_names_alone = !options_.has_groups && population.aliases.empty() &&
                               expected_.empty() && !verdict.solver_failed;

@@ -13,7 +13,7 @@ namespace rbac {
 class StaticConstraint {
  public:
   using Status = assignment::Status;
-  using Verdict = Result<Status, Doubt>;  // the doubt names no role
+  using UserStatus = Result<Status, Doubt>;  // the doubt names no role
 
   struct Options {
     bool has_groups = false;
@@ -23,16 +23,16 @@ class StaticConstraint {
   // Of users with the same roles, those who come first get the teams: all whom the policy and the
   // groups list, by name (0), and then the others in the order in which they first asked.
   using Rank = std::pair<uint64_t, std::string>;
-  // Those who are barred are the last of their class, so one rank stands for them all.
+  // Barred users are the last of their class, so it is enough to keep the rank of the first.
   using FirstBarred = std::map<RoleMask, std::pair<Rank, Status>>;
 
-  // For all users, by one MemberLookup.
-  struct Verdicts {
+  // The result for all users, worked out once in each StaticJudge::Round.
+  struct RoundCache {
     std::mutex mutex;
     bool is_known = false;
     std::optional<Doubt> doubt;
     Population listed;
-    std::map<std::string, uint64_t> unlisted;  // those who were counted besides, with their ranks
+    std::map<std::string, uint64_t> unlisted;  // counted though no group lists them, with ranks
     FirstBarred first_barred;
   };
 
@@ -40,23 +40,24 @@ class StaticConstraint {
   StaticConstraint(const Policy& policy, ConstraintId id, const assignment::Solver& solver,
                    Options options);
 
-  Verdict judge_user(const MemberLookup& lookup, Verdicts& verdicts, const UserRoles& user);
+  UserStatus judge_user(const MemberLookup& lookup, RoundCache& cache, const UserRoles& user);
 
   // Counts the user from now on, if NSS confirms their roles, though no group may list them.
   void expect(const std::string& user);
 
   // Empty if the constraint is satisfied.
-  std::string survey(const assignment::Assignees& assignees, const Population& population);
+  std::string describe_violation(const assignment::Assignees& assignees,
+                                 const Population& population);
 
  private:
   RoleMask mask_of(std::span<const RoleId> assigned) const;
   RoleMask mask_in(const Population& population, const std::string& user) const;
   std::optional<Doubt> doubt_about(const UserRoles& user, RoleMask mask) const;
   std::optional<Doubt> doubt_about(const Population& population) const;
-  void judge_all(const MemberLookup& lookup, Verdicts& verdicts, const UserRoles& asker);
+  void judge_all(const MemberLookup& lookup, RoundCache& cache, const UserRoles& requester);
   assignment::ClassVerdict judge(const assignment::Assignees& assignees);
-  void keep(const assignment::ClassVerdict& verdict, const FirstBarred& first_barred,
-            const Population& population);
+  void cache_result(const assignment::ClassVerdict& verdict, const FirstBarred& first_barred,
+                    const Population& population);
 
   const Policy& policy_;
   const ConstraintId id_;
@@ -65,7 +66,7 @@ class StaticConstraint {
   const ConstraintRule rule_;
 
   std::mutex mutex_;
-  // Without groups or aliases, only a reload changes it.
+  // The cached result for a constraint without groups or aliases, which only a reload changes.
   std::optional<FirstBarred> by_names_alone_;
   std::map<std::string, uint64_t> expected_;  // with their ranks
   uint64_t last_rank_ = 0;

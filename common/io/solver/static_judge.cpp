@@ -56,7 +56,7 @@ StaticJudge::StaticJudge(std::shared_ptr<const Policy> policy, UnknownGroups unk
   }
 }
 
-bool StaticJudge::rests_on_groups(RoleId role, std::span<const RoleId> by_name) const {
+bool StaticJudge::depends_on_groups(RoleId role, std::span<const RoleId> by_name) const {
   return constrained_by_groups_[role] ||
          (given_to_groups_[role] && !any_reaches(*policy_, by_name, role));
 }
@@ -85,7 +85,7 @@ Eligibility StaticJudge::eligibility_of(Round& round, const UserRoles& user,
     for (const ConstraintId id : constraints_on(role)) to_judge[id].push_back(role);
   }
   for (const auto& [id, roles] : to_judge) {
-    const auto status = constraints_[id]->judge_user(round.lookup_, round.verdicts_[id], user);
+    const auto status = constraints_[id]->judge_user(round.lookup_, round.caches_[id], user);
     if (!status) {
       for (const RoleId role : roles)
         eligibility.doubts.push_back(
@@ -99,20 +99,20 @@ Eligibility StaticJudge::eligibility_of(Round& round, const UserRoles& user,
 }
 
 void StaticJudge::expect(const std::string& user, RoleId role) {
-  if (!rests_on_groups(role, {})) return;
+  if (!depends_on_groups(role, {})) return;
   for (const ConstraintId id : constraints_on(role)) {
     if (policy_->constraint(id).held != Held::kAlone) constraints_[id]->expect(user);
   }
 }
 
-std::vector<std::string> StaticJudge::survey(const Round& round) {
+std::vector<std::string> StaticJudge::describe_violations(const Round& round) {
   std::vector<std::string> lines;
   if (std::ranges::all_of(policy_->constraints(), &Constraint::is_dynamic)) return lines;
   const Population population = find_population(round.lookup_);
   assignment::AssigneeIndex index(*policy_, population.assigned);
   for (ConstraintId id = 0; id < constraints_.size(); ++id) {
     if (!constraints_[id]) continue;
-    std::string line = constraints_[id]->survey(index.assignees(id), population);
+    std::string line = constraints_[id]->describe_violation(index.assignees(id), population);
     if (!line.empty()) lines.push_back(std::move(line));
   }
   return lines;

@@ -7,7 +7,7 @@ namespace rbac {
 
 // What to make of a group that no NSS source knows.
 enum class UnknownGroups : uint8_t {
-  kDeny,      // it may be an outage, so the constraints that it bears on cannot be judged
+  kDeny,      // it may be an outage, so constraints that depend on it cannot be judged
   kAreEmpty,  // for trying a policy on a machine that lacks its groups
 };
 
@@ -19,13 +19,13 @@ class StaticJudge {
   class Round {
    public:
     explicit Round(const StaticJudge& judge)
-        : lookup_(judge.members_), verdicts_(judge.constraints_.size()) {}
+        : lookup_(judge.members_), caches_(judge.constraints_.size()) {}
     const MemberLookup& lookup() const { return lookup_; }
 
    private:
     friend class StaticJudge;
     MemberLookup lookup_;
-    std::vector<StaticConstraint::Verdicts> verdicts_;  // by constraint
+    std::vector<StaticConstraint::RoundCache> caches_;  // by constraint
   };
 
   explicit StaticJudge(std::shared_ptr<const Policy> policy,
@@ -33,20 +33,20 @@ class StaticJudge {
   StaticJudge(std::shared_ptr<const Policy> policy, UnknownGroups unknown_groups,
               assignment::Solver solver);
 
-  // Whether any group bears on having the role, for a user who is assigned `by_name`.
-  bool rests_on_groups(RoleId role, std::span<const RoleId> by_name) const;
+  // Whether a user who is assigned the roles `by_name` needs a group lookup to have this role.
+  bool depends_on_groups(RoleId role, std::span<const RoleId> by_name) const;
   // The static constraints that the role is or reaches a role of, whatever their `hierarchy` says.
   std::vector<ConstraintId> constraints_on(RoleId role) const;
 
-  // With the constraints on `wanted` that bar this user, sorted, and the doubts about `wanted`. An
-  // undecided constraint bars all whom it has not cleared.
+  // Fills in the constraints on `wanted` that bar this user, sorted, and the doubts about `wanted`.
+  // An undecided constraint bars everyone who is not known to satisfy it.
   Eligibility eligibility_of(Round& round, const UserRoles& user, std::span<const RoleId> wanted);
 
   // The user holds the role already, and so counts even if their group lists no members.
   void expect(const std::string& user, RoleId role);
 
   // One printable line for each static constraint that is violated or undecided now.
-  std::vector<std::string> survey(const Round& round);
+  std::vector<std::string> describe_violations(const Round& round);
 
  private:
   std::shared_ptr<const Policy> policy_;
@@ -54,7 +54,8 @@ class StaticJudge {
   assignment::Solver solver_;
   // By constraint; null for a dynamic one.
   std::vector<std::unique_ptr<StaticConstraint>> constraints_;
-  // By role: a group is assigned it or a senior; a group bears on one of its static constraints.
+  // By role: whether a group is assigned it or a senior, and whether one of its static constraints
+  // depends on a group.
   std::vector<bool> given_to_groups_;
   std::vector<bool> constrained_by_groups_;
 };

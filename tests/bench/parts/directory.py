@@ -3,7 +3,7 @@
 import subprocess
 import time
 
-from . import stage
+from . import testbed
 from .report import aim, compare, comparisons, duration, median, row
 from .workload import Login
 
@@ -21,12 +21,12 @@ def holders_of(name):
 def directory():
     everyone = [Login(f"user{n:06}", "-:-", ["maker"]) for n in range(ACCOUNTS)]
     makers, checkers = everyone[::ACCOUNTS // HOLDERS], everyone[1::ACCOUNTS // HOLDERS]
-    stage.add_accounts(everyone)
+    testbed.add_accounts(everyone)
     with open("/etc/group", "a") as groups:
         for gid, (name, logins) in enumerate((("makers", makers), ("checkers", checkers)), 5000):
             groups.write(f"{name}:x:{gid}:{','.join(login.user for login in logins)}\n")
 
-    daemon = stage.Daemon("directory", ROLES, is_main=True)
+    daemon = testbed.Daemon("directory", ROLES, is_main=True)
     with daemon.holding(makers):
         restarts = {ROLES: [], ROLES + SCD: []}
         for policy in list(restarts) * TURNS:

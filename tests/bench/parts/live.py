@@ -8,7 +8,7 @@ from collections import defaultdict
 from harness.files import Files
 from harness.services import start_polkit
 
-from . import stage
+from . import testbed
 from .report import aim, compare, comparisons, duration, heading, median, megabytes, outrun, p99, row
 from .workload import departments
 
@@ -26,14 +26,14 @@ def time_checks(worlds, casbin, turns):
         logins = "".join(
             daemon.plan([visitors[i]]) for i in range(LOGINS_PER_TURN) for daemon, visitors in turn.items()
         )
-        stage.drive("check", CHECKS_PER_LOGIN, logins=logins, into=samples)
+        testbed.drive("check", CHECKS_PER_LOGIN, logins=logins, into=samples)
         if casbin:
             casbin.enforce(next(iter(turn.values())))
     return samples
 
 
 def report_checks(large, small, worlds):
-    casbin = stage.Casbin(worlds[large])
+    casbin = testbed.Casbin(worlds[large])
     samples = time_checks(worlds, casbin, turns=10)
     casbin.stop()
     ours, echo = samples["large"], samples["large/echo"]
@@ -57,9 +57,9 @@ def report_pam(visitor):
     for module in ("rbac", "permit"):
         Files().write(f"/etc/pam.d/bench-{module}", f"session required pam_{module}.so\n")
     # A plain line succeeds even if the daemon does not answer, so the log must show the sessions.
-    log, rounds = stage.SCRATCH / "large.log", 400
+    log, rounds = testbed.SCRATCH / "large.log", 400
     command = f"/usr/bin/pamtester bench-%s {visitor.user} open_session close_session"
-    samples = stage.race(rounds, ours=command % "rbac", theirs=command % "permit")
+    samples = testbed.race(rounds, ours=command % "rbac", theirs=command % "permit")
     assert log.read_text().count("session opened by bench-rbac") == rounds
     compare("`pamtester` open and close", median(samples["ours"]), "`pam_permit`", median(samples["theirs"]), 1.15)
 
@@ -75,7 +75,7 @@ def report_sudo(large, visitor):
     for _ in range(25):
         for series, who in rules.items():
             Files().write("/etc/sudoers.d/bench", f"{who} ALL=(root) NOPASSWD: /usr/bin/true\n", 0o440)
-            stage.drive("race", 8, series, "/usr/bin/sudo -n true", logins=large.plan([visitor]), into=samples)
+            testbed.drive("race", 8, series, "/usr/bin/sudo -n true", logins=large.plan([visitor]), into=samples)
     compare("`sudo -n true` by `%:role`", median(samples["ours"]), "by a Unix group", median(samples["theirs"]), 1.05)
 
 
@@ -84,13 +84,13 @@ def report_rbacctl(large, visitor):
     sleeper = subprocess.Popen(["sleep", "600"], user=visitor.user)
     ours = "/usr/bin/rbacctl access " + visitor.permission.replace(":", " ")
     theirs = f"/usr/bin/pkcheck --action-id {POLKIT_ACTION} --process {sleeper.pid}"
-    samples = stage.race(150, large.plan([visitor]), ours=ours, theirs=theirs)
+    samples = testbed.race(150, large.plan([visitor]), ours=ours, theirs=theirs)
     sleeper.kill()
     outrun("`rbacctl access`", median(samples["ours"]), "`pkcheck`", median(samples["theirs"]), 4)
 
 
 def report_denials(large, world):
-    samples = stage.drive("kill", 1000, logins=large.plan(world.pair))
+    samples = testbed.drive("kill", 1000, logins=large.plan(world.pair))
     for name, figure, at_most in (("median", median, None), ("p99", p99, 10)):
         compare(f"Partner's SIGKILL to denial, {name}", figure(samples["denial"]),
                 "pidfd and echo", figure(samples["bare"]), at_most)
@@ -104,7 +104,7 @@ def report_large_memory(what, large):
 def time_reloads(large, visitor):
     reloads = []
     for _ in range(3):
-        reloads.append(stage.drive("during", "/usr/bin/rbacctl reload", logins=large.plan([visitor])))
+        reloads.append(testbed.drive("during", "/usr/bin/rbacctl reload", logins=large.plan([visitor])))
         large.settle()
     return reloads
 
@@ -130,12 +130,12 @@ def start_polkitd_for(user):
 def live():
     world, part = departments(100), departments(1)
     visitor = world.visitors[0]
-    stage.add_accounts([visitor, *world.pair, *part.visitors, *world.visitors, *world.sessions])
-    large, small = stage.Daemon("large", world.policy(), is_main=True), stage.Daemon("small", part.policy())
+    testbed.add_accounts([visitor, *world.pair, *part.visitors, *world.visitors, *world.sessions])
+    large, small = testbed.Daemon("large", world.policy(), is_main=True), testbed.Daemon("small", part.policy())
     polkitd = start_polkitd_for(visitor.user)
     with small.holding(part.sessions), large.holding(world.sessions):
         comparisons()
-        compare("Memory, small, idle", small.memory(), "polkitd", stage.memory(polkitd), 1, megabytes)
+        compare("Memory, small, idle", small.memory(), "polkitd", testbed.memory(polkitd), 1, megabytes)
         report_large_memory("Memory, large", large)
         report_checks(large, small, {large: world, small: part})
         report_pam(visitor)

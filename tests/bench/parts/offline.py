@@ -4,33 +4,33 @@ import random
 import subprocess
 from collections import Counter
 
-from . import stage
+from . import testbed
 from .report import compare, comparisons, median
 from .workload import Workload, departments, one_rule
 
 ROLES = 6
 
 
-def engine_stage(series, world, movers=None):
-    policy = stage.write(f"{series}.toml", world.policy())
-    return series, policy, stage.write(f"{series}.plan", stage.plan(world.sessions)), movers or len(world.sessions)
+def engine_arguments(series, world, movers=None):
+    policy = testbed.write(f"{series}.toml", world.policy())
+    return series, policy, testbed.write(f"{series}.plan", testbed.plan(world.sessions)), movers or len(world.sessions)
 
 
 def engine():
     large = departments(100)
     comparisons()
-    samples = stage.drive(
-        "engine", "drop", 60, *engine_stage("large", large), *engine_stage("small", departments(1)),
-        *engine_stage("few", large, movers=100),
+    samples = testbed.drive(
+        "engine", "drop", 60, *engine_arguments("large", large), *engine_arguments("small", departments(1)),
+        *engine_arguments("few", large, movers=100),
     )
     small = median(samples["small"])
     compare("Activate and drop, in the engine", median(samples["large"]), "small", small, 2)
     compare("The same, if only 100 sessions move", median(samples["few"]), "small", small)
-    samples = stage.drive(
-        "engine", "leave", 20, *engine_stage("many", one_rule(10_000)), *engine_stage("few", one_rule(100))
+    samples = testbed.drive(
+        "engine", "leave", 20, *engine_arguments("many", one_rule(10_000)), *engine_arguments("few", one_rule(100))
     )
     compare("Leave and join among 10,000 `in-teams`", median(samples["many"]), "among 100", median(samples["few"]), 3)
-    samples = stage.drive("load", 9, stage.write("large.toml", large.policy()))
+    samples = testbed.drive("load", 9, testbed.write("large.toml", large.policy()))
     compare("Loading", median(samples["load"]), "toml++ alone", median(samples["parse"]), 2)
 
 
@@ -75,11 +75,11 @@ def check():
             for role in range(ROLES)
         }
         rule = {"kind": "scd", "roles": list(roles), "at_least": at_least, "held": "in-teams"}
-        policy = stage.write("teams.toml", Workload(roles, {"rule": rule}).policy())
-        cbc = "/usr/bin/cbc " + stage.write("teams.lp", integer_program(shapes, Counter(masks))) + " -solve"
+        policy = testbed.write("teams.toml", Workload(roles, {"rule": rule}).policy())
+        cbc = "/usr/bin/cbc " + testbed.write("teams.lp", integer_program(shapes, Counter(masks))) + " -solve"
         assert "Optimal solution found" in subprocess.check_output(cbc.split(), text=True)
-        samples = stage.race(
-            5, ours=f"/usr/bin/rbacctl check --policy {policy}", parse=f"{stage.DRIVER} parse {policy}", cbc=cbc
+        samples = testbed.race(
+            5, ours=f"/usr/bin/rbacctl check --policy {policy}", parse=f"{testbed.DRIVER} parse {policy}", cbc=cbc
         )
         compare(f"`rbacctl check`, `at_least = {at_least}`", median(samples["ours"]),
                 "toml++ and `cbc`", median(samples["parse"]) + median(samples["cbc"]), 1.5)

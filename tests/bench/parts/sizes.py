@@ -5,7 +5,7 @@ import random
 
 from datasets import read_hp_labs
 
-from . import stage
+from . import testbed
 from .live import time_checks
 from .report import duration, heading, median, megabytes, row
 from .workload import Login, Workload, departments
@@ -19,11 +19,11 @@ def growth():
     for people, policy in policies.items():
         starts = []
         for _ in range(3):
-            daemon = stage.Daemon("growing", policy)
+            daemon = testbed.Daemon("growing", policy)
             starts.append(daemon.start_up)
             sizes = daemon.memory("VmHWM"), daemon.memory()
             daemon.stop()
-        checks = stage.race(3, check=f"/usr/bin/rbacctl check --policy {daemon.policy}")["check"]
+        checks = testbed.race(3, check=f"/usr/bin/rbacctl check --policy {daemon.policy}")["check"]
         row(f"{people * 100:,}", megabytes(os.path.getsize(daemon.policy)), duration(median(starts)),
             duration(median(checks)), *map(megabytes, sizes))
 
@@ -39,15 +39,15 @@ def hp_labs_workload(path):
 
 
 def datasets():
-    paths = sorted((stage.BUILT / "hp-labs").glob("*.txt"))
+    paths = sorted((testbed.BUILT / "hp-labs").glob("*.txt"))
     if not paths:
         return print("Not measured: the HP Labs data sets are absent; see scripts/bench --help")
     heading("data set", "loading", "toml++ alone", "access check", "socket echo", "Casbin", "memory")
     for path in paths:
         world = hp_labs_workload(path)
-        stage.add_accounts(world.visitors)
-        daemon, casbin = stage.Daemon(path.stem, world.policy()), stage.Casbin(world)
-        samples = stage.drive("load", 15, daemon.policy, into=time_checks({daemon: world}, casbin, turns=5))
+        testbed.add_accounts(world.visitors)
+        daemon, casbin = testbed.Daemon(path.stem, world.policy()), testbed.Casbin(world)
+        samples = testbed.drive("load", 15, daemon.policy, into=time_checks({daemon: world}, casbin, turns=5))
         figures = [samples[series] for series in ("load", "parse", path.stem, f"{path.stem}/echo")]
         row(f"`{path.stem}`", *(duration(median(one)) for one in (*figures, casbin.samples)),
             megabytes(daemon.memory()))

@@ -11,7 +11,7 @@ from harness.files import Files
 from harness.sshd import start_sshd
 
 from .logins import install
-from .storm import Recorder, Storm
+from .runner import Recorder, ChaosRun
 
 parser = argparse.ArgumentParser(prog="chaos")
 parser.add_argument("--events", type=int, default=100_000)
@@ -27,16 +27,16 @@ files.register_logins()
 install(files)
 
 recorder = Recorder(options.history)
-storm = Storm(Daemon(), options.seed, recorder)
+chaos_run = ChaosRun(Daemon(), options.seed, recorder)
 began = time.monotonic()
 
 
 def progress() -> None:
-    events, kills = storm.counts["events"], storm.counts["kills"]
+    events, kills = chaos_run.counts["events"], chaos_run.counts["kills"]
     print(f"{time.monotonic() - began:.0f} s: {events} events, {kills} kills", file=sys.stderr)
 
 
-storm.run(options.events, options.kills, progress)
+chaos_run.run(options.events, options.kills, progress)
 verdict = recorder.finish()
 progress()
-print(json.dumps(storm.counts, indent=1, sort_keys=True), verdict, sep="\n", file=sys.stderr)
+print(json.dumps(chaos_run.counts, indent=1, sort_keys=True), verdict, sep="\n", file=sys.stderr)

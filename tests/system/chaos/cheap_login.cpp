@@ -1,5 +1,5 @@
-// cheap_login USER: a real PAM login through the service cheap-login, with a relay for a shell.
-// cheap_login: only the relay, for sshd to run.
+// cheap_login USER: a real PAM login through the service cheap-login, with a relay instead of a
+// shell. cheap_login: only the relay, for sshd to run.
 //
 // The relay prints "ready PID". It then sends each line of its input to rbacd, as the user, and
 // prints the reply, or "unreachable" if nothing was sent, or "lost" if no reply came. Each

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from harness.processes import parent_of
 from harness.varlink import request
-from harness.wait import PATIENCE
+from harness.wait import TIMEOUT
 
 PROGRAM = "/usr/local/bin/cheap_login"
 
@@ -28,7 +28,7 @@ def install(files) -> None:
 def _await_input(descriptor: int, what: str) -> None:
     poll = select.poll()
     poll.register(descriptor, select.POLLIN)
-    assert poll.poll(PATIENCE * 1000), f"gave up waiting for {what}"
+    assert poll.poll(TIMEOUT * 1000), f"gave up waiting for {what}"
 
 
 class CheapLogin:

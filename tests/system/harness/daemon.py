@@ -12,7 +12,7 @@ from typing import Any, Sequence
 
 from .processes import Result, run, state_of
 from .varlink import Connection, accepts, request
-from .wait import PATIENCE, wait_until
+from .wait import TIMEOUT, wait_until
 
 POLICY = Path("/etc/rbacd/policy.toml")
 SOCKET = Path("/run/rbacd/rbacd.sock")
@@ -67,11 +67,11 @@ class Daemon:
         # In this order: a late SIGCONT would cancel the stop that LeakSanitizer waits for.
         self.resume()
         self.process.terminate()
-        return self.process.wait(PATIENCE)
+        return self.process.wait(TIMEOUT)
 
     def kill(self) -> None:
         self.process.kill()
-        self.process.wait(PATIENCE)
+        self.process.wait(TIMEOUT)
 
     def pause(self) -> None:
         self.process.send_signal(signal.SIGSTOP)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .files import Files
 from .processes import children_of, is_alive, run
-from .wait import PATIENCE, wait_until
+from .wait import TIMEOUT, wait_until
 
 DOMAIN = "example.com"
 _BASE = "dc=example,dc=com"
@@ -94,7 +94,7 @@ class Ldap:
 
     def stop_server(self) -> None:
         self._slapd.terminate()
-        self._slapd.wait(PATIENCE)
+        self._slapd.wait(TIMEOUT)
 
     def start_sssd(self) -> None:
         Path("/run/sssd.pid").unlink(missing_ok=True)
@@ -104,7 +104,7 @@ class Ldap:
     def stop_sssd(self) -> None:
         parts = children_of(self._sssd.pid)
         self._sssd.terminate()
-        self._sssd.wait(PATIENCE)
+        self._sssd.wait(TIMEOUT)
         wait_until(lambda: not any(map(is_alive, parts)), "SSSD's parts to end")
 
     def lose_cache(self) -> None:
@@ -148,10 +148,10 @@ class FaultySource:
         self.set("passwd", *(f"{user}:*:{uid}:100::/home/{user}:/bin/bash" for user, uid in users))
 
     def delay(self, function: str, seconds: float = 3600) -> None:
-        """For rbacd and its commands alone, until mend(function + ".delay")."""
+        """For rbacd and its commands alone, until recover(function + ".delay")."""
         self.set(f"{function}.delay", str(int(seconds * 1000)))
 
-    def mend(self, function: str = "all") -> None:
+    def recover(self, function: str = "all") -> None:
         (self._folder / function).unlink()
 
     def calls(self, function: str) -> int:

@@ -50,11 +50,11 @@ class Host(Daemon):
         wait_until(lambda: words in self.fleet()["obstacle"], f"{self.name} to report {words!r}")
 
     def await_step(self) -> None:
-        def in_step() -> bool:
+        def in_sync() -> bool:
             fleet = self.fleet()
             return bool(fleet["hosts"]) and not fleet["obstacle"]
 
-        wait_until(in_step, f"{self.name} to be in step with the fleet")
+        wait_until(in_sync, f"{self.name} to be in sync with the fleet")
 
     def kill(self) -> None:
         super().kill()

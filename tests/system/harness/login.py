@@ -12,7 +12,7 @@ import pexpect
 
 from .accounts import password_of
 from .processes import Result, is_alive, parent_of
-from .wait import PATIENCE, wait_until
+from .wait import TIMEOUT, wait_until
 
 _SCRATCH = Path("/run/harness")
 _numbers = itertools.count(1)
@@ -135,7 +135,7 @@ class Login:
 
     def read_until(self, *patterns: str) -> re.Match[str]:
         try:
-            self._terminal.expect(list(patterns), timeout=PATIENCE)
+            self._terminal.expect(list(patterns), timeout=TIMEOUT)
         except pexpect.TIMEOUT:
             raise AssertionError(f"{self.user} never saw {patterns}:\n{self.screen}") from None
         except pexpect.EOF:
@@ -193,7 +193,7 @@ class Login:
         """Returns once the opener has closed the PAM session and gone."""
         opener = self.opener_pid
         self.type("exit\n")
-        self._terminal.expect(pexpect.EOF, timeout=PATIENCE)
+        self._terminal.expect(pexpect.EOF, timeout=TIMEOUT)
         wait_until(lambda: not is_alive(opener), f"the end of {self.user}'s login")
 
     def hang_up(self) -> None:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .wait import PATIENCE, wait_until
+from .wait import TIMEOUT, wait_until
 
 
 @dataclass
@@ -32,14 +32,14 @@ class Result:
         return json.loads(self.ok().out)
 
 
-def run(command: str, user: str = "root", stdin: str = "", patience: float = PATIENCE) -> Result:
+def run(command: str, user: str = "root", stdin: str = "", timeout: float = TIMEOUT) -> Result:
     """Runs a shell command with no login and no terminal."""
     argv = ["bash", "-c", command]
     if user != "root":
         argv = ["setpriv", "--reuid", user, "--regid", user, "--init-groups", "--reset-env", *argv]
     done = subprocess.run(
         argv, input=stdin, capture_output=True, text=True, errors="replace", cwd="/",
-        timeout=patience, start_new_session=True, check=False,
+        timeout=timeout, start_new_session=True, check=False,
     )
     return Result(done.returncode, done.stdout, done.stderr)
 

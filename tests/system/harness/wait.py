@@ -4,14 +4,14 @@ import time
 from typing import Callable, TypeVar
 
 # Seconds. Only a failing test waits this long, so it can be generous to a loaded machine.
-PATIENCE = 30.0
+TIMEOUT = 30.0
 
 T = TypeVar("T")
 
 
 def wait_until(condition: Callable[[], T], what: str = "a condition") -> T:
     """Returns the first true value of condition()."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     pause = 0.002
     while not (value := condition()):
         if time.monotonic() > deadline:

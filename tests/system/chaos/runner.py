@@ -67,7 +67,7 @@ def _as_root(method: str, **parameters: object):
         return connection.call(request(method, **parameters))
 
 
-class Storm:
+class ChaosRun:
     """One call is made at a time. The daemon's death comes from a timer, at any point of them.
 
     The seed fixes each choice, but not where a kill lands, so two runs part ways at some kill.
@@ -256,13 +256,13 @@ class Storm:
 
     def _activate(self) -> None:
         number, login = self._pick()
-        wish = {"roles": self._dice.sample(ROLES, self._dice.choice([1, 1, 1, 2])),
+        options = {"roles": self._dice.sample(ROLES, self._dice.choice([1, 1, 1, 2])),
                 "reason": f"event {self.counts['events']}"}
-        reply = login.call("Activate", **wish)
+        reply = login.call("Activate", **options)
         # On a starved machine the module in the worker gives up on the daemon, and says so.
         if reply and ("prompt" in reply["parameters"] or reply.get("error") == "io.rbacd.Busy"):
             reply = None
-        self._record_call("activate", reply, session=number, **wish)
+        self._record_call("activate", reply, session=number, **options)
 
     def _drop(self) -> None:
         number, login = self._pick()

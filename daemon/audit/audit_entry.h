@@ -9,7 +9,7 @@
 
 namespace rbac::daemon {
 
-struct Entry {
+struct AuditEntry {
   Priority priority = Priority::kNotice;
   std::string event;
   std::string message;

@@ -10,13 +10,13 @@
 
 namespace rbac::daemon {
 
-// How much each user may add to the log. An entry is paid for once it is written, since only then
-// is its size known; the user then waits until the debt has run off.
-class ByteBudget {
+// A quota of bytes for each user, which refills at a fixed rate. Usage is added afterwards, when
+// the size is known. A user who is then over the quota waits until enough has refilled.
+class ByteQuota {
  public:
-  explicit ByteBudget(limits::ByteRate rate) : rate_(rate) {}
+  explicit ByteQuota(limits::ByteRate rate) : rate_(rate) {}
 
-  void spend(uid_t user, size_t bytes) {
+  void add_usage(uid_t user, size_t bytes) {
     const Uptime now = uptime();
     if (full_at_.size() > prune_at_) {
       std::erase_if(full_at_, [&](const auto& entry) { return entry.second <= now; });

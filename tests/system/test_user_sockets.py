@@ -1,4 +1,4 @@
-"""While the shared socket is crowded, users have their own. tests/bench/flood times it."""
+"""While the shared socket is flooded, users have their own. tests/bench/flood times it."""
 
 import contextlib
 import errno
@@ -19,7 +19,7 @@ def owners():
     return {pwd.getpwuid(int(name)).pw_name for name in names if name.isdigit()}
 
 
-def crowd(rbacd, path=SOCKET):
+def connect_many(rbacd, path=SOCKET):
     rbacd.pause()
     for _ in range(100):
         with socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK) as client:
@@ -36,7 +36,7 @@ def flood(rbacd):
         SOCKET.chmod(0o666)
         stuck.listen(0)
         ahead.connect(str(SOCKET))
-        yield lambda: crowd(rbacd, real)
+        yield lambda: connect_many(rbacd, real)
     real.rename(SOCKET)
 
 
@@ -71,7 +71,7 @@ def test_a_caller_that_is_already_waiting_turns_to_its_own_socket(rbacd, alice):
 
 def test_no_one_can_use_anothers_socket(rbacd, alice, ssh):
     ssh("bob")
-    crowd(rbacd)
+    connect_many(rbacd)
     wait_until(lambda: {"root", "alice", "bob"} <= owners(), "the sockets")
     for user, code in (("alice", 0), ("bob", 13), ("root", 13)):
         path = OWN_SOCKETS / str(pwd.getpwnam(user).pw_uid)
@@ -79,21 +79,21 @@ def test_no_one_can_use_anothers_socket(rbacd, alice, ssh):
         assert alice.run(f'python3 -IS -c "{script}"').out == f"{code}\n"
 
 
-def test_the_sockets_go_with_a_users_last_login_and_with_the_crowd(rbacd, alice, ssh):
+def test_the_sockets_go_with_a_users_last_login_and_with_the_flood(rbacd, alice, ssh):
     first, second = ssh("bob"), ssh("bob")
     assert owners() == set()
     first.logout()
-    crowd(rbacd)
+    connect_many(rbacd)
     wait_until(lambda: owners() == {"root", "polkitd", "alice", "bob"}, "the sockets")
-    crowd(rbacd)
+    connect_many(rbacd)
     second.logout()
     wait_until(lambda: owners() == {"root", "polkitd", "alice"}, "bob's socket to go")
-    wait_until(lambda: owners() == set(), "the calm")
+    wait_until(lambda: owners() == set(), "the sockets to close")
     alice.run("rbac-activate reader").ok()
 
 
 def test_sockets_that_a_dead_daemon_left_are_passed_over_and_replaced(rbacd, alice):
-    crowd(rbacd)
+    connect_many(rbacd)
     wait_until(lambda: "alice" in owners(), "the sockets")
     rbacd.kill()
     rbacd.start()
@@ -108,17 +108,17 @@ def test_only_roots_socket_may_take_scarce_descriptors(rbacd, ssh):
     ssh("alice")
     held = [Connection() for _ in range(128)]  # two descriptors each
     assert all(connection.call(request("org.varlink.service.GetInfo")) for connection in held)
-    # Making those may have been a crowd in itself.
-    wait_until(lambda: owners() == set(), "the calm")
-    crowd(rbacd)
-    wait_until(lambda: rbacd.log(event="failure"), "the complaint")
+    # Making those may have been a flood in itself.
+    wait_until(lambda: owners() == set(), "the sockets to close")
+    connect_many(rbacd)
+    wait_until(lambda: rbacd.log(event="failure"), "the error in the log")
     assert owners() == {"root"}
 
 
 def test_a_socket_that_cannot_be_made_is_logged_once(rbacd, alice):
     OWN_SOCKETS.touch()
-    crowd(rbacd)
-    wait_until(lambda: rbacd.log(event="failure"), "the complaint")
+    connect_many(rbacd)
+    wait_until(lambda: rbacd.log(event="failure"), "the error in the log")
     alice.run("rbac-activate reader").ok()
     [entry] = rbacd.log(event="failure")
-    assert "crowded" in entry["message"]
+    assert "flooded" in entry["message"]

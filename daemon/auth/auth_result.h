@@ -5,8 +5,8 @@ namespace rbac::daemon {
 // The worker converses with the client on this descriptor.
 inline constexpr int kClientDescriptor = 3;
 
-// The worker's exit code. None is 0, so that a PAM module which calls exit(0) passes no one.
-enum class Verdict {
+// The worker's exit code. None is 0, so a PAM module that calls exit(0) cannot count as success.
+enum class AuthResult {
   kPassed = 100,
   kWrongCredentials,
   kAccountRefused,
