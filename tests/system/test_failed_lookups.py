@@ -105,7 +105,7 @@ def test_a_round_in_an_outage_ends_no_role_and_no_command(rbacd, source, files, 
     source.set("group", "makers:x:5000:")
     source.recover()
     wait_for_log(rbacd, "no longer authorized", event="revocation", user="alice")
-    wait_for_log(rbacd, "confirmed every live role again", event="recovery")
+    wait_for_log(rbacd, "work again, and all roles have been checked", event="recovery")
     assert held(rbacd, "bob") == ["checker"]
 
 

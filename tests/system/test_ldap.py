@@ -72,7 +72,7 @@ def test_sssd_is_stopped(rbacd, ldap, ssh):
         assert held(rbacd, "jsmith") == ["maker"]
 
     ldap.start_sssd()
-    wait_for_log(rbacd, "confirmed every live role again", event="recovery")
+    wait_for_log(rbacd, "work again, and all roles have been checked", event="recovery")
     activate(mjones, "checker").ok()
     assert_refused(alice, "checker", "break constraint apart")
 
