@@ -66,13 +66,13 @@ def test_sssd_is_stopped(rbacd, ldap, ssh):
     assert check()[0] == 3
     assert run("rbacctl revoke --user JSmith").code == 3
     start_round()
-    wait_for_log(rbacd, "cannot confirm stay", event="failure")
+    wait_for_log(rbacd, "existing roles are kept", event="failure")
     for how in ("reload", "restart"):
         judge_anew(rbacd, how)
         assert held(rbacd, "jsmith") == ["maker"]
 
     ldap.start_sssd()
-    wait_for_log(rbacd, "confirmed every live role again", event="recovery")
+    wait_for_log(rbacd, "work again, and all roles have been checked", event="recovery")
     activate(mjones, "checker").ok()
     assert_refused(alice, "checker", "break constraint apart")
 
