@@ -16,8 +16,9 @@ namespace {
 
 using Messages = std::vector<std::string>;
 
-// Less than an activate= line waits. A plain line has timed out by then, and is told by a notice.
-constexpr Uptime kGroupsTimeout{600};
+// Less than the module waits, so that a directory that hangs costs no one a session.
+constexpr Uptime kPlainGroupsTimeout{350};
+constexpr Uptime kActivateGroupsTimeout{750};
 
 // A stack may hold the module twice, so the opener may have its session already.
 const Session* known_session(Service& service, ProcessId opener, uid_t uid) {
@@ -194,7 +195,7 @@ void open_session(Service& service, const Call& call) {
       [&service, client = call.client, draft, activate](const Result<Member>& member) {
         finish_opening(service, client, draft, activate, member);
       },
-      kGroupsTimeout);
+      activate.empty() ? kPlainGroupsTimeout : kActivateGroupsTimeout);
 }
 
 void close_session(Service& service, const Call& call) {

@@ -109,7 +109,7 @@ void Fleet::read_roster() {
   for (const fleet::Entry& entry : agreed_->roster().entries) {
     const auto role = policy_->find_role(entry.name.role);
     if (is_own(entry.name) &&
-        !(role && live_roles_.fleet_status().cleared.contains({entry.name.session, *role})))
+        !(role && live_roles_.fleet_status().fleet_allowed.contains({entry.name.session, *role})))
       retracted_.insert(entry.name);
   }
 }
@@ -211,7 +211,7 @@ void Fleet::sync_roster(Uptime now) {
       const fleet::Name& name = entry.name;
       if (agreed_->is_active(name) && status.expected->is_active(name) &&
           !retracted_.contains(name) && !(overdue && has_leaving_partner(name, *status.expected))) {
-        status.cleared.insert({name.session, *policy_->find_role(name.role)});
+        status.fleet_allowed.insert({name.session, *policy_->find_role(name.role)});
       }
     }
   }

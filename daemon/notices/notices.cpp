@@ -69,7 +69,7 @@ void Notices::on_change(const RoleChange& change, const Event& event) {
                               why_waiting(live_roles_, session.id, {&request.role, 1}));
     }
     // What a fleet role lacks is known only once the roster shows it.
-    if (!live_roles_.engine().is_withheld(request))
+    if (!live_roles_.engine().waits_for_fleet(request))
       ask_for_partners_soon(live_roles_.fleet_name(request));
     return;
   }

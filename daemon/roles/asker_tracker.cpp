@@ -69,7 +69,7 @@ std::string AskerTracker::reason_for(Request request, const Process* process) co
                           [&](const Asker& asker) { return asker.reason == term.reason; })) {
     return term.reason;
   }
-  const Asker* asker = term.askers.covering(
+  const Asker* asker = term.askers.asker_for_process(
       process != nullptr ? askers_above(*process) : std::vector<AskerId>(), uptime());
   return (asker != nullptr ? *asker : term.askers.newest(uptime())).reason;
 }

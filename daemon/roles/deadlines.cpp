@@ -37,7 +37,7 @@ void Deadlines::catch_up() {
                                             ? "it expired after " + format_duration(*term.limit)
                                             : "it expired at the end of its allowed hours"};
   }
-  for (const Request request : due.lapsed) {
+  for (const Request request : due.timed_out) {
     endings[request] = {Cause::kWaitTimeout,
                         "it timed out after waiting " +
                             format_duration(live_roles_.policy().settings().wait_timeout)};

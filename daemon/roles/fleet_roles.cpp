@@ -32,8 +32,9 @@ std::string_view without_last_error(std::string_view obstacle) {
 
 void apply_fleet_status(LiveRoles& live_roles, FleetStatus status) {
   std::map<Request, std::vector<Partner>> former_partners;
-  for (const Request request : live_roles.fleet_status().cleared) {
-    if (!status.cleared.contains(request) && live_roles.engine().state(request) == State::kActive)
+  for (const Request request : live_roles.fleet_status().fleet_allowed) {
+    if (!status.fleet_allowed.contains(request) &&
+        live_roles.engine().state(request) == State::kActive)
       former_partners[request] = live_roles.partners_of(request);
   }
   Event event{.kind = Event::Kind::kFleet,
@@ -43,8 +44,8 @@ void apply_fleet_status(LiveRoles& live_roles, FleetStatus status) {
     event.in_fleet = changes_between(live_roles.fleet_status().agreed.get(), *status.agreed);
   live_roles.set_fleet_status(std::move(status));
   const Moment moment = now();
-  for (const Change& change :
-       live_roles.activations_to_change().clear(live_roles.fleet_status().cleared, moment)) {
+  for (const Change& change : live_roles.activations_to_change().set_fleet_allowed(
+           live_roles.fleet_status().fleet_allowed, moment)) {
     RoleChange& described = event.changes.emplace_back(live_roles.describe(change, moment));
     if (change.after == State::kWaiting) described.partners = former_partners[change.request];
   }

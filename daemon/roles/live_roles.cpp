@@ -47,7 +47,7 @@ std::vector<Partner> LiveRoles::partners_in_fleet(const fleet::Name& active) con
 }
 
 std::vector<Shortfall> LiveRoles::shortfalls(Request waiting) const {
-  if (!engine().is_withheld(waiting)) return engine().shortfalls(waiting);
+  if (!engine().waits_for_fleet(waiting)) return engine().shortfalls(waiting);
   return fleet_status_.expected ? fleet_status_.expected->shortfalls(fleet_name(waiting))
                                 : std::vector<Shortfall>();
 }

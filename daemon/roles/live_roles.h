@@ -17,7 +17,7 @@ using NamedRequest = std::pair<SessionId, std::string>;
 // What the fleet says, as far as this host knows.
 struct FleetStatus {
   uint64_t joined = 0;
-  std::set<Request> cleared;
+  std::set<Request> fleet_allowed;
   fleet::ViewPtr agreed;    // the roster in etcd
   fleet::ViewPtr expected;  // the same, with what this host is about to write
   std::string obstacle;     // why no fleet role can be active here, if none can

@@ -98,9 +98,9 @@ Activations PolicyChanges::rebuild(std::shared_ptr<const Policy> next_policy,
     for (const Snapshot::Entry& entry : kept.snapshot.requests) {
       const auto role = next_policy->find_role(entry.role);
       if (entry.active && role && next_policy->shared_constraint_of(*role))
-        status.cleared.insert({entry.session, *role});
+        status.fleet_allowed.insert({entry.session, *role});
     }
-    next.clear(status.cleared, moment);
+    next.set_fleet_allowed(status.fleet_allowed, moment);
   }
   for (const auto& [entry, why, constraint] : next.restore(std::move(kept), moment)) {
     endings[{entry.session, entry.role}] = {

@@ -20,11 +20,11 @@ std::string why_waiting(const LiveRoles& live_roles, SessionId session,
     const Policy& policy = live_roles.policy();
     const auto shortfalls = live_roles.shortfalls({session, role});
     const std::string& user = live_roles.sessions().find(session)->user;
-    const Readers readers = readers_of(live_roles.activations(), {session, role}, user, now(),
-                                       live_roles.last_known(user));
+    const HintContexts contexts = hint_contexts_of(live_roles.activations(), {session, role}, user,
+                                                   now(), live_roles.last_known(user));
     for (const Shortfall& shortfall : shortfalls)
-      lines.push_back(explain(policy, role, shortfall, readers));
-    if (!shortfalls.empty() || !live_roles.engine().is_withheld({session, role})) continue;
+      lines.push_back(explain(policy, role, shortfall, contexts));
+    if (!shortfalls.empty() || !live_roles.engine().waits_for_fleet({session, role})) continue;
     const std::string& obstacle = live_roles.fleet_status().obstacle;
     lines.push_back(policy.role(role).name + " is waiting: constraint " +
                     policy.constraint(*policy.shared_constraint_of(role)).name +
@@ -64,11 +64,11 @@ std::string describe_remote_request(const LiveRoles& live_roles, const fleet::En
     const auto partners = live_roles.partners_in_fleet(entry.name);
     return role + " is active" + (partners.empty() ? "" : ", with " + partner_list(partners));
   }
-  const Readers readers{.user = entry.name.user, .own = {.reason = entry.reason}};
+  const HintContexts contexts{.user = entry.name.user, .own = {.reason = entry.reason}};
   std::vector<std::string> lines;
   for (const Shortfall& shortfall : live_roles.fleet_status().agreed->shortfalls(entry.name)) {
     lines.push_back(
-        explain(live_roles.policy(), *live_roles.policy().find_role(role), shortfall, readers));
+        explain(live_roles.policy(), *live_roles.policy().find_role(role), shortfall, contexts));
   }
   return lines.empty() ? role + " is waiting" : join(lines, "\n");
 }

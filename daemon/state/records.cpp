@@ -171,7 +171,7 @@ struct StateReader {
                      .waiting_since = get<Uptime>(value, "waiting_since_ms"),
                      .hours_end = get<Uptime>(value, "hours_end_ms"),
                      .askers = to_askers(value)};
-    term.follow_askers({});
+    term.update_from_askers({});
     const Snapshot::Entry entry{session, value.at("role"), value.at("active")};
     if (!requests.try_emplace(term.age, SavedRequest{entry, term}).second) {
       throw std::out_of_range("two requests of one age");

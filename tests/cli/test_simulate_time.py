@@ -47,7 +47,7 @@ SCRIPTS = {
         activate a operator --for 10m; activate b witness; advance 9m; activate a operator --for 10m
         advance 9m; expect a active operator; advance 1m; expect a active
     """,
-    "a wait lapses, counted from the suspension": """
+    "a wait times out, counted from the suspension": """
         activate a operator; activate b witness --for 10m
         advance 24m59s; expect a waiting operator; advance 1s; expect a waiting
     """,

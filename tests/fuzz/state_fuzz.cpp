@@ -69,7 +69,7 @@ void check_restoring(const SavedActivations& saved) {
   for (const Snapshot::Session& session : restored.snapshot.sessions) {
     const Due due = activations.take_due(now);
     activations.drop(due.expired, now);
-    activations.drop(due.lapsed, now);
+    activations.drop(due.timed_out, now);
     activations.close(session.id, now);
     check_safety(activations.engine().snapshot());
     now = {now.uptime + std::chrono::minutes(10), (now.local + std::chrono::minutes(10)) % kWeek};

@@ -87,15 +87,15 @@ class ModelFleet {
   bool step(HostId host) {
     fleet::HostState host_state{std::to_string(host), {{"0", 1}, {"1", 1}, {"2", 1}}};
     const fleet::View view(policy_, *fleet::parse_roster(text_));
-    std::set<Request> cleared;
+    std::set<Request> fleet_allowed;
     for (const auto& [session, name, active] : engines_[host].snapshot().requests) {
       const Request request{session, *policy_->find_role(name)};
       if (!policy_->shared_constraint_of(request.role)) continue;
       const fleet::Name full{host_state.host, 1, session, user_of(session), name};
       host_state.wanted.push_back({{full}});
-      if (view.is_active(full)) cleared.insert(request);
+      if (view.is_active(full)) fleet_allowed.insert(request);
     }
-    engines_[host].clear(cleared);
+    engines_[host].set_fleet_allowed(fleet_allowed);
     const auto update = fleet::update_roster(view, host_state);
     if (!update) return false;
     text_ = fleet::format_roster(update->roster);

@@ -98,7 +98,7 @@ TEST(Static, AgreesWithTheDefinitionsOnEveryKind) {
 
     const model::StaticModel naive{definitions, c};
     const auto all = holdings(definitions, population);
-    ASSERT_TRUE(placed.unsettled.empty()) << now.verdict.reason;
+    ASSERT_TRUE(placed.undecided.empty()) << now.verdict.reason;
     ASSERT_EQ(placed.violators.size(), count_violators(definitions, population));
     std::vector<int> places(all.size());
     for (const Assignee& assignee : placed.violators) ++places[assignee.user];
@@ -128,7 +128,8 @@ TEST(Static, AgreesWithTheDefinitionsOnEveryKind) {
     const UserId first = placed.violators[0].user;
     const std::string& name = population.users[first];
     const Judgements judgements = {{0, now}};
-    const Fixes fixes = FixFinder(*policy, judgements).mend(0, {name, population.assigned[first]});
+    const Fixes fixes =
+        FixFinder(*policy, judgements).find_fixes(0, {name, population.assigned[first]});
     ASSERT_TRUE(c.held == Held::kJointly || !fixes.changes.empty());
     for (const auto& change : fixes.changes) {
       Definitions fixed = definitions;
@@ -179,7 +180,7 @@ TEST(Static, HundredThousandUsersOverSixRolesAreDecided) {
     for (uint32_t i = 0; i < extra_users; ++i) ++classes[kinds[rng.below(kinds.size())]];
 
     const ClassVerdict verdict = judge_classes(c, rule, classes, cbc_solver());
-    EXPECT_TRUE(verdict.unsettled.empty()) << seed << ": " << verdict.reason;
+    EXPECT_TRUE(verdict.undecided.empty()) << seed << ": " << verdict.reason;
     EXPECT_FALSE(verdict.solver_failed) << seed;
     EXPECT_TRUE(extra_users > 0 || verdict.status() == Status::kSatisfied) << seed;
     MaskCounts counted = verdict.violators;
@@ -204,7 +205,7 @@ TEST(Static, PastALimitOrWithNoSolverTheAnswerIsUndecided) {
       {judge_triangle(cbc_solver({.programs = {"/nonexistent/cbc"}})), "coinor-cbc"},
       {judge_triangle(cbc_solver({.programs = {"/bin/false"}})), "exited with 1"},
       {judge_triangle(cbc_solver({.programs = {"/bin/true"}})), "no answer"},
-      {judge_triangle(cbc_solver({.patience = {}})), "timed out"},
+      {judge_triangle(cbc_solver({.timeout = {}})), "timed out"},
       {judge_triangle(cbc_solver(), 1000, {.shapes = 2}), "more than 2 shapes"},
       {judge_triangle(cbc_solver(), 1000, {.steps = 3}), "3 steps"}};
   for (const auto& [verdict, reason] : cases) {

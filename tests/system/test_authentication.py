@@ -51,10 +51,11 @@ def test_one_role_that_asks_is_enough_to_ask(alice):
 
 @pytest.mark.parametrize("role", ["operator", "reader"])
 @pytest.mark.parametrize("expiry", ["--expiredate 1", "--lastday 0"], ids=["account", "password"])
-def test_an_expired_account_is_refused(alice, role, expiry):
+def test_an_expired_account_is_refused(rbacd, alice, role, expiry):
     run(f"chage {expiry} alice").ok()
     assert alice.activate(role).code == 1
-    assert alice.active() == alice.waiting() == []
+    [session] = rbacd.sessions("alice")
+    assert session["active"] == session["waiting"] == []
 
 
 def test_a_locked_password_is_refused(alice, no_failure_delay):

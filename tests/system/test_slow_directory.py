@@ -47,7 +47,8 @@ def test_a_login_gets_its_groups_roles_when_they_come(rbacd, source, ssh):
     rbacd.start(role("maker", "%makers", at_login=True) + role("reader", "alice", at_login=True))
     source.delay("initgroups")
     alice = ssh("alice")
-    assert "will follow" in alice.screen and held(rbacd, "alice") == ["reader"]
+    alice.wait_for_notice("will follow")
+    assert held(rbacd, "alice") == ["reader"]
     alice.run("rbac-activate --drop reader").ok()
     source.recover("initgroups.delay")
     alice.wait_for_notice(r"groups are known now, in session \d+, with maker active")

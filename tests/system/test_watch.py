@@ -55,7 +55,7 @@ def test_break_glass_use_just_after_a_restart_is_posted(rbacd, files, ssh, chat,
     alice.run("rbac-activate reader --reason fire").ok()
     run(f"kill -CONT {watch.pid}").ok()
     wait_until(lambda: len(posts) == 3, "the posts")
-    assert "again" in posts[1] and "alice: reader" in posts[2] and watch.poll() is None
+    assert "reconnected" in posts[1] and "alice: reader" in posts[2] and watch.poll() is None
 
 
 @pytest.mark.parametrize(("grants", "misses"), [(30, False), (200, True)])

@@ -68,7 +68,7 @@ class Check {
     for (const assignment::Assignee& assignee : out.placement.violators) {
       if (out.violations.size() == kListedInFull) break;
       const assignment::Violator& user = violator(assignee.user);
-      out.violations.push_back({user, assignee.mask, fix_finder_.mend(id, user)});
+      out.violations.push_back({user, assignee.mask, fix_finder_.find_fixes(id, user)});
     }
     return out;
   }
@@ -126,8 +126,8 @@ Json to_json(const Policy& policy, const Population& population, const Finding& 
     Json& members = teams.emplace_back(Json::array());
     for (const UserId user : team) members.push_back(population.users[user]);
   }
-  if (!verdict.unsettled.empty() || verdict.lacks_members) {
-    out["unsettled"] = names(finding.placement.unsettled);
+  if (!verdict.undecided.empty() || verdict.lacks_members) {
+    out["unsettled"] = names(finding.placement.undecided);
     out["reason"] = verdict.reason;
   }
   Json& fixes = out["mends"] = Json::array();

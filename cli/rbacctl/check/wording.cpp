@@ -168,10 +168,10 @@ std::vector<std::string> describe_finding(const Policy& policy, const Population
   }
   if (verdict.lacks_members) {
     lines.push_back("  Not all members of its roles are known, because " + verdict.reason + ".");
-  } else if (const Assignees& unsettled = finding.placement.unsettled; !unsettled.empty()) {
+  } else if (const Assignees& undecided = finding.placement.undecided; !undecided.empty()) {
     lines.push_back("  Undecided because " + verdict.reason + ".");
     lines.push_back("  Meanwhile rbacd refuses these roles to " +
-                    list_users(population, unsettled) + ".");
+                    list_users(population, undecided) + ".");
   }
   return lines;
 }

@@ -68,9 +68,9 @@ void Simulation::request(SessionId session, const std::vector<RoleId>& roles,
   for (const RoleId role : std::set(roles.begin(), roles.end())) {
     if (engine().state({session, role}) == State::kWaiting) report_.result = "waiting";
     for (const Shortfall& shortfall : engine().shortfalls({session, role})) {
-      const Readers readers = readers_of(activations_, {session, role}, user(session), now_,
-                                         eligibilities_.at(user(session)));
-      report_.messages.push_back(explain(policy(), role, shortfall, readers));
+      const HintContexts contexts = hint_contexts_of(activations_, {session, role}, user(session),
+                                                     now_, eligibilities_.at(user(session)));
+      report_.messages.push_back(explain(policy(), role, shortfall, contexts));
     }
   }
 }
@@ -98,7 +98,7 @@ void Simulation::end_what_is_due() {
   const Due due = activations_.take_due(now_);
   std::vector<Request> ending;
   for (const auto& [requests, verb] :
-       {std::pair(&due.expired, " expired"), {&due.lapsed, " lapsed"}}) {
+       {std::pair(&due.expired, " expired"), {&due.timed_out, " timed out"}}) {
     for (const Request request : *requests) {
       ending.push_back(request);
       report_.messages.push_back(script_.sessions[request.session].name + ": " +

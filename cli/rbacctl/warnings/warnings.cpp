@@ -219,7 +219,7 @@ class WarningFinder {
     if (std::ranges::none_of(policy_.roles(), &Role::at_login)) return;
     for (RoleId id = 0; id < policy_.roles().size(); ++id) {
       const Role& role = policy_.role(id);
-      if (!role.at_login || !object_to_reason(policy_, id, "", {})) continue;
+      if (!role.at_login || !judge_reason(policy_, id, "", {})) continue;
       warn(role.where, fmt::format("at_login: '{}' will always be refused, since it requires a "
                                    "reason and a login gives none; remove at_login from it",
                                    role.name));

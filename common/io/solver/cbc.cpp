@@ -115,7 +115,7 @@ class CbcRunner {
       : settings_(settings),
         program_(program),
         problem_(problem),
-        deadline_(std::chrono::steady_clock::now() + settings.patience),
+        deadline_(std::chrono::steady_clock::now() + settings.timeout),
         everyone_(std::accumulate(problem.users.begin(), problem.users.end(), int64_t{0})),
         best_{Counts(problem.shapes.size()), everyone_} {}
 

@@ -13,8 +13,8 @@ namespace rbac {
 
 struct CbcSettings {
   std::vector<std::string> programs = {"/usr/bin/cbc", "/usr/local/bin/cbc"};  // never $PATH
-  int nodes = 500;                                                // of each search tree
-  std::chrono::milliseconds patience = std::chrono::seconds(60);  // for one problem
+  int nodes = 500;                                               // of each search tree
+  std::chrono::milliseconds timeout = std::chrono::seconds(60);  // for one problem
 };
 
 assignment::Solver cbc_solver(CbcSettings settings = {});

@@ -27,7 +27,7 @@ StaticConstraint::FirstBarred find_first_barred(const ClassVerdict& verdict, Ass
                                                 const Population& population,
                                                 const std::map<std::string, uint64_t>& unlisted) {
   MaskCounts barred = verdict.violators;
-  barred.insert(verdict.unsettled.begin(), verdict.unsettled.end());
+  barred.insert(verdict.undecided.begin(), verdict.undecided.end());
   const auto rank = [&](const Assignee& assignee) {
     return rank_of(unlisted, population.users[assignee.user]);
   };
@@ -211,11 +211,11 @@ std::string StaticConstraint::describe_violation(const Assignees& assignees,
   const assignment::Placement placed = assignment::place_users(verdict, assignees);
   if (!placed.violators.empty()) {
     line += " is violated by " + some_names(placed.violators, population);
-    if (!placed.unsettled.empty()) line += ", and";
+    if (!placed.undecided.empty()) line += ", and";
   }
-  if (!placed.unsettled.empty()) {
+  if (!placed.undecided.empty()) {
     line +=
-        " is undecided (" + verdict.reason + ") for " + some_names(placed.unsettled, population);
+        " is undecided (" + verdict.reason + ") for " + some_names(placed.undecided, population);
   }
   return printable(line + ", who cannot activate its roles; see rbacctl check");
 }

@@ -92,10 +92,10 @@ bool FixFinder::ends_violation(ConstraintId id, RoleMask from, RoleMask to) {
     // otherwise the next division might again leave this user out.
     if (alone) return true;
     const auto after = verdict_after(id, now.verdict.violators, from, to);
-    return after && after->status() == Status::kSatisfied && now.verdict.unsettled.empty();
+    return after && after->status() == Status::kSatisfied && now.verdict.undecided.empty();
   }
   const auto after = verdict_after(id, now.classes, from, to);
-  return after && after->unsettled.empty() &&
+  return after && after->undecided.empty() &&
          std::ranges::all_of(after->violators, [&](const auto& entry) {
            return entry.first != to && now.verdict.violators.contains(entry.first);
          });
@@ -112,8 +112,8 @@ bool FixFinder::harms(ConstraintId id, RoleMask from, RoleMask to) {
   const auto after = verdict_after(id, now.classes, from, to);
   if (!after) return false;
   if (constraint.held == Held::kInTeams) {
-    const int64_t left_over = total(now.verdict.violators) + total(now.verdict.unsettled);
-    if (after->unsettled.empty()) return total(after->violators) > left_over;
+    const int64_t left_over = total(now.verdict.violators) + total(now.verdict.undecided);
+    if (after->undecided.empty()) return total(after->violators) > left_over;
     // Only the solver could tell. In doubt, leave alone a constraint that is satisfied.
     return left_over == 0;
   }
@@ -153,7 +153,7 @@ void FixFinder::try_edits(ConstraintId id, const Violator& user, const std::vect
   }
 }
 
-Fixes FixFinder::mend(ConstraintId id, const Violator& user) {
+Fixes FixFinder::find_fixes(ConstraintId id, const Violator& user) {
   Fixes fixes;
   if (policy_.constraint(id).is_combination()) {
     std::vector<RoleId> missing = policy_.roles_in(id, ~mask_of(policy_, id, user.assigned));

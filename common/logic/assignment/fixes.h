@@ -44,7 +44,7 @@ class FixFinder {
   // Finds at most one change that adds roles and one that removes some. Each ends this user's
   // violation, makes no one else a violator, and harms no other constraint as far as can be told
   // without the solver.
-  Fixes mend(ConstraintId id, const Violator& user);
+  Fixes find_fixes(ConstraintId id, const Violator& user);
 
  private:
   std::vector<RoleId> roles_after(const Violator& user, const Change& change) const;

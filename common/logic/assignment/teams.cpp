@@ -225,9 +225,9 @@ void form_teams(const ConstraintRule& rule, const MaskCounts& dependent, const S
   const bool violated = decided || (best.maximal && !verdict.violators.empty());
   for (size_t i = 0; i < masks.size(); ++i) {
     if (best.left[i] > 0)
-      (violated ? verdict.violators : verdict.unsettled)[masks[i]] = best.left[i];
+      (violated ? verdict.violators : verdict.undecided)[masks[i]] = best.left[i];
   }
-  if (!verdict.unsettled.empty()) verdict.reason = decided.error().message;
+  if (!verdict.undecided.empty()) verdict.reason = decided.error().message;
 }
 
 }  // namespace rbac::assignment

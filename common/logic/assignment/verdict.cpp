@@ -19,9 +19,9 @@ void find_all_helpers(const ConstraintRule& rule, const MaskCounts& dependent,
     const Answer answer = budget.spend(held.size()) ? rule.find_helpers(mask, held, budget, helpers)
                                                     : Answer::kUnknown;
     if (answer == Answer::kNo) verdict.violators[mask] = users;
-    if (answer == Answer::kUnknown) verdict.unsettled[mask] = users;
+    if (answer == Answer::kUnknown) verdict.undecided[mask] = users;
   }
-  if (!verdict.unsettled.empty()) {
+  if (!verdict.undecided.empty()) {
     verdict.reason = "the search for helpers passed " + std::to_string(limits.steps) + " steps";
   }
 }
@@ -30,7 +30,7 @@ void find_all_helpers(const ConstraintRule& rule, const MaskCounts& dependent,
 
 Status ClassVerdict::status() const {
   if (!violators.empty()) return Status::kViolated;
-  return unsettled.empty() && !lacks_members ? Status::kSatisfied : Status::kUndecided;
+  return undecided.empty() && !lacks_members ? Status::kSatisfied : Status::kUndecided;
 }
 
 bool depends_on_others(const Constraint& constraint, const ConstraintRule& rule, RoleMask mask) {
@@ -95,7 +95,7 @@ Placement place_users(const ClassVerdict& verdict, const Assignees& assignees) {
     return rest;
   };
   out.violators = rest_of(verdict.violators);
-  out.unsettled = rest_of(verdict.unsettled);
+  out.undecided = rest_of(verdict.undecided);
   return out;
 }
 

@@ -23,8 +23,8 @@ struct WorkLimits {
 struct ClassVerdict {
   ShapeCounts teams;
   MaskCounts violators;
-  MaskCounts unsettled;        // not known either to pass or to be violators
-  std::string reason;          // why some are unsettled
+  MaskCounts undecided;        // not known either to pass or to be violators
+  std::string reason;          // why some are undecided
   bool solver_failed = false;  // so asking again may give a better answer
   bool lacks_members = false;  // a lookup failed, so there may be users who were not judged
 
@@ -44,7 +44,7 @@ ClassVerdict judge_classes(const Constraint& constraint, const ConstraintRule& r
 struct Placement {
   std::vector<std::vector<UserId>> teams;
   Assignees violators;
-  Assignees unsettled;
+  Assignees undecided;
 };
 
 // Fills the verdict's teams and lists with actual users. If only some of a class fit into teams,

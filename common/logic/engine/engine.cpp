@@ -15,13 +15,13 @@ const Engine::Impl::Entry* Engine::Impl::find(Request request) const {
   return found != entries.end() && found->role == request.role ? &*found : nullptr;
 }
 
-// Gives the request the newest age and, unless it is withheld, adds it to the claim index.
+// Gives the request the newest age and, unless it waits for the fleet, adds it to the claim index.
 Engine::Impl::Entry Engine::Impl::place(Request request) {
   const Session& session = sessions.at(request.session);
   Entry entry{request.role, next_age++};
-  entry.withheld = scope == Scope::kHost && policy->shared_constraint_of(request.role) &&
-                   !cleared.contains(request);
-  if (!entry.withheld)
+  entry.waits_for_fleet = scope == Scope::kHost && policy->shared_constraint_of(request.role) &&
+                          !fleet_allowed.contains(request);
+  if (!entry.waits_for_fleet)
     entry.claim = claim_index.add(request, session.user->serial, session.host, entry.age);
   return entry;
 }
@@ -92,7 +92,7 @@ std::vector<Change> Engine::drop(std::span<const Request> requests) {
     changes.push_back({one, entry->state(), State::kAbsent});
     if (entry->claim != nullptr) impl_->claim_index.remove(*entry->claim, entry->age);
     Impl::Session& session = impl_->sessions.at(one.session);
-    impl_->cleared.erase(one);
+    impl_->fleet_allowed.erase(one);
     session.user->requests.erase({one.role, one.session});
     session.entries.erase(session.entries.begin() + (entry - session.entries.data()));
   }
@@ -113,10 +113,11 @@ std::vector<Change> Engine::close(SessionId session) {
   return changes;
 }
 
-std::vector<Change> Engine::clear(std::set<Request> cleared) {
+std::vector<Change> Engine::set_fleet_allowed(std::set<Request> fleet_allowed) {
   std::vector<Request> differing;
-  std::ranges::set_symmetric_difference(impl_->cleared, cleared, std::back_inserter(differing));
-  impl_->cleared = std::move(cleared);
+  std::ranges::set_symmetric_difference(impl_->fleet_allowed, fleet_allowed,
+                                        std::back_inserter(differing));
+  impl_->fleet_allowed = std::move(fleet_allowed);
   std::erase_if(differing, [&](Request one) { return impl_->find(one) == nullptr; });
 
   std::vector<Change> own;
@@ -139,9 +140,9 @@ std::vector<Change> Engine::clear(std::set<Request> cleared) {
   return changes;
 }
 
-bool Engine::is_withheld(Request request) const {
+bool Engine::waits_for_fleet(Request request) const {
   const Impl::Entry* entry = impl_->find(request);
-  return entry != nullptr && entry->withheld;
+  return entry != nullptr && entry->waits_for_fleet;
 }
 
 State Engine::state(Request request) const {

@@ -144,14 +144,14 @@ class Engine {
   std::vector<Change> close(SessionId session);
   // Under Scope::kHost: sets which requests of fleet roles the fleet allows to be active. The set
   // may include requests that have not been made yet.
-  std::vector<Change> clear(std::set<Request> cleared);
+  std::vector<Change> set_fleet_allowed(std::set<Request> fleet_allowed);
 
   // What request() would refuse, without changing anything.
   std::optional<Refusal> judge(SessionId session, std::span<const RoleId> roles,
                                const Eligibility& eligibility) const;
 
   State state(Request request) const;
-  bool is_withheld(Request request) const;  // it waits for the fleet to allow it
+  bool waits_for_fleet(Request request) const;  // it waits for the fleet to allow it
   SessionRoles roles(SessionId session) const;
   std::vector<RoleId> requested_elsewhere(SessionId session) const;  // by its user, on its host
   bool holds(SessionId session, RoleId role) const;  // active itself, or through a senior

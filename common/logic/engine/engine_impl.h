@@ -22,10 +22,10 @@ struct Engine::Impl {
   struct Entry {
     RoleId role = 0;
     Age age = 0;
-    Claim* claim = nullptr;  // none if no dcd counts the role, or while it is withheld
-    bool withheld = false;
+    Claim* claim = nullptr;  // none if no dcd counts the role, or while it waits for the fleet
+    bool waits_for_fleet = false;
 
-    bool active() const { return !withheld && (claim == nullptr || claim->active); }
+    bool active() const { return !waits_for_fleet && (claim == nullptr || claim->active); }
     State state() const { return active() ? State::kActive : State::kWaiting; }
   };
 
@@ -52,7 +52,7 @@ struct Engine::Impl {
   std::shared_ptr<const Policy> policy;
   Scope scope;
   ClaimIndex claim_index;
-  std::set<Request> cleared;
+  std::set<Request> fleet_allowed;
   std::unordered_map<std::string, User> users;
   std::unordered_map<SessionId, Session> sessions;
   std::set<DcdStateId> cut_short;

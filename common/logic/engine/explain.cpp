@@ -189,7 +189,7 @@ std::string explain(const Policy& policy, const Refusal& refusal, std::string_vi
 }
 
 std::string explain(const Policy& policy, RoleId waiting_role, const Shortfall& shortfall,
-                    const Readers& readers) {
+                    const HintContexts& contexts) {
   const Constraint& constraint = policy.constraint(shortfall.constraint);
   const std::string& name = policy.role(waiting_role).name;
   std::string text = name + " is waiting: constraint " + constraint.name;
@@ -199,15 +199,15 @@ std::string explain(const Policy& policy, RoleId waiting_role, const Shortfall& 
   }
   text += " needs " + some_of(policy, shortfall.missing, shortfall.still_needed) + ", active ";
   const hint::Context alone{.requested = {waiting_role}};
-  hint::Context own = readers.own;
+  hint::Context own = contexts.own;
   own.requested.push_back(waiting_role);
   if (constraint.held == Held::kAlone) {
     text += constraint.per == Per::kSession ? "in this login\n" : "in one of your logins\n";
     return text + ask_user(policy, shortfall, own, alone);
   }
 
-  const hint::Waiting waiting{readers.user, name, own.reason};
-  const std::string ask = ask_partners(policy, shortfall, waiting, readers.partner);
+  const hint::Waiting waiting{contexts.user, name, own.reason};
+  const std::string ask = ask_partners(policy, shortfall, waiting, contexts.partner);
   if (constraint.per == Per::kSession &&
       !choose_apart(policy, shortfall, in_another_login(alone), true).empty()) {
     const hint::Context there = in_another_login(own);

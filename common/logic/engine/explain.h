@@ -17,13 +17,13 @@ std::string explain(const Policy& policy, const Refusal& refusal, std::string_vi
                     const hint::Context& context = {});
 
 // For whom to suggest commands that could end a wait: the waiting user, and a partner.
-struct Readers {
+struct HintContexts {
   std::string user;  // who waits
   hint::Context own;
   hint::Context partner;
 };
 
 std::string explain(const Policy& policy, RoleId waiting_role, const Shortfall& shortfall,
-                    const Readers& readers);
+                    const HintContexts& contexts);
 
 }  // namespace rbac

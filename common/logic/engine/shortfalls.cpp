@@ -46,7 +46,7 @@ Shortfall shortfall_of(const Policy& policy, const Holder& holder) {
 std::vector<Shortfall> Engine::shortfalls(Request waiting) const {
   std::vector<Shortfall> out;
   const Impl::Entry* entry = impl_->find(waiting);
-  if (entry == nullptr || entry->active() || entry->withheld) return out;
+  if (entry == nullptr || entry->active() || entry->waits_for_fleet) return out;
   for (const auto& [holder, mask] : entry->claim->links) {
     if ((mask & ~holder->active) != 0) out.push_back(shortfall_of(policy(), *holder));
   }

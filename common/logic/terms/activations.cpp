@@ -32,7 +32,7 @@ std::optional<Objection> keep_valid_reasons(const Policy& policy, RoleId role, R
                                             Uptime now) {
   std::optional<Objection> last;
   term.askers.remove_if([&](const Asker& asker) {
-    const auto objection = object_to_reason(policy, role, asker.reason, {&role, 1});
+    const auto objection = judge_reason(policy, role, asker.reason, {&role, 1});
     if (objection) last = objection;
     return objection.has_value();
   });
@@ -43,7 +43,7 @@ std::optional<Objection> keep_valid_reasons(const Policy& policy, RoleId role, R
 
 void cap_terms(const Policy& policy, RoleId role, RequestTerm& term, Uptime now) {
   for (Asker& asker : term.askers) asker.limit = time_limit(policy, role, asker.limit);
-  term.follow_askers(now);
+  term.update_from_askers(now);
 }
 
 std::vector<Request> Activations::requests_of(SessionId session) const {
@@ -92,20 +92,22 @@ std::optional<Objection> Activations::judge_fleet_role(RoleId role) const {
 
 std::optional<Objection> Activations::judge_availability(SessionId session, RoleId role,
                                                          Moment now) const {
-  if (auto objection = object_to_hour(policy(), role, now.local)) return objection;
+  if (auto objection = judge_hours(policy(), role, now.local)) return objection;
   if (auto objection = judge_fleet_role(role)) return objection;
   return judge_max_holders(session, role);
 }
 
-// The reason to record for a new asker. If it gives none, it takes that of Askers::covering(). It
-// takes an unrelated command's reason only if the role requires a reason.
+// The reason to record for a new asker. If it gives none, it takes that of
+// Askers::asker_for_process(). It takes an unrelated command's reason only if the role requires a
+// reason.
 std::string Activations::reason_of(Request request, const ActivationOptions& options,
                                    Moment now) const {
   const auto held = request_terms_.find(request);
   if (!options.reason.empty() || held == request_terms_.end()) return options.reason;
   const RequestTerm& term = held->second;
-  if (const Asker* asker = term.askers.covering(options.ancestry, now.uptime)) return asker->reason;
-  return object_to_reason(policy(), request.role, "", {&request.role, 1}) ? term.reason : "";
+  if (const Asker* asker = term.askers.asker_for_process(options.ancestry, now.uptime))
+    return asker->reason;
+  return judge_reason(policy(), request.role, "", {&request.role, 1}) ? term.reason : "";
 }
 
 std::optional<Objection> Activations::judge(SessionId session, std::span<const RoleId> roles,
@@ -126,8 +128,8 @@ std::optional<Objection> Activations::judge(SessionId session, std::span<const R
   for (const RoleId role : roles) {
     if (auto objection = judge_availability(session, role, now)) return objection;
     const std::string reason = reason_of({session, role}, options, now);
-    if (object_to_reason(policy(), role, reason, {}))
-      return object_to_reason(policy(), role, reason, roles, context());
+    if (judge_reason(policy(), role, reason, {}))
+      return judge_reason(policy(), role, reason, roles, context());
   }
   return std::nullopt;
 }
@@ -187,8 +189,8 @@ std::vector<Change> Activations::close(SessionId session, Moment now) {
   return changes;
 }
 
-std::vector<Change> Activations::clear(std::set<Request> cleared, Moment now) {
-  std::vector<Change> changes = engine_.clear(std::move(cleared));
+std::vector<Change> Activations::set_fleet_allowed(std::set<Request> fleet_allowed, Moment now) {
+  std::vector<Change> changes = engine_.set_fleet_allowed(std::move(fleet_allowed));
   apply_changes(changes, now);
   return changes;
 }
@@ -221,7 +223,7 @@ void Activations::update(Request request, Moment now) {
     term.waiting_since = term.waiting_since.value_or(now.uptime);
     waiting_[term.age] = request;
   }
-  term.follow_askers(now.uptime);
+  term.update_from_askers(now.uptime);
 
   const auto left = hours_left(policy(), request.role, now.local);
   const bool was_suspended = term.hours_end && now.uptime >= *term.hours_end + kLateMeansSuspended;
@@ -274,7 +276,7 @@ Due Activations::take_due(Moment now) {
       due.expired.push_back(request);
       unschedule(request);
     } else if (term.waiting_since) {
-      due.lapsed.push_back(request);
+      due.timed_out.push_back(request);
       unschedule(request);
     } else {
       due.ending_soon.push_back(request);

@@ -15,8 +15,8 @@ namespace rbac {
 
 // The requests that the caller must now drop, or warn about.
 struct Due {
-  std::vector<Request> expired;  // by duration or by hours
-  std::vector<Request> lapsed;   // waited too long
+  std::vector<Request> expired;    // by duration or by hours
+  std::vector<Request> timed_out;  // waited too long
   std::vector<Request> ending_soon;
 };
 
@@ -69,7 +69,7 @@ class Activations {
   void forget_processes(Request request, const std::function<bool(AskerId)>& has_ended, Moment now);
   std::vector<Change> drop(std::span<const Request> requests, Moment now);
   std::vector<Change> close(SessionId session, Moment now);
-  std::vector<Change> clear(std::set<Request> cleared, Moment now);
+  std::vector<Change> set_fleet_allowed(std::set<Request> fleet_allowed, Moment now);
 
   // Cheap when nothing is due. Call it by next_due(), and whenever the wall clock may have jumped.
   Due take_due(Moment now);

@@ -92,7 +92,7 @@ class Askers {
   // The asker that a process runs under: the nearest command in `ancestry`, which begins with the
   // process itself, or else the newest plain request. Null if only unrelated commands hold the
   // role.
-  const Asker* covering(std::span<const AskerId> ancestry, Uptime now) const {
+  const Asker* asker_for_process(std::span<const AskerId> ancestry, Uptime now) const {
     for (const AskerId& id : ancestry) {
       const auto found = std::find_if(askers_.rbegin(), askers_.rend(), [&](const Asker& asker) {
         return asker.is_command && asker.id == id;

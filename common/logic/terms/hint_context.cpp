@@ -15,14 +15,16 @@ hint::Context context_in(const Activations& activations, SessionId session, Mome
   return context;
 }
 
-Readers readers_of(const Activations& activations, Request waiting, const std::string& user,
-                   Moment now, const std::optional<Eligibility>& eligibility) {
-  Readers readers{.user = user, .own = context_in(activations, waiting.session, now, eligibility)};
-  readers.own.reason = activations.term(waiting).reason;
-  readers.partner.is_barred = [&activations, now](RoleId role) {
+HintContexts hint_contexts_of(const Activations& activations, Request waiting,
+                              const std::string& user, Moment now,
+                              const std::optional<Eligibility>& eligibility) {
+  HintContexts contexts{.user = user,
+                        .own = context_in(activations, waiting.session, now, eligibility)};
+  contexts.own.reason = activations.term(waiting).reason;
+  contexts.partner.is_barred = [&activations, now](RoleId role) {
     return hours_left(activations.policy(), role, now.local) == Seconds(0);
   };
-  return readers;
+  return contexts;
 }
 
 }  // namespace rbac

@@ -12,7 +12,8 @@ namespace rbac {
 hint::Context context_in(const Activations& activations, SessionId session, Moment now,
                          const std::optional<Eligibility>& eligibility = std::nullopt);
 
-Readers readers_of(const Activations& activations, Request waiting, const std::string& user,
-                   Moment now, const std::optional<Eligibility>& eligibility = std::nullopt);
+HintContexts hint_contexts_of(const Activations& activations, Request waiting,
+                              const std::string& user, Moment now,
+                              const std::optional<Eligibility>& eligibility = std::nullopt);
 
 }  // namespace rbac

@@ -22,7 +22,7 @@ Result<LoginRequest, Objection> request_at_login(const Activations& activations,
     if (auto objection = activations.judge_availability(session, role, now)) {
       request.skipped.push_back(std::move(*objection));
     } else {
-      (object_to_reason(policy, role, "", {}) ? need_reason : optional).push_back(role);
+      (judge_reason(policy, role, "", {}) ? need_reason : optional).push_back(role);
     }
   }
   const LoginPlan plan = plan_login(activations.engine(), session, required, optional, eligibility);
@@ -30,7 +30,7 @@ Result<LoginRequest, Objection> request_at_login(const Activations& activations,
   // What is suggested will be typed once the login has its roles.
   context.requested.insert(context.requested.end(), plan.roles.begin(), plan.roles.end());
   for (const RoleId role : need_reason) {
-    Objection objection = *object_to_reason(policy, role, "", {&role, 1}, context);
+    Objection objection = *judge_reason(policy, role, "", {&role, 1}, context);
     const auto roles = hint::complete(policy, {&role, 1}, context);
     if (!roles || activations.engine().judge(session, *roles, eligibility)) {
       objection.message.erase(objection.message.find('\n'));

@@ -50,10 +50,9 @@ bool is_break_glass(const Policy& policy, RoleId role) {
                              [&](RoleId reached) { return policy.role(reached).terms.alert; });
 }
 
-std::optional<Objection> object_to_reason(const Policy& policy, RoleId role,
-                                          const std::string& reason,
-                                          std::span<const RoleId> request,
-                                          const hint::Context& context) {
+std::optional<Objection> judge_reason(const Policy& policy, RoleId role, const std::string& reason,
+                                      std::span<const RoleId> request,
+                                      const hint::Context& context) {
   const bool blank = reason.find_first_not_of(' ') == std::string::npos;
   for (const RoleId reached : policy.with_juniors(role)) {
     const Terms& terms = policy.role(reached).terms;
@@ -66,7 +65,7 @@ std::optional<Objection> object_to_reason(const Policy& policy, RoleId role,
   return std::nullopt;
 }
 
-std::optional<Objection> object_to_hour(const Policy& policy, RoleId role, TimeOfWeek now) {
+std::optional<Objection> judge_hours(const Policy& policy, RoleId role, TimeOfWeek now) {
   for (const RoleId reached : policy.with_juniors(role)) {
     const auto& hours = policy.role(reached).terms.hours;
     if (!hours || hours->open_for(now) != Seconds(0)) continue;

@@ -31,10 +31,9 @@ std::optional<Seconds> hours_left(const Policy& policy, RoleId role, TimeOfWeek 
 bool is_break_glass(const Policy& policy, RoleId role);
 
 // `request` is all that was asked for. It and `context` are for the command to suggest.
-std::optional<Objection> object_to_reason(const Policy& policy, RoleId role,
-                                          const std::string& reason,
-                                          std::span<const RoleId> request,
-                                          const hint::Context& context = {});
-std::optional<Objection> object_to_hour(const Policy& policy, RoleId role, TimeOfWeek now);
+std::optional<Objection> judge_reason(const Policy& policy, RoleId role, const std::string& reason,
+                                      std::span<const RoleId> request,
+                                      const hint::Context& context = {});
+std::optional<Objection> judge_hours(const Policy& policy, RoleId role, TimeOfWeek now);
 
 }  // namespace rbac

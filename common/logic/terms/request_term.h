@@ -34,7 +34,7 @@ struct RequestTerm {
   bool warned = false;
   Askers askers;  // at least one
 
-  void follow_askers(Uptime now) {
+  void update_from_askers(Uptime now) {
     reason = askers.newest(now).reason;
     const Asker& last = askers.last_to_end();
     limit = last.limit;
