@@ -1,6 +1,7 @@
 #include "tests/model/model.h"
 
 #include <algorithm>
+#include <bit>
 #include <map>
 
 namespace rbac::model {
@@ -51,6 +52,77 @@ bool splits_into_teams(const Constraint& constraint, std::vector<Roles> holders)
 
 std::string holder_of(const Constraint& constraint, const Holding& holding) {
   return constraint.per == Per::kUser ? holding.user : std::to_string(holding.session);
+}
+
+// A session or user, with those of its requests that count towards one constraint.
+struct Party {
+  Roles roles;
+  Holdings requests;
+};
+
+bool accepts(const Party& party, const Party& other) {
+  for (const Holding& own : party.requests) {
+    for (const Holding& theirs : other.requests) {
+      if (own.with.empty() || own.user == theirs.user) continue;
+      if (!own.with.contains(theirs.user) || !own.with.at(theirs.user).contains(theirs.version))
+        return false;
+    }
+  }
+  return true;
+}
+
+std::vector<Roles> roles_of(const std::vector<Party>& parties) {
+  std::vector<Roles> roles;
+  roles.reserve(parties.size());
+  for (const Party& party : parties) roles.push_back(party.roles);
+  return roles;
+}
+
+std::vector<Party> in_agreement_with(const Party& party, std::vector<Party> others) {
+  std::erase_if(
+      others, [&](const Party& other) { return !accepts(party, other) || !accepts(other, party); });
+  return others;
+}
+
+bool splits_with_consent(const Constraint& constraint, std::vector<Party> parties) {
+  if (parties.empty()) return true;
+  const Party last = parties.back();
+  parties.pop_back();
+  for (size_t bits = 0; bits < subsets(parties.size()); ++bits) {
+    if (std::popcount(bits) >= static_cast<int>(constraint.at_least)) continue;
+    std::vector<Party> team = subset(parties, bits);
+    team.push_back(last);
+    const auto agrees = [&](const Party& one) {
+      return in_agreement_with(one, team).size() == team.size();
+    };
+    if (is_team(constraint, roles_of(team)) && std::ranges::all_of(team, agrees) &&
+        splits_with_consent(constraint, subset(parties, ~bits))) {
+      return true;
+    }
+  }
+  return false;
+}
+
+bool satisfied_with_consent(const Definitions& policy, const Constraint& constraint,
+                            const Holdings& active) {
+  std::map<std::string, Party> by_holder;
+  bool any_names = false;
+  for (const Holding& holding : active) {
+    Roles roles = counted(policy, constraint, Roles{holding.role});
+    if (roles.empty()) continue;
+    Party& party = by_holder[holder_of(constraint, holding)];
+    party.roles.merge(roles);
+    party.requests.push_back(holding);
+    any_names = any_names || !holding.with.empty();
+  }
+  if (!any_names || constraint.kind != Kind::kDcd || constraint.held == Held::kAlone) return true;
+  std::vector<Party> parties;
+  parties.reserve(by_holder.size());
+  for (const auto& [holder, party] : by_holder) parties.push_back(party);
+  if (constraint.held == Held::kInTeams) return splits_with_consent(constraint, parties);
+  return std::ranges::all_of(parties, [&](const Party& party) {
+    return has_helpers(constraint, party.roles, roles_of(in_agreement_with(party, parties)));
+  });
 }
 
 }  // namespace
@@ -109,7 +181,7 @@ bool legal(const Definitions& policy, const Holdings& active) {
     std::vector<Roles> holders;
     holders.reserve(held.size());
     for (const auto& [holder, roles] : held) holders.push_back(counted(policy, constraint, roles));
-    return satisfied(constraint, holders);
+    return satisfied(constraint, holders) && satisfied_with_consent(policy, constraint, active);
   });
 }
 

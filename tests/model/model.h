@@ -4,6 +4,7 @@
 // Policy, and is only fit for a dozen or so requests.
 
 #include <cstdint>
+#include <map>
 #include <set>
 #include <string>
 #include <vector>
@@ -29,7 +30,15 @@ struct Holding {
   uint64_t session = 0;
   std::string user;
   RoleId role = 0;
-  auto operator<=>(const Holding&) const = default;
+  uint64_t version = 0;
+  std::map<std::string, std::set<uint64_t>> with;  // the versions agreed to; empty: anyone will do
+
+  bool operator==(const Holding& other) const {
+    return session == other.session && role == other.role;
+  }
+  auto operator<=>(const Holding& other) const {
+    return std::pair(session, role) <=> std::pair(other.session, other.role);
+  }
 };
 using Holdings = std::vector<Holding>;
 

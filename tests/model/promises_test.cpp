@@ -41,8 +41,9 @@ Definitions random_policy(Rng& rng, uint32_t roles) {
 
 class RandomScenario {
  public:
-  RandomScenario(uint32_t seed, size_t most_requests)
+  RandomScenario(uint32_t seed, size_t most_requests, bool with_consent)
       : rng_(seed),
+        with_consent_(with_consent),
         most_requests_(most_requests),
         users_(2 + rng_.below(7)),
         policy_(random_policy(rng_, 3 + rng_.below(4))),
@@ -58,6 +59,10 @@ class RandomScenario {
       restore(snapshot, !rng_.one_in(3));
       return;
     }
+    if (with_consent_ && !requested_.empty() && rng_.one_in(5)) {
+      check_changes(before, amend());
+      return check_promises(was_active);
+    }
     const bool adds = requested_.size() + 3 <= most_requests_ && !rng_.one_in(5);
     const std::vector<Change> changes = adds ? request() : drop_or_close();
     check_changes(before, changes);
@@ -71,17 +76,49 @@ class RandomScenario {
     host_.engine.open(id, user_of_[id]);
   }
 
+  // Names a few users, and agrees to most of their requests and of those that are about to come.
+  Agreement random_agreement(Version version) {
+    Agreement agreement{version};
+    if (!with_consent_ || rng_.one_in(2)) return agreement;
+    for (uint32_t user = 0; user < users_; ++user) {
+      if (rng_.one_in(3)) continue;
+      Consent& consent = agreement.with.emplace_back(Consent{"u" + std::to_string(user)});
+      for (Version one = 1; one <= last_version_ + 10; ++one) {
+        if (!rng_.one_in(6)) consent.agreed.push_back(one);
+      }
+    }
+    return agreement;
+  }
+
+  static void set_agreement(Holding& holding, const Agreement& agreement) {
+    holding.version = agreement.version;
+    holding.with.clear();
+    for (const auto& [user, agreed] : agreement.with)
+      holding.with[user] = {agreed.begin(), agreed.end()};
+  }
+
+  std::vector<Change> amend() {
+    Holding& one = requested_[rng_.below(requested_.size())];
+    const Agreement agreement = random_agreement(rng_.one_in(2) ? ++last_version_ : one.version);
+    const auto names = one.with;
+    set_agreement(one, agreement);
+    if (agreement.with.empty()) one.with = names;
+    return host_.engine.amend({one.session, one.role}, agreement);
+  }
+
   std::vector<Change> request() {
+    const Agreement agreement = random_agreement(++last_version_);
     const SessionId id = rng_.below(kSessions);
     std::vector<RoleId> roles(rng_.one_in(3) ? 2 + rng_.below(2) : 1);
     Holdings asked;
     for (RoleId& role : roles) {
       role = rng_.below(policy_.roles.size());
       asked.push_back({id, user_of_[id], role});
+      set_agreement(asked.back(), agreement);
     }
     Eligibility eligibility = host_.everything;
     if (rng_.one_in(10)) eligibility.assigned = {rng_.below(policy_.roles.size())};
-    const Outcome outcome = host_.engine.request(id, roles, eligibility);
+    const Outcome outcome = host_.engine.request(id, roles, eligibility, agreement);
     EXPECT_EQ(outcome.refusal.has_value(),
               model::refused(policy_, {eligibility.assigned.begin(), eligibility.assigned.end()},
                              requested_, asked));
@@ -111,6 +148,9 @@ class RandomScenario {
   void restore(const Snapshot& snapshot, bool same_policy) {
     const States before = states();
     const Holdings was_active = requests_in(State::kActive);
+    // The engine has kept no names for a role that took no partners.
+    for (Holding& one : requested_)
+      set_agreement(one, host_.engine.agreement({one.session, one.role}));
     if (!same_policy) policy_ = random_policy(rng_, 3 + rng_.below(4));
     host_ = Host(policy_);
     const size_t dropped = host_.engine.restore(snapshot).size();
@@ -253,6 +293,8 @@ class RandomScenario {
   }
 
   Rng rng_;
+  bool with_consent_;
+  Version last_version_ = 0;
   size_t most_requests_;
   uint32_t users_;
   Definitions policy_;
@@ -261,9 +303,9 @@ class RandomScenario {
   Holdings requested_;  // oldest first
 };
 
-void run_scenarios(uint32_t runs, size_t most_requests) {
+void run_scenarios(uint32_t runs, size_t most_requests, bool with_consent = false) {
   for (uint32_t seed = 0; seed < runs; ++seed) {
-    RandomScenario scenario(seed, most_requests);
+    RandomScenario scenario(seed, most_requests, with_consent);
     for (int event = 0; event < 40; ++event) {
       scenario.step();
       ASSERT_FALSE(testing::Test::HasFailure()) << "seed " << seed << ", event " << event;
@@ -277,6 +319,14 @@ TEST(Promises, HoldWithFewRequests) {
 
 TEST(Promises, HoldWithTwelveRequests) {
   run_scenarios(seeds(100), 12);
+}
+
+TEST(Promises, HoldWithConsent) {
+  run_scenarios(seeds(400), 8, true);
+}
+
+TEST(Promises, HoldWithConsentAndTwelveRequests) {
+  run_scenarios(seeds(40), 12, true);
 }
 
 }  // namespace

@@ -70,6 +70,7 @@ struct Constraint {
 
   bool is_dynamic() const { return kind == Kind::kDsd || kind == Kind::kDcd; }
   bool is_combination() const { return kind == Kind::kScd || kind == Kind::kDcd; }
+  bool takes_partners() const { return kind == Kind::kDcd && held != Held::kAlone; }
 };
 
 // Each list but `files` is sorted by name, so that order in the files means nothing.

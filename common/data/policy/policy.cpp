@@ -87,6 +87,20 @@ bool Policy::grants(RoleId id, PermissionId permission) const {
   });
 }
 
+bool Policy::has_term(RoleId id, bool Terms::*term) const {
+  return std::ranges::any_of(with_juniors(id),
+                             [&](RoleId reached) { return role(reached).terms.*term; });
+}
+
+bool Policy::can_be_partners(RoleId one, RoleId other, bool same_host) const {
+  return std::ranges::any_of(contributions(one), [&](const Contribution& to) {
+    return constraint(to.constraint).takes_partners() &&
+           (same_host || constraint(to.constraint).across == Across::kFleet) &&
+           std::ranges::binary_search(contributions(other), to.constraint, {},
+                                      &Contribution::constraint);
+  });
+}
+
 std::vector<RoleId> Policy::roles_in(ConstraintId id, RoleMask mask) const {
   std::vector<RoleId> out;
   for (const RoleId member : constraint(id).roles) {

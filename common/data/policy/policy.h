@@ -35,12 +35,18 @@ class Policy {
   // The role and all its juniors, sorted.
   std::span<const RoleId> with_juniors(RoleId id) const { return hierarchy_.with_juniors[id]; }
   bool reaches(RoleId senior, RoleId junior) const;
+  // Whether the role or one of its juniors sets this term.
+  bool has_term(RoleId id, bool Terms::*term) const;
   bool grants(RoleId id, PermissionId permission) const;
 
   // One entry for each constraint that the role counts towards, by its `hierarchy` setting.
   std::span<const Contribution> contributions(RoleId id) const {
     return hierarchy_.contributions[id];
   }
+  // Whether it counts towards a `jointly` or `in-teams` dcd; whether both count towards one such,
+  // which must span the fleet unless they are on the same host.
+  bool takes_partners(RoleId id) const { return can_be_partners(id, id, true); }
+  bool can_be_partners(RoleId one, RoleId other, bool same_host) const;
   std::vector<RoleId> roles_in(ConstraintId id, RoleMask mask) const;
   std::vector<RoleId> roles_that_count_towards(ConstraintId id) const;  // sorted
 

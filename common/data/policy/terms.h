@@ -19,6 +19,9 @@ struct Terms {
   std::optional<Pattern> reason_pattern;
   std::optional<uint32_t> max_holders;
   bool alert = false;
+  bool consent = false;
+  bool attended = false;
+  std::optional<Seconds> confirm_every;
   OnLoss on_loss = OnLoss::kKeep;
   Seconds grace{};
 };

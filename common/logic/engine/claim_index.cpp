@@ -52,7 +52,7 @@ std::vector<uint64_t> signature_of(const std::vector<Claim*>& component) {
   std::vector<uint64_t> signature;
   std::vector<const Holder*> holders;
   for (const Claim* claim : component) {
-    signature.push_back(claim->key.first);
+    signature.push_back(claim->key.effect);
     for (const HolderLink& link : claim->links) {
       const auto number = std::ranges::find(holders, link.holder) - holders.begin();
       if (number == std::ssize(holders)) holders.push_back(link.holder);
@@ -77,7 +77,7 @@ int64_t Claim::multiplicity() const {
 }
 
 size_t ClaimIndex::Hash::operator()(const Claim::Key& key) const {
-  return mix(mix(0, key.first), key.second);
+  return mix(mix(key.apart, key.effect), key.owner);
 }
 
 size_t ClaimIndex::Hash::operator()(const std::vector<uint64_t>& signature) const {
@@ -115,18 +115,30 @@ const ClaimIndex::RoleEffect& ClaimIndex::effect_of(RoleId role, HostId host) {
   return *known;
 }
 
-Claim* ClaimIndex::add(Request request, uint64_t user, HostId host, Age age) {
+bool ClaimIndex::needs_partner(RoleId role, HostId host) {
+  return std::ranges::any_of(effect_of(role, host).contributions, [](const auto& entry) {
+    return entry.first->held() != Held::kAlone && entry.first->rule().needs_others(entry.second);
+  });
+}
+
+Claim* ClaimIndex::add(Request request, const ClaimUser& user, HostId host, Age age,
+                       const Agreement& agreement) {
   const RoleEffect& effect = effect_of(request.role, host);
   if (effect.contributions.empty()) return nullptr;
   const auto [entry, is_new] =
-      claims_.try_emplace({effect.number, effect.per_session ? request.session : user});
+      claims_.try_emplace({effect.number, effect.per_session ? request.session : user.serial,
+                           user.is_named ? age + 1 : 0});
   Claim& claim = entry->second;
-  claim.requests.emplace(age, request);
+  claim.requests.emplace(age, Claim::VersionedRequest{request, agreement.version});
   if (!is_new) return &claim;
 
   claim.key = entry->first;
+  claim.serial = ++serial_;
+  claim.user = &user;
+  claim.with = agreement.with;
   for (const auto& [dcd, mask] : effect.contributions) {
-    Holder& holder = dcd->holder(dcd->per() == Per::kSession ? request.session : user);
+    Holder& holder = dcd->holder(dcd->per() == Per::kSession ? request.session : user.serial);
+    holder.user = &user;
     claim.links.push_back({&holder, mask});
     holder.claims.push_back(&claim);
     dcd->set_masks(holder, holder.active, holder.requested | mask);
@@ -147,6 +159,14 @@ void ClaimIndex::remove(Claim& claim, Age age) {
     touched_.insert(link.holder->dcd);
   }
   claims_.erase(Claim::Key{claim.key});
+}
+
+void ClaimIndex::refresh(const Claim& claim) {
+  mark_stale(claim);
+  for (const HolderLink& link : claim.links) {
+    recount(*link.holder);
+    touched_.insert(link.holder->dcd);
+  }
 }
 
 void ClaimIndex::set_active(Claim& claim, bool active) {
@@ -187,9 +207,8 @@ void ClaimIndex::reclassify() {
 
     std::vector<Claim*> component = connected(**waiting, claims_.size());
     done.insert(component.begin(), component.end());
-    if (component.size() > kLargestComponent) {
-      for (Claim* claim : component)
-        add_to_class(*claim, {kUnique, claim->key.first, claim->key.second});
+    if (component.size() > kLargestComponent || holder->user->is_named) {
+      for (Claim* claim : component) add_to_class(*claim, {kUnique, claim->serial});
       continue;
     }
     std::ranges::sort(component, {}, &Claim::key);

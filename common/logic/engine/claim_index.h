@@ -25,12 +25,24 @@ struct HolderLink {
 
 // Requests that add the same roles to the same holders, such as one role in several sessions of a
 // user under `per = "user"`. No dcd can tell them apart, so they are active or wait together.
+// Consent can tell a named user's requests apart, so each of those has a claim of its own.
 struct Claim {
-  using Key = std::pair<uint32_t, uint64_t>;  // RoleEffect::number, and session or user
+  struct Key {
+    uint32_t effect = 0;  // RoleEffect::number
+    uint64_t owner = 0;   // session or user
+    uint64_t apart = 0;   // not 0 for a claim of one request
+    auto operator<=>(const Key&) const = default;
+  };
+  struct VersionedRequest : Request {
+    Version version = 0;
+  };
 
   Key key;
+  uint64_t serial = 0;
+  const ClaimUser* user = nullptr;
+  std::vector<Consent> with;
   std::vector<HolderLink> links;
-  std::map<Age, Request> requests;
+  std::map<Age, VersionedRequest> requests;
   bool active = false;
   bool reported = false;              // `active` as the last event left it
   ClaimClass* claim_class = nullptr;  // while it waits
@@ -64,7 +76,12 @@ class ClaimIndex {
 
   // Adds the request to its claim, and returns that. A new claim starts out waiting. Null for a
   // role that counts towards no dcd.
-  Claim* add(Request request, uint64_t user, HostId host, Age age);
+  Claim* add(Request request, const ClaimUser& user, HostId host, Age age,
+             const Agreement& agreement);
+  // Whether the role by itself is too little for some `jointly` or `in-teams` dcd.
+  bool needs_partner(RoleId role, HostId host);
+  // Call it for each claim of a user who has become named, or ceased to be.
+  void refresh(const Claim& claim);
   // Removes the request of this age, and the claim too if that was its last.
   void remove(Claim& claim, Age age);
 

@@ -32,6 +32,24 @@ using DcdStateId = std::pair<ConstraintId, HostId>;
 
 using Team = std::vector<Holder*>;  // in the order of its Shape
 
+using Holders = std::set<Holder*, BySerial>;
+
+struct ClaimUser {
+  std::string name;
+  uint64_t serial = 0;
+  // Some request names her, or one of hers names anyone. Only such users can be told apart.
+  bool is_named = false;
+};
+
+// What consent can see of a holder's active claims. Empty unless its user is named.
+struct ActiveClaims {
+  std::vector<uint64_t> serials;
+  std::vector<std::string> names;  // that they give after --with, and then its own user's too
+  bool operator==(const ActiveClaims&) const = default;
+
+  bool restricted() const { return !names.empty(); }
+};
+
 // A session or a user, as the constraint's `per` says.
 struct Holder {
   DcdState* dcd = nullptr;
@@ -43,9 +61,23 @@ struct Holder {
   RoleMask settled = 0;  // `active` at the last commit
   bool in_team = false;
   std::list<Team>::iterator team;
+
+  const ClaimUser* user = nullptr;
+  bool is_named = false;  // as its user was at the last set_masks()
+  ActiveClaims active_claims;
+  ActiveClaims settled_claims;
+  // jointly: its helpers, if not just any holders of some masks will do; and the reverse.
+  std::vector<Holder*> own_helpers;
+  Holders dependants;
+
+  // Whether it accepts only some users.
+  bool restricted() const { return active_claims.restricted(); }
 };
 
-using Holders = std::set<Holder*, BySerial>;
+// The members' active or settled masks, sorted.
+Shape shape_of(const Team& team, RoleMask Holder::*mask);
+// Whether a member is restricted.
+bool is_named(const Team& team);
 
 // Up to this many requests, every search runs to its end.
 inline constexpr size_t kExactRequests = 12;
@@ -59,6 +91,13 @@ class DcdState {
     std::map<RoleMask, Shape> helpers;      // jointly: newly found, by the mask that they help
     std::vector<RoleMask> without_helpers;  // jointly: sorted
     RoleMask partial_team = 0;              // if not legal: the roles of a team in the making
+
+    // With named users.
+    std::vector<Team> named_teams;  // to form: each has a restricted member
+    std::vector<Holder*> broken;    // a member of each team that they take members from
+    std::map<Holder*, std::vector<Holder*>, BySerial> own_helpers;  // empty: by its mask
+    std::optional<Holders> unhelped;  // jointly: replaces `without_helpers` in uncovered()
+    const Holder* stuck = nullptr;    // restricted, and those whom it accepts lack the roles
   };
 
   DcdState(DcdStateId id, const Constraint& constraint)
@@ -71,10 +110,15 @@ class DcdState {
   // Small enough for check() to ignore the work limit.
   bool is_small() const { return rule_.size() <= 3 || requesting_ <= kExactRequests; }
 
+  // Whether consent bears on any of its holders, and on too many to search to the end.
+  bool has_names() const { return !named_holders_.empty() || own_helper_count_ != 0; }
+  bool has_many_with_names() const { return has_names() && requesting_ > kExactRequests; }
+
   Holder& holder(uint64_t owner);  // made on first use; commit() deletes it once it has no claims
   Holder* find(uint64_t owner);
   // Updates a holder's masks, and with them the counts and changed().
   void set_masks(Holder& holder, RoleMask active, RoleMask requested);
+  const Holders& holders_of(const std::string& named_user) const;
   const Holders& changed() const { return changed_; }  // since the last commit
 
   // Decides whether the active roles are legal, with other teams or helpers if need be. Changes
@@ -89,15 +133,17 @@ class DcdState {
   // A quick test by counting. False proves that no choice among the `offered` roles can make the
   // active roles legal.
   bool could_satisfy(RoleCounts offered) const;
-  // Whether some holder has exactly these roles active, and waits for no more.
-  bool has_fixed(RoleMask mask) const { return counts_.contains({mask, mask}); }
+  // Whether some holder of no named user has exactly these roles active, and waits for no more.
+  bool has_fixed(RoleMask mask) const;
 
   // The sum of the weights of all holders' active masks. Only for a dcd of up to three roles.
   int64_t total_weight(const MaskWeights& weights) const;
 
   // Forms this team if it is a valid one and none of its members is in another.
   void form_if_valid(Team team);
-  const std::map<Shape, std::list<Team>>& teams() const { return teams_; }
+  using Teams = std::map<Shape, std::list<Team>>;
+  const Teams& teams() const { return teams_; }  // with no restricted member
+  const Teams& named_teams() const { return named_teams_; }
   Holders take_regrouped();  // those put in a team since the last call
   const std::map<RoleMask, Holders>& joint_holders() const { return joint_holders_; }
   // The holder's teammates, or one helper for each mask that helps it.
@@ -107,6 +153,20 @@ class DcdState {
   std::set<ClaimClass*, BySerial> waiting;  // kept by ClaimIndex
 
  private:
+  friend class NamedTeamSearch;
+  using HoldersByUser = std::unordered_map<std::string, Holders>;
+  using Counts = std::map<std::pair<RoleMask, RoleMask>, int64_t>;
+
+  void count(const Holder& holder, int change);
+  void index_names(Holder& holder);
+  std::vector<Holder*> accepted_by(const Holder& holder) const;
+  bool is_valid(const Team& team) const;
+  void check_own_helpers(const std::vector<RoleMask>& open, WorkBudget& budget,
+                         Verdict& verdict) const;
+  Answer find_own_helpers(const Holder& holder, const std::map<RoleMask, Holder*>& open,
+                          WorkBudget& budget, std::vector<Holder*>& helpers) const;
+  Holder* an_open_holder(RoleMask mask) const;
+  void set_own_helpers(Holder& holder, std::vector<Holder*> helpers);
   void check_jointly(WorkBudget& budget, Verdict& verdict) const;
   void check_teams(WorkBudget& budget, Verdict& verdict) const;
   void commit_helpers(const Verdict& verdict);
@@ -124,10 +184,20 @@ class DcdState {
   Holders changed_;
   Holders regrouped_;
   // How many holders have each pair of masks (active, requested). Only those with an active role.
-  std::map<std::pair<RoleMask, RoleMask>, int64_t> counts_;
-  std::map<Shape, std::list<Team>> teams_;
-  std::map<RoleMask, Holders> joint_holders_;  // those who need others, by settled mask
-  std::map<RoleMask, Shape> helpers_;
+  Counts counts_;
+  Counts named_counts_;           // the same for named users alone
+  MaskCounts restricted_counts_;  // by active mask
+  HoldersByUser named_holders_;
+  HoldersByUser naming_;  // the restricted holders that accept this user, or are hers
+  Teams teams_;
+  Teams named_teams_;
+  // Those who need others and are not restricted, by settled mask: without and with own helpers.
+  std::map<RoleMask, Holders> joint_holders_;
+  std::map<RoleMask, Holders> with_own_helpers_;
+  size_t own_helper_count_ = 0;
+  std::map<RoleMask, Shape> helpers_;  // among those
+  // The one who is reported as the helper with this mask, for as long as she has it.
+  std::map<RoleMask, Holder*> first_helper_;
 };
 
 }  // namespace rbac

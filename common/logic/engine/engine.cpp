@@ -1,6 +1,7 @@
 #include "common/logic/engine/engine.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "common/logic/engine/engine_impl.h"
 #include "common/logic/engine/settle.h"
@@ -15,25 +16,46 @@ const Engine::Impl::Entry* Engine::Impl::find(Request request) const {
   return found != entries.end() && found->role == request.role ? &*found : nullptr;
 }
 
-// Gives the request the newest age and, unless it waits for the fleet, adds it to the claim index.
-Engine::Impl::Entry Engine::Impl::place(Request request) {
+Engine::Impl::Entry& Engine::Impl::at(Request request) {
+  return *std::ranges::lower_bound(sessions.at(request.session).entries, request.role, {},
+                                   &Entry::role);
+}
+
+// Adds the request to the claim index, unless it must wait outside.
+void Engine::Impl::place(Request request, bool active, std::vector<Claim*>& new_claims) {
   const Session& session = sessions.at(request.session);
-  Entry entry{request.role, next_age++};
+  Entry& entry = at(request);
   entry.waits_for_fleet = scope == Scope::kHost && policy->shared_constraint_of(request.role) &&
                           !fleet_allowed.contains(request);
-  if (!entry.waits_for_fleet)
-    entry.claim = claim_index.add(request, session.user->serial, session.host, entry.age);
-  return entry;
+  entry.waits_for_named = !entry.waits_for_fleet && !active && !entry.agreement.with.empty() &&
+                          claim_index.needs_partner(request.role, session.host) &&
+                          !has_anyone_to_accept(request);
+  if (entry.waits_for_fleet || entry.waits_for_named) return;
+  entry.claim = claim_index.add(request, *session.user, session.host, entry.age, entry.agreement);
+  if (entry.claim == nullptr) return;
+  if (active) {
+    ClaimIndex::set_active(*entry.claim, true);
+    entry.claim->reported = true;
+  } else if (entry.claim->requests.size() == 1) {
+    new_claims.push_back(entry.claim);
+  }
+}
+
+void Engine::Impl::unplace(Entry& entry) {
+  if (entry.claim != nullptr) claim_index.remove(*std::exchange(entry.claim, nullptr), entry.age);
 }
 
 // Records a new request with its session, its user and the claim index.
-Engine::Impl::Entry Engine::Impl::add(Request request) {
+void Engine::Impl::add(Request request, Agreement agreement, bool active,
+                       std::vector<Claim*>& new_claims) {
   Session& session = sessions.at(request.session);
-  const Entry entry = place(request);
   session.user->requests.emplace(request.role, request.session);
-  session.entries.insert(std::ranges::lower_bound(session.entries, request.role, {}, &Entry::role),
-                         entry);
-  return entry;
+  session.entries.insert(
+      std::ranges::lower_bound(session.entries, request.role, {}, &Entry::role),
+      {.role = request.role, .age = next_age++, .agreement = std::move(agreement)});
+  add_names(request);
+  place(request, active, new_claims);
+  if (session.user->is_named) wake_those_naming(session.user->name, new_claims);
 }
 
 void Engine::Impl::finish(std::span<Claim* const> new_claims, Age event,
@@ -61,13 +83,13 @@ const Policy& Engine::policy() const {
 void Engine::open(SessionId session, const std::string& user, HostId host) {
   if (impl_->sessions.contains(session)) return;
   const auto [entry, is_new] = impl_->users.try_emplace(user);
-  if (is_new) entry->second = {.name = user, .serial = impl_->next_user++};
+  if (is_new) entry->second = {{user, impl_->next_user++, impl_->naming.contains(user)}};
   ++entry->second.sessions;
   impl_->sessions[session] = {&entry->second, host};
 }
 
 Outcome Engine::request(SessionId session, std::span<const RoleId> roles,
-                        const Eligibility& eligibility) {
+                        const Eligibility& eligibility, const Agreement& agreement) {
   Outcome outcome{.refusal = judge(session, roles, eligibility)};
   if (outcome.refusal) return outcome;
   const Age event = impl_->next_age;
@@ -76,8 +98,9 @@ Outcome Engine::request(SessionId session, std::span<const RoleId> roles,
   for (const RoleId role : roles) {
     if (impl_->find({session, role}) != nullptr) continue;
     added.push_back({session, role});
-    Claim* claim = impl_->add(added.back()).claim;
-    if (claim != nullptr && claim->requests.size() == 1) new_claims.push_back(claim);
+    const bool takes_names = !agreement.with.empty() && policy().takes_partners(role);
+    impl_->add(added.back(), takes_names ? agreement : Agreement{agreement.version}, false,
+               new_claims);
   }
   impl_->finish(new_claims, event, outcome.changes);
   for (const Request& one : added) outcome.changes.push_back({one, State::kAbsent, state(one)});
@@ -90,7 +113,8 @@ std::vector<Change> Engine::drop(std::span<const Request> requests) {
     const Impl::Entry* entry = impl_->find(one);
     if (entry == nullptr) continue;
     changes.push_back({one, entry->state(), State::kAbsent});
-    if (entry->claim != nullptr) impl_->claim_index.remove(*entry->claim, entry->age);
+    impl_->unplace(impl_->at(one));
+    impl_->remove_names(one);
     Impl::Session& session = impl_->sessions.at(one.session);
     impl_->fleet_allowed.erase(one);
     session.user->requests.erase({one.role, one.session});
@@ -122,14 +146,14 @@ std::vector<Change> Engine::set_fleet_allowed(std::set<Request> fleet_allowed) {
 
   std::vector<Change> own;
   for (const Request one : differing) {
-    const Impl::Entry& entry = *impl_->find(one);
-    own.push_back({one, entry.state()});
-    if (entry.claim != nullptr) impl_->claim_index.remove(*entry.claim, entry.age);
+    own.push_back({one, state(one)});
+    impl_->unplace(impl_->at(one));
   }
   const Age event = impl_->next_age;
+  std::vector<Claim*> ignored;  // others have gone, so not only these can be added
   for (const Request one : differing) {
-    auto& entries = impl_->sessions.at(one.session).entries;
-    *std::ranges::find(entries, one.role, &Impl::Entry::role) = impl_->place(one);
+    impl_->at(one).age = impl_->next_age++;
+    impl_->place(one, false, ignored);
   }
   std::vector<Change> changes;
   impl_->finish({}, event, changes);
@@ -174,6 +198,18 @@ bool Engine::permits(SessionId session, PermissionId permission) const {
          std::ranges::any_of(found->second.entries, [&](const Impl::Entry& entry) {
            return entry.active() && policy().grants(entry.role, permission);
          });
+}
+
+void merge_changes(std::vector<Change>& changes, const std::vector<Change>& later) {
+  if (later.empty()) return;
+  std::map<Request, size_t> places;
+  for (size_t i = 0; i < changes.size(); ++i) places[changes[i].request] = i;
+  for (const Change& change : later) {
+    const auto place = places.find(change.request);
+    place == places.end() ? changes.push_back(change)
+                          : void(changes[place->second].after = change.after);
+  }
+  std::erase_if(changes, [](const Change& change) { return change.before == change.after; });
 }
 
 bool Engine::search_cut_short() const {

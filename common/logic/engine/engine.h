@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "common/data/policy/policy.h"
+#include "common/logic/engine/agreement.h"
 
 namespace rbac {
 
@@ -112,6 +113,7 @@ struct Snapshot {
     SessionId session = 0;
     std::string role;
     bool active = false;
+    Agreement agreement;
   };
   struct Team {
     std::string constraint;
@@ -139,7 +141,11 @@ class Engine {
 
   // Events. A session must be open before any other call names it.
   void open(SessionId session, const std::string& user, HostId host = 0);
-  Outcome request(SessionId session, std::span<const RoleId> roles, const Eligibility& eligibility);
+  Outcome request(SessionId session, std::span<const RoleId> roles, const Eligibility& eligibility,
+                  const Agreement& agreement = {});
+  // Gives a request another version and, unless `with` is empty, other names. It keeps its age, and
+  // stays active if it can.
+  std::vector<Change> amend(Request request, Agreement agreement);
   std::vector<Change> drop(std::span<const Request> requests);
   std::vector<Change> close(SessionId session);
   // Under Scope::kHost: sets which requests of fleet roles the fleet allows to be active. The set
@@ -152,6 +158,9 @@ class Engine {
 
   State state(Request request) const;
   bool waits_for_fleet(Request request) const;  // it waits for the fleet to allow it
+  const Agreement& agreement(Request request) const;
+  std::vector<Request> requests_of_user(const std::string& user) const;
+  std::vector<Request> requests_naming(const std::string& user) const;  // those of other users
   SessionRoles roles(SessionId session) const;
   std::vector<RoleId> requested_elsewhere(SessionId session) const;  // by its user, on its host
   bool holds(SessionId session, RoleId role) const;  // active itself, or through a senior
@@ -175,6 +184,10 @@ class Engine {
   struct Impl;
   std::unique_ptr<Impl> impl_;
 };
+
+// Adds the changes of a later step to those of an earlier one, so that each request has one at
+// most.
+void merge_changes(std::vector<Change>& changes, const std::vector<Change>& later);
 
 // The part of Engine::judge that needs no session: authorization and static constraints.
 std::optional<Refusal> judge_eligibility(const Policy& policy, std::span<const RoleId> roles,

@@ -210,17 +210,15 @@ std::string explain(const Policy& policy, RoleId waiting_role, const Shortfall& 
   const std::string ask = ask_partners(policy, shortfall, waiting, contexts.partner);
   if (constraint.per == Per::kSession &&
       !choose_apart(policy, shortfall, in_another_login(alone), true).empty()) {
-    const hint::Context there = in_another_login(own);
+    hint::Context there = in_another_login(own);
+    there.with.clear();
     const Roles roles = choose_together(policy, shortfall, there);
     text += "in another login\n";
     if (roles.empty()) return text + ask;
     const std::string command = hint::activate(policy, roles, there);
-    if (ask == kAskPartner + command) {
-      return text + "Ask a partner to run, or run in another of your logins: " + command;
-    }
     return text + ask + "\nOr run in another of your logins: " + command;
   }
-  return text + "for another user" +
+  return text + (own.with.empty() ? "for another user" : "for " + prose_list(own.with, "or")) +
          (constraint.across == Across::kFleet ? " on any host\n" : "\n") + ask;
 }
 

@@ -68,7 +68,9 @@ bool Search::extend(size_t components, size_t indirect_picks) {
 // Tries each pick in turn as the next claim to activate. True as soon as one leads to a legal
 // state, and the claims then stay pushed.
 bool Search::branch(const Verdicts& violated, size_t components, size_t indirect_picks) {
-  const auto satisfiable = [&](const auto& entry) { return could_satisfy(*entry.first); };
+  const auto satisfiable = [&](const auto& entry) {
+    return could_satisfy(*entry.first, entry.second);
+  };
   std::vector<Claim*> failed_claims;
   std::vector<ClaimClass*> failed_classes;
   bool found = false;
@@ -107,7 +109,10 @@ std::vector<Claim*> Search::candidates(const DcdState& dcd) {
   std::vector<Claim*> claims;
   const auto consider = [&](Claim* claim) {
     const HolderLink* link = claim->link_in(dcd);
-    if (link != nullptr && (link->mask & ~link->holder->active) != 0) claims.push_back(claim);
+    if (link == nullptr) return;
+    // One that adds no role helps no one, but its consent can bear on a younger one's.
+    const bool has_a_say = limits_.strictly_by_age != nullptr && link->holder->is_named;
+    if ((link->mask & ~link->holder->active) != 0 || has_a_say) claims.push_back(claim);
   };
   for (Claim* claim : expanded_) {
     if (!claim->active && !claim->ruled_out) consider(claim);
@@ -121,8 +126,28 @@ std::vector<Claim*> Search::candidates(const DcdState& dcd) {
   return claims;
 }
 
+// The same for some named users alone, without looking at any other claim.
+std::vector<Claim*> Search::candidates_of(const DcdState& dcd, std::span<const std::string> users) {
+  std::vector<Claim*> claims;
+  for (const std::string& user : users) {
+    for (const Holder* holder : dcd.holders_of(user)) {
+      budget_.spend(holder->claims.size());
+      for (Claim* claim : holder->claims) {
+        if (claim->active || (claim->link_in(dcd)->mask & ~holder->active) == 0) continue;
+        if (claim->expanded ? !claim->ruled_out : claim->claim_class->ruled_out_in != round_)
+          claims.push_back(claim);
+      }
+    }
+  }
+  return claims;
+}
+
 // Prunes the search: false if even all the candidates together have too few roles for this dcd.
-bool Search::could_satisfy(const DcdState& dcd) {
+bool Search::could_satisfy(const DcdState& dcd, const DcdState::Verdict& verdict) {
+  if (verdict.stuck != nullptr && candidates_of(dcd, verdict.stuck->active_claims.names).empty())
+    return false;
+  if (limits_.strictly_by_age == nullptr && (verdict.stuck != nullptr || limits_.only_named))
+    return true;
   RoleCounts offered;
   if (dcd.held() != Held::kAlone) {
     for (const Claim* claim : candidates(dcd)) {
@@ -142,6 +167,15 @@ std::vector<Search::Pick> Search::picks(const Verdicts& violated) {
   if (limits_.strictly_by_age != nullptr) {
     for (const DcdState* any : *limits_.strictly_by_age) {
       for (Claim* claim : candidates(*any)) claims.insert(claim);
+    }
+  } else if (verdict.stuck != nullptr) {
+    for (Claim* claim : candidates_of(*dcd, verdict.stuck->active_claims.names))
+      claims.insert(claim);
+  } else if (limits_.only_named) {
+    for (const auto& [chosen, expanded] : chosen_) {
+      for (const Consent& consent : chosen->with) {
+        for (Claim* claim : candidates_of(*dcd, {&consent.user, 1})) claims.insert(claim);
+      }
     }
   } else {
     for (Claim* claim : useful_claims(*dcd, verdict, candidates(*dcd))) claims.insert(claim);

@@ -19,6 +19,7 @@ struct SearchLimits {
   // If set, picks come from all of these dcds in order of age, which finds the oldest choice
   // exactly. Otherwise they come from one dcd that is violated.
   const DcdStates* strictly_by_age = nullptr;
+  bool only_named = false;  // picks come only from the users whom the chosen claims name
 };
 
 // A backtracking search. While a dcd is violated, some waiting claim must be added to it. So the
@@ -48,7 +49,8 @@ class Search {
   bool branch(const Verdicts& violated, size_t components, size_t indirect_picks);
   std::vector<Pick> picks(const Verdicts& violated);
   std::vector<Claim*> candidates(const DcdState& dcd);
-  bool could_satisfy(const DcdState& dcd);
+  std::vector<Claim*> candidates_of(const DcdState& dcd, std::span<const std::string> users);
+  bool could_satisfy(const DcdState& dcd, const DcdState::Verdict& verdict);
   void push(Claim& claim);
   void pop();
 

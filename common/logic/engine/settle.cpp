@@ -17,6 +17,7 @@ constexpr size_t kHoldersForThree = 10;  // at_least = 3
 constexpr int64_t kStepsPerSearch = kStepsPerEvent / 8;
 // Not counted when a search succeeds, so that one event can form any number of simple teams.
 constexpr int64_t kFreeSteps = 2'000;
+constexpr int64_t kStepsPerNamedSearch = 20'000;
 constexpr size_t kMostComponents = 256;  // in one search
 
 // Claims to try to activate together.
@@ -77,6 +78,37 @@ std::vector<Group> deactivate_illegal(ClaimIndex& claim_index, DcdStates& dcds,
   return groups;
 }
 
+// The claims with names that this event may have made possible: those of the users that it touched,
+// and of the users whom those name.
+Claims claims_with_names(const DcdStates& dcds, std::span<Claim* const> new_claims) {
+  Claims claims;
+  const auto add_around = [&](const Holder& touched) {
+    std::set<std::string> users{touched.user->name};
+    for (const Claim* claim : touched.claims) {
+      for (const Consent& consent : claim->with) users.insert(consent.user);
+    }
+    for (const std::string& user : users) {
+      for (const Holder* holder : touched.dcd->holders_of(user)) {
+        std::ranges::copy_if(holder->claims, std::inserter(claims, claims.end()),
+                             [](const Claim* claim) { return !claim->with.empty(); });
+      }
+    }
+  };
+  for (const DcdState* dcd : dcds) {
+    if (!dcd->has_names()) continue;
+    for (const Holder* holder : dcd->changed()) {
+      if (!holder->user->is_named) continue;
+      add_around(*holder);
+    }
+  }
+  for (const Claim* claim : new_claims) {
+    for (const HolderLink& link : claim->links) {
+      if (link.holder->is_named) add_around(*link.holder);
+    }
+  }
+  return claims;
+}
+
 // A set of dcds that are linked by waiting claims which count towards several of them. Activating a
 // claim in one such set has no effect on any other.
 class LinkedDcds {
@@ -92,6 +124,7 @@ class LinkedDcds {
       for (const ClaimClass* claim_class : dcd->waiting) {
         const std::vector<HolderLink>& links = (*claim_class->claims.begin())->links;
         if (links.front().holder->dcd == dcd) waiting_ += claim_class->claims.size();
+        named_are_waiting_ |= links.front().holder->user->is_named;
         for (const HolderLink& link : links) {
           if (dcds_.insert(link.holder->dcd).second) pending.push_back(link.holder->dcd);
         }
@@ -109,8 +142,9 @@ class LinkedDcds {
     if (waiting_ == 0) return true;
     const DcdState& first = **dcds_.begin();
     const bool few = waiting_ <= kExactRequests;
-    if (few || (dcds_.size() == 1 && first.rule().size() <= 3)) {
-      unlimited_ = std::ranges::all_of(dcds_, &DcdState::is_small);
+    if (few || (dcds_.size() == 1 && first.rule().size() <= 3 && !named_are_waiting_)) {
+      unlimited_ = std::ranges::all_of(dcds_, &DcdState::is_small) &&
+                   std::ranges::none_of(dcds_, &DcdState::has_many_with_names);
       limits_are_enough_ = true;
       if (few) {
         limits_.strictly_by_age = &dcds_;
@@ -122,6 +156,18 @@ class LinkedDcds {
       return try_every_class();
     }
     return activate_simplest_first(preferred, waiting_here(new_claims), only_new);
+  }
+
+  // For when the work limit was reached: looks among these claims, and the users whom they name,
+  // for those who need no one else. Each such search is small, so the limit does not apply.
+  void activate_named(const Claims& claims) {
+    for (Claim* claim : claims) {
+      if (claim->active || !dcds_.contains(claim->links[0].holder->dcd)) continue;
+      WorkBudget budget(kStepsPerNamedSearch);
+      Search(claim_index_, claim_index_.new_round(),
+             {.components = kMostComponents, .only_named = true}, budget)
+          .activate({&claim, 1});
+    }
   }
 
  private:
@@ -218,6 +264,7 @@ class LinkedDcds {
   WorkBudget& budget_;
   DcdStates dcds_;
   size_t waiting_ = 0;
+  bool named_are_waiting_ = false;
   size_t scanned_ = 0;  // steps of oldest(), not yet counted
   SearchLimits limits_;
   bool limits_are_enough_ = false;  // what is not found within `limits_` does not exist
@@ -229,8 +276,10 @@ class LinkedDcds {
 void settle(ClaimIndex& claim_index, std::span<Claim* const> new_claims, WorkBudget budget,
             std::set<DcdStateId>& cut_short) {
   DcdStates dcds = claim_index.take_touched();
+  Claims with_names = claims_with_names(dcds, new_claims);
   WorkBudget for_deactivating = budget;
   const std::vector<Group> preferred = deactivate_illegal(claim_index, dcds, for_deactivating);
+  if (!preferred.empty()) with_names.merge(claims_with_names({}, preferred.front()));
   while (!dcds.empty()) {
     LinkedDcds linked(claim_index, **dcds.begin(), budget);
     bool was_complete = true;
@@ -240,6 +289,7 @@ void settle(ClaimIndex& claim_index, std::span<Claim* const> new_claims, WorkBud
     }
     if (linked.activate_waiting(preferred, new_claims, was_complete && !new_claims.empty()))
       continue;
+    linked.activate_named(with_names);
     for (const DcdState* dcd : linked.dcds()) cut_short.insert(dcd->serial);
   }
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/logic/engine/acceptance.h"
 #include "common/logic/engine/engine_impl.h"
 
 namespace rbac {
@@ -9,7 +10,7 @@ namespace {
 
 // Finds which roles the holder still lacks, after counting others who could be its partners without
 // making it redundant.
-Shortfall shortfall_of(const Policy& policy, const Holder& holder) {
+Shortfall shortfall_of(const Policy& policy, const Claim& waiting, const Holder& holder) {
   const DcdState& dcd = *holder.dcd;
   const ConstraintRule& rule = dcd.rule();
   Shortfall shortfall{.constraint = dcd.id()};
@@ -22,11 +23,14 @@ Shortfall shortfall_of(const Policy& policy, const Holder& holder) {
     return true;
   };
 
-  for (const auto& [mask, holders] : dcd.joint_holders()) joins(mask);
+  for (const auto& [mask, holders] : dcd.joint_holders()) {
+    if (waiting.with.empty()) joins(mask);
+  }
   if (dcd.held() != Held::kAlone) {
     Claims oldest;
     for (const ClaimClass* claim_class : dcd.waiting) oldest.insert(*claim_class->claims.begin());
     for (const Claim* claim : oldest) {
+      if (!accepts(*claim, waiting) || !accepts(waiting, *claim)) continue;
       for (const HolderLink& link : claim->links) {
         if (link.holder->dcd != &dcd || link.holder->in_team) continue;
         if (joins(link.mask)) shortfall.waiting_with.push_back(claim->requests.begin()->second);
@@ -47,8 +51,19 @@ std::vector<Shortfall> Engine::shortfalls(Request waiting) const {
   std::vector<Shortfall> out;
   const Impl::Entry* entry = impl_->find(waiting);
   if (entry == nullptr || entry->active() || entry->waits_for_fleet) return out;
+  if (entry->waits_for_named) {
+    for (const auto& [id, mask] : policy().contributions(waiting.role)) {
+      const Constraint& constraint = policy().constraint(id);
+      if (constraint.takes_partners() && count_roles(mask) < constraint.at_least)
+        out.push_back({id, policy().roles_in(id, ~mask), constraint.at_least - count_roles(mask)});
+    }
+    return out;
+  }
   for (const auto& [holder, mask] : entry->claim->links) {
-    if ((mask & ~holder->active) != 0) out.push_back(shortfall_of(policy(), *holder));
+    // A claim that adds no role can still lack its holder's partners' consent.
+    const bool needs_consent = holder->is_named && holder->dcd->rule().needs_others(holder->active);
+    if ((mask & ~holder->active) != 0 || needs_consent)
+      out.push_back(shortfall_of(policy(), *entry->claim, *holder));
   }
   const auto has_enough = [](const Shortfall& shortfall) { return shortfall.still_needed == 0; };
   if (!std::ranges::all_of(out, has_enough)) std::erase_if(out, has_enough);

@@ -22,17 +22,20 @@ Snapshot Engine::snapshot() const {
   for (const auto& [id, session] : impl_->sessions) {
     out.sessions.push_back({id, session.user->name, session.host});
     for (const Impl::Entry& entry : session.entries) {
-      requests[entry.age] = {id, policy().role(entry.role).name, entry.active()};
+      requests[entry.age] = {id, policy().role(entry.role).name, entry.active(), entry.agreement};
     }
   }
   std::ranges::sort(out.sessions, {}, &Snapshot::Session::id);
   for (auto& [age, entry] : requests) out.requests.push_back(std::move(entry));
 
   for (const auto& [id, dcd] : impl_->claim_index.dcds()) {
-    for (const auto& [shape, teams] : dcd.teams()) {
-      for (const Team& team : teams) {
-        out.teams.push_back({.constraint = policy().constraint(dcd.id()).name});
-        for (const Holder* member : team) out.teams.back().members.push_back(a_session_of(*member));
+    for (const DcdState::Teams* all : {&dcd.teams(), &dcd.named_teams()}) {
+      for (const auto& [shape, teams] : *all) {
+        for (const Team& team : teams) {
+          out.teams.push_back({.constraint = policy().constraint(dcd.id()).name});
+          for (const Holder* member : team)
+            out.teams.back().members.push_back(a_session_of(*member));
+        }
       }
     }
   }
@@ -53,7 +56,16 @@ std::vector<SessionId> Engine::take_regrouped() {
 std::vector<DroppedRequest> Engine::restore(const Snapshot& snapshot) {
   for (const auto& [id, user, host] : snapshot.sessions) open(id, user, host);
 
+  // Before any claim is made, or one claim would hold requests that were in different states.
+  for (const Snapshot::Entry& entry : snapshot.requests) {
+    const auto session = impl_->sessions.find(entry.session);
+    if (entry.agreement.with.empty() || session == impl_->sessions.end()) continue;
+    session->second.user->is_named = true;
+    for (const Consent& consent : entry.agreement.with) impl_->set_named(consent.user, true);
+  }
+
   std::vector<DroppedRequest> dropped;
+  std::vector<Claim*> ignored;
   for (const Snapshot::Entry& entry : snapshot.requests) {
     const std::optional<RoleId> role = policy().find_role(entry.role);
     if (!role || !impl_->sessions.contains(entry.session)) {
@@ -61,11 +73,14 @@ std::vector<DroppedRequest> Engine::restore(const Snapshot& snapshot) {
     } else if (const auto refusal = impl_->judge(entry.session, {&*role, 1}, Kind::kDsd)) {
       dropped.push_back({entry, refusal->constraint});
     } else if (impl_->find({entry.session, *role}) == nullptr) {
-      Claim* claim = impl_->add({entry.session, *role}).claim;
-      if (claim == nullptr || !entry.active) continue;
-      ClaimIndex::set_active(*claim, true);
-      claim->reported = true;
+      Agreement agreement = entry.agreement;
+      if (!policy().takes_partners(*role)) agreement.with.clear();
+      impl_->add({entry.session, *role}, std::move(agreement), entry.active, ignored);
     }
+  }
+
+  for (const auto& [name, user] : impl_->users) {
+    if (user.is_named && !impl_->naming.contains(name)) impl_->set_named(name, false);
   }
 
   const std::vector<Constraint>& constraints = policy().constraints();

@@ -59,6 +59,7 @@ std::vector<Claim*> useful_claims(const DcdState& dcd, const DcdState::Verdict& 
     std::erase_if(candidates,
                   [&](const Claim* claim) { return claim->link_in(dcd)->holder != incomplete; });
   } else if (dcd.held() == Held::kJointly) {
+    if (verdict.without_helpers.empty()) return candidates;  // only named users lack helpers
     std::erase_if(candidates, [&](const Claim* claim) {
       return !could_help(dcd, verdict.without_helpers.front(), *claim->link_in(dcd));
     });
