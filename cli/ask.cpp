@@ -13,6 +13,9 @@ Answer unwrap(Result<Reply> reply) {
   if (reply->error.empty()) return std::move(reply->parameters);
   if (reply->error == error::kBusy) return fail(ExitCode::kUnreachable, reply->message());
   if (reply->error == error::kBadInput) return fail(ExitCode::kBadInput, reply->message());
+  if (reply->error == error::kMethodNotFound)
+    return fail(ExitCode::kNo,
+                "the rbacd that is running is too old for that; an administrator must restart it");
   if (reply->error == error::kInvalidParameter) {
     return fail(ExitCode::kBadInput, "invalid value for " +
                                          reply->parameters.value("parameter", "an argument") +

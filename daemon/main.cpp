@@ -66,7 +66,7 @@ ExitCode serve(const std::string& policy_path, const std::string& config_path) {
 
   service.emplace(loop, std::exchange(*loaded, nullptr), policy_path, *config);
   if (service->fleet)
-    service->fleet->on_order([&](const Json& order) { apply_remote_revocation(*service, order); });
+    service->fleet->on_order([&](const Json& order) { apply_order(*service, order); });
   SavedState saved = service->state_saver.recover();
   service->terminator.restore(std::move(saved.command_groups));
   // Clients queue on the socket until what the last daemon left has been judged again.

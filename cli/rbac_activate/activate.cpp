@@ -7,6 +7,7 @@
 #include <set>
 
 #include "cli/ask.h"
+#include "cli/rbac_activate/attend.h"
 #include "cli/rbac_activate/prompt.h"
 #include "common/data/base/text.h"
 #include "common/data/policy/hints.h"
@@ -21,6 +22,7 @@ using Names = std::vector<std::string>;
 constexpr std::chrono::minutes kPamStackTimeout{6};
 constexpr int kReconnectPauseMilliseconds = 200;
 constexpr int kReconnectTries = 150;
+constexpr int kMostTimesAsked = 10;  // a partner who keeps changing her terms
 
 // During an upgrade, the daemon that still runs may be older than this program.
 bool is_unknown_to_daemon(const Result<Reply>& reply, const char* parameter) {
@@ -47,20 +49,15 @@ Result<Json> answer_to(const Json& prompt, const Activation& activation,
   return Json{{"bytes", std::vector<uint8_t>(answer->begin(), answer->end())}};
 }
 
-// Sends the request and carries the PAM conversation to its end. Returns the Progress.
-cli::Answer request(const Activation& activation, const Interrupts& interrupts) {
+// Sends one Activate and carries the PAM conversation to its end. Returns the last reply.
+Result<Reply, ExitCode> converse(const Activation& activation, Json parameters,
+                                 const Interrupts& interrupts) {
   auto client = Client::connect(within(cli::kCallTimeout));
   if (!client) return fail(ExitCode::kUnreachable, client.error().message);
   client->interrupt_on(interrupts.fd());
   // During the conversation a hung daemon looks like a slow PAM module, so ping it first.
   auto reply = client->call({method::kGetInfo}, within(cli::kCallTimeout));
-  MethodCall call{method::kActivate,
-                  {{"roles", activation.roles},
-                   {"never_prompt", activation.never_prompt},
-                   {"for_process", activation.for_this_process}}};
-  if (activation.duration) call.parameters["duration"] = activation.duration->count();
-  if (!activation.reason.empty()) call.parameters["reason"] = activation.reason;
-  if (activation.ignore_cached_password) call.parameters["ignore_cached_password"] = true;
+  MethodCall call{method::kActivate, std::move(parameters)};
   while (reply && reply->error.empty() && !reply->parameters.contains("progress")) {
     if (reply->parameters.contains("prompt")) {
       auto answer = answer_to(reply->parameters["prompt"], activation, interrupts);
@@ -70,14 +67,58 @@ cli::Answer request(const Activation& activation, const Interrupts& interrupts) 
     }
     reply = client->call(std::exchange(call, {}), within(kPamStackTimeout));
   }
-  if (!reply && interrupts.received()) return ExitCode::kNo;
+  if (!reply)
+    return interrupts.received() ? ExitCode::kNo
+                                 : fail(ExitCode::kUnreachable, reply.error().message);
   // Retrying without -k could skip the prompt, and leave a piped password for the command to read.
-  if (is_unknown_to_daemon(reply, "ignore_cached_password")) {
-    return fail(ExitCode::kNo,
-                "the rbacd that is running is too old for -k; an administrator must restart it");
+  for (const auto& [parameter, option] :
+       {std::pair("ignore_cached_password", "-k"), {"with", "--with"}, {"attend", "--attend"}}) {
+    if (is_unknown_to_daemon(reply, parameter)) {
+      return fail(ExitCode::kNo, std::string("the rbacd that is running is too old for ") + option +
+                                     "; an administrator must restart it");
+    }
   }
-  auto last = cli::unwrap(std::move(reply));
-  return last ? cli::Answer(last->at("progress")) : last;
+  return std::move(*reply);
+}
+
+Json parameters_of(const Activation& activation) {
+  Json parameters{{"roles", activation.roles},
+                  {"never_prompt", activation.never_prompt},
+                  {"for_process", activation.for_this_process}};
+  if (activation.duration) parameters["duration"] = activation.duration->count();
+  if (!activation.reason.empty()) parameters["reason"] = activation.reason;
+  if (activation.ignore_cached_password) parameters["ignore_cached_password"] = true;
+  if (!activation.with.empty()) parameters["with"] = activation.with;
+  return parameters;
+}
+
+// Asks again for as long as the daemon has something to show first. Returns the Progress, and opens
+// `terminal` if this process is to attend.
+cli::Answer request(const Activation& activation, Fd& terminal, const Interrupts& interrupts) {
+  Json parameters = parameters_of(activation);
+  bool attends = activation.attend;
+  for (int asked = 0; asked < kMostTimesAsked; ++asked) {
+    if (attends && !terminal) {
+      auto opened = open_for_attending();
+      if (!opened) return fail(ExitCode::kNo, opened.error().message);
+      terminal = std::move(*opened);
+      parameters["attend"] = true;
+    }
+    auto reply = converse(activation, parameters, interrupts);
+    if (!reply) return reply.error();
+    if (reply->error == error::kConsentNeeded) {
+      if (parameters.contains("seen"))
+        complain("that has changed since it was shown, so you have agreed to nothing yet");
+      complain(reply->message());
+      parameters["seen"] = reply->parameters.at("seen");
+    } else if (reply->parameters.value("attend", false) && !attends && !activation.no_wait) {
+      attends = true;
+    } else {
+      auto last = cli::unwrap(std::move(*reply));
+      return last ? cli::Answer(last->at("progress")) : last;
+    }
+  }
+  return fail(ExitCode::kNo, "what you would agree to keeps changing; try again later");
 }
 
 // Follows the request, through a restart of the daemon too, until none of its roles waits.
@@ -94,6 +135,9 @@ cli::Answer await(const Activation& activation, Json progress, const Interrupts&
       Json& latest = reply->parameters.at("progress");
       if (!reply->continues) return latest;
       if (latest.at("message") != progress.at("message")) complain(latest["message"]);
+      if (const std::string responses = latest.value("responses", "");
+          !responses.empty() && responses != progress.value("responses", ""))
+        complain(responses);
       progress = latest;
     }
     if (reply) break;
@@ -138,9 +182,11 @@ ExitCode report(const Activation& activation, const Json& progress) {
 ExitCode activate(const Activation& activation) {
   prctl(PR_SET_DUMPABLE, 0);  // no core file or debugger gets the password
   const Interrupts interrupts;
-  const auto first = request(activation, interrupts);
+  Fd terminal;
+  const auto first = request(activation, terminal, interrupts);
   wipe_stack();
   if (!first) return first.error();
+  if (terminal) return attend(activation, std::move(terminal), interrupts);
   if (first->at("waiting").empty()) return report(activation, *first);
 
   complain(first->at("message"));

@@ -19,6 +19,8 @@ namespace {
 
 // Short, because shell prompts and tab completion wait for --names.
 constexpr std::chrono::milliseconds kNamesTimeout{300};
+// For calls that may wait for etcd.
+constexpr std::chrono::seconds kFleetTimeout{15};
 
 struct Options {
   Activation activation;
@@ -26,7 +28,10 @@ struct Options {
   std::string prompt;
   bool empty_prompt = false;
   std::string names;  // active, waiting or available
+  std::string with;
+  std::string decline;
   bool drop = false;
+  bool all_logins = false;
   bool list = false;
   bool json = false;
   bool shell = false;
@@ -35,10 +40,22 @@ struct Options {
 
 Result<> check_usage(const Options& options) {
   const Activation& activation = options.activation;
-  const bool has_request_options =
-      activation.no_wait || activation.never_prompt || activation.password_on_stdin ||
-      activation.ignore_cached_password || !options.prompt.empty() || options.shell ||
-      options.command != nullptr || !options.duration.empty() || !activation.reason.empty();
+  const bool has_options_but_reason =
+      activation.attend || !options.with.empty() || activation.no_wait || activation.never_prompt ||
+      activation.password_on_stdin || activation.ignore_cached_password ||
+      !options.prompt.empty() || options.shell || options.command != nullptr ||
+      !options.duration.empty();
+  const bool has_request_options = has_options_but_reason || !activation.reason.empty();
+  if (options.all_logins && !options.drop) return Error{"--all-logins goes only with --drop"};
+  if (!options.decline.empty()) {
+    if (has_options_but_reason || options.drop || options.list || options.json ||
+        !options.names.empty() || !activation.roles.empty())
+      return Error{"--decline goes only with --reason"};
+    return check_reason_text(activation.reason);
+  }
+  if (activation.attend && (activation.no_wait || options.shell || options.command != nullptr))
+    return Error{
+        "--attend stays in the foreground, so it cannot go with --no-wait, --shell or a command"};
   if (options.list && (options.drop || has_request_options || !activation.roles.empty())) {
     return Error{"--list goes only with --json or --names"};
   }
@@ -48,7 +65,7 @@ Result<> check_usage(const Options& options) {
       return Error{"--names takes active, waiting or available"};
     }
   }
-  if (options.drop && has_request_options) return Error{"--drop takes only roles"};
+  if (options.drop && has_request_options) return Error{"--drop takes only roles and --all-logins"};
   if (options.json && !options.list) return Error{"--json goes with --list"};
   if (!options.list && !options.drop && activation.roles.empty()) {
     return Error{std::string("name a role to activate.\nTo see yours: ") + hint::kListRoles};
@@ -68,6 +85,14 @@ Result<> read_duration(Options& options) {
   if (!duration) return Error{"--for: " + duration.error().message};
   if (*duration == Seconds(0)) return Error{"--for: it must be at least 1s"};
   options.activation.duration = *duration;
+  return {};
+}
+
+Result<> read_names(Options& options) {
+  if (options.with.empty()) return {};
+  auto names = parse_names(options.with);
+  if (!names) return names.error();
+  options.activation.with = std::move(*names);
   return {};
 }
 
@@ -110,8 +135,17 @@ ExitCode list_roles(bool json) {
   return ExitCode::kYes;
 }
 
-ExitCode drop_roles(const std::vector<std::string>& roles) {
-  const auto reply = cli::ask({method::kDrop, {{"roles", roles}}});
+ExitCode decline(const std::string& user, const std::string& reason) {
+  const auto reply =
+      cli::ask({method::kDecline, {{"user", user}, {"reason", reason}}}, kFleetTimeout);
+  if (!reply) return reply.error();
+  cli::say(reply->value("user", user) + " is told that you will not come");
+  return ExitCode::kYes;
+}
+
+ExitCode drop_roles(const std::vector<std::string>& roles, bool all_logins) {
+  const auto reply = all_logins ? cli::ask({method::kDropAll, {{"roles", roles}}}, kFleetTimeout)
+                                : cli::ask({method::kDrop, {{"roles", roles}}});
   if (!reply) return reply.error();
   const std::vector<std::string> dropped = reply->at("dropped");
   cli::say(dropped.empty() ? "nothing to drop" : "dropped " + prose_list(dropped));
@@ -136,12 +170,13 @@ std::string users_shell() {
 }
 
 ExitCode run(Options& options) {
-  for (const auto& usage : {check_usage(options), read_duration(options)}) {
+  for (const auto& usage : {check_usage(options), read_duration(options), read_names(options)}) {
     if (!usage) return fail(ExitCode::kBadInput, usage.error().message);
   }
   if (!options.names.empty()) return list_names(options.names);
   if (options.list) return list_roles(options.json);
-  if (options.drop) return drop_roles(options.activation.roles);
+  if (options.drop) return drop_roles(options.activation.roles, options.all_logins);
+  if (!options.decline.empty()) return decline(options.decline, options.activation.reason);
   if (!options.prompt.empty())
     options.activation.prompt = options.empty_prompt ? "" : expand_prompt(options.prompt);
   options.activation.for_this_process = options.shell || options.command != nullptr;
@@ -170,6 +205,10 @@ int main(int argc, char** argv) {
       .option("--for", "TIME", options.duration, "End the roles after a time such as 30m or 1h30m")
       .option("--reason", "TEXT", options.activation.reason,
               "Say why, for partners and the audit trail")
+      .option("--with", "USER,...", options.with,
+              "Be a partner to these users alone, for what they ask now")
+      .flag("--attend", options.activation.attend,
+            "Stay in the foreground; the roles end when you leave")
       .flag("-n,--non-interactive", options.activation.never_prompt, "Fail rather than prompt")
       .flag("-S,--stdin", options.activation.password_on_stdin,
             "Read the password from standard input")
@@ -178,6 +217,8 @@ int main(int argc, char** argv) {
       .option("-p,--prompt", "PROMPT", options.prompt, "Ask for the password with this prompt")
       .flag("--shell", options.shell, "Run a shell, and hold the roles until it ends")
       .flag("--drop", options.drop, "Drop the roles; all of them if none is named")
+      .flag("--all-logins", options.all_logins, "With --drop, in all your logins, on every host")
+      .option("--decline", "USER", options.decline, "Tell a user who waits that you will not come")
       .flag("--list", options.list, "List your active, waiting and available roles")
       .flag("--json", options.json, "With --list, print JSON")
       .option("--names", "STATE", options.names,
@@ -185,7 +226,8 @@ int main(int argc, char** argv) {
       .footer(
           "Examples:\n"
           "  rbac-activate operator --for 30m   waits for partners, if the role needs any\n"
-          "  rbac-activate operator -- COMMAND  holds the role only while COMMAND runs\n\n"
+          "  rbac-activate operator -- COMMAND  holds the role only while COMMAND runs\n"
+          "  rbac-activate witness --with alice shows what alice asks for, and joins her\n\n"
           "Exit codes: 0 active, 1 refused, 2 bad usage, 3 waiting, 4 rbacd is out of reach.\n"
           "More: man rbac-activate")
       .action([&] { return rbac::activate::run(options); });

@@ -6,6 +6,7 @@
 #include "common/data/base/text.h"
 #include "daemon/base/clock.h"
 #include "daemon/base/limits.h"
+#include "daemon/roles/partner_terms.h"
 #include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
@@ -26,8 +27,8 @@ const char* event_name(Cause cause) {
 }
 
 const char* cause_name(Cause cause) {
-  constexpr std::array kNames{"drop", "logout", "command-ended", "time",
-                              "wait", "root",   "policy",        "fleet"};
+  constexpr std::array kNames{"drop", "logout", "command-ended", "time",    "wait",
+                              "root", "policy", "fleet",         "partner", "absence"};
   return kNames.at(static_cast<size_t>(cause));
 }
 
@@ -181,6 +182,10 @@ void Audit::on_event(const Event& event) {
     bytes += write(entry_for_session(*event.session, "open", "opened"));
   if (event.kind == Event::Kind::kRequest) bytes += write(entry_for_request(event));
   for (const RoleChange& change : event.changes) bytes += write(entry_for(change));
+  for (const auto& [request, amendment] : event.amendments) {
+    if (auto entry = entry_for(request, amendment, event)) bytes += write(std::move(*entry));
+  }
+  for (const PartnerChange& change : event.partner_changes) bytes += write(entry_for(change));
   if (event.kind == Event::Kind::kClose)
     bytes += write(entry_for_session(*event.session, "close", "closed"));
   if (const Session* cause = who_caused(event)) add_usage(cause->uid, cause->user, bytes);
@@ -198,9 +203,17 @@ AuditEntry Audit::entry_for_request(const Event& event) const {
   for (const RoleId role : roles) {
     const RequestTerm& term = live_roles_.activations().term({session.id, role});
     if (entry.reason.empty()) entry.reason = term.reason;
-    const auto& limit = term.askers.newest(uptime()).limit;
+    const auto& limit = std::prev(term.askers.end())->limit;
+    if (auto names = live_roles_.activations().names_of({session.id, role}); !names.empty())
+      entry.more["with_users"] = names;
+    if (auto users = live_roles_.activations().awaited_by({session.id, role}); !users.empty())
+      entry.more["awaited_users"] = users;
+    if (std::prev(term.askers.end())->confirmed) entry.more["attended"] = true;
+    // A proposal is not yet what the partners are there for.
+    const bool is_proposed = std::prev(term.askers.end())->proposed;
     if (limit && (!shortest || limit < shortest)) shortest = limit;
     if (is_break_glass(live_roles_.policy(), role)) entry.priority = Priority::kAlert;
+    if (is_proposed) continue;
     std::ranges::copy(live_roles_.partners_of({session.id, role}),
                       std::back_inserter(entry.partners));
   }
@@ -216,6 +229,50 @@ void Audit::add_shortfalls(AuditEntry& entry, Request waiting) const {
   }
   sort_unique(missing);
   entry.more["missing_roles"] = live_roles_.policy().names(missing);
+}
+
+AuditEntry Audit::entry_for(const PartnerChange& change) const {
+  AuditEntry entry{.event = "partners",
+                   .message = describe_partner_change(change),
+                   .session = change.session,
+                   .roles = {change.role},
+                   .partners = change.gained};
+  const auto users_of = [](std::span<const Partner> partners) {
+    std::set<std::string> users;
+    for (const Partner& partner : partners) users.insert(partner.user);
+    return users;
+  };
+  if (!change.gained.empty()) entry.more["gained_partners"] = users_of(change.gained);
+  if (!change.lost.empty()) entry.more["lost_partners"] = users_of(change.lost);
+  entry.partners.insert(entry.partners.end(), change.lost.begin(), change.lost.end());
+  for (const auto& [partner, terms] : change.new_terms) {
+    entry.partners.push_back(partner);
+    entry.more["partner_reasons"].push_back(terms.reason);
+  }
+  return entry;
+}
+
+// Nothing if the request's own entry says it all.
+std::optional<AuditEntry> Audit::entry_for(Request request, const Amendment& amendment,
+                                           const Event& event) const {
+  const Session* session = live_roles_.sessions().find(request.session);
+  const bool is_own_request = event.kind == Event::Kind::kRequest && event.session == session;
+  const std::string& role = live_roles_.policy().role(request.role).name;
+  AuditEntry entry{.event = "consent",
+                   .session = session,
+                   .roles = {role},
+                   .partners = live_roles_.partners_of(request)};
+  if (!amendment.struck.empty()) {
+    entry.message = role + " is no longer for " + prose_list(amendment.struck);
+    entry.more["struck_users"] = amendment.struck;
+    return entry;
+  }
+  if (!amendment.has_news || is_own_request) return std::nullopt;
+  const ShownTerms terms = live_roles_.activations().agreed_terms(request);
+  entry.message = role + " has the terms that were asked for: " + describe_terms(terms);
+  entry.reason = terms.reason;
+  if (terms.limit) entry.more["duration"] = terms.limit->count();
+  return entry;
 }
 
 AuditEntry Audit::entry_for(const RoleChange& change) const {

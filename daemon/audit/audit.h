@@ -36,6 +36,9 @@ class Audit {
   void add_usage(uid_t uid, const std::string& user, size_t bytes);
   void on_event(const Event& event);
   AuditEntry entry_for(const RoleChange& change) const;
+  AuditEntry entry_for(const PartnerChange& change) const;
+  std::optional<AuditEntry> entry_for(Request request, const Amendment& amendment,
+                                      const Event& event) const;
   AuditEntry entry_for_request(const Event& event) const;
   void stream_fleet_change(const FleetChange& change);
   void log_fleet_state();

@@ -70,6 +70,8 @@ inline constexpr size_t kWaitingPerUser = 64;
 
 inline constexpr Rate kOwnNotices{20, std::chrono::seconds(6)};       // for each reader
 inline constexpr Rate kNoticesToOthers{3, std::chrono::seconds(30)};  // for each sender
+// Declines, and drops in all logins of a fleet, which are stored in etcd.
+inline constexpr Rate kUserOrders{10, std::chrono::seconds(30)};
 inline constexpr size_t kPartnersNotified = 50;
 
 }  // namespace rbac::daemon::limits

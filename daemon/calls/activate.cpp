@@ -8,6 +8,7 @@
 #include "daemon/calls/methods.h"
 #include "daemon/recheck/role_check.h"
 #include "daemon/roles/fleet_roles.h"
+#include "daemon/roles/partner_terms.h"
 #include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
@@ -19,11 +20,19 @@ class ActivateCall : public std::enable_shared_from_this<ActivateCall> {
       : service_(service),
         client_(call.client),
         names_(call.names("roles")),
-        options_{.reason = call.text_or_empty("reason"), .is_command = call.flag("for_process")},
+        options_{.reason = call.text_or_empty("reason"),
+                 .is_command = call.flag("for_process"),
+                 .attends = call.flag("attend"),
+                 .with = call.names("with"),
+                 .version = new_version()},
+        seen_(call.text_or_empty("seen")),
         may_prompt_(!call.flag("never_prompt")),
         uses_cache_(!call.flag("ignore_cached_password")) {
     if (names_.empty()) throw BadParameter{"roles"};
     if (!check_reason_text(options_.reason)) throw BadParameter{"reason"};
+    if (options_.with.size() > kMostNames || std::ranges::count(options_.with, "") != 0)
+      throw BadParameter{"with"};
+    if (options_.attends && options_.is_command) throw BadParameter{"attend"};
     if (call.has("duration"))
       options_.duration = Seconds(call.number("duration", kLongestDuration.count()));
   }
@@ -39,7 +48,12 @@ class ActivateCall : public std::enable_shared_from_this<ActivateCall> {
     if (options_.ancestry.empty()) return client_->fail(error::kNoSession, caller.why_no_session());
     if (caller.session != nullptr) {
       session_ = caller.session->id;
-      return look_up(caller.session->user, &ActivateCall::run_stack);
+      could_attend_ = caller.session->is_login && lineage->terminal != 0;
+      if (options_.attends && !could_attend_)
+        return refuse(
+            {"attending needs a terminal of a registered login.\nLog in, and run it there in the "
+             "foreground"});
+      return look_up(caller.session->user, &ActivateCall::resolve_names);
     }
     caller.in_anothers_session |=
         service_.sessions().came_from_another_user(*peer.process, caller.uid);
@@ -81,7 +95,31 @@ class ActivateCall : public std::enable_shared_from_this<ActivateCall> {
                                  .service = "rbac-activate"});
     if (!session) return refuse({session.error().message});
     session_ = (*session)->id;
-    run_stack();
+    resolve_names();
+  }
+
+  void resolve_names() {
+    if (options_.with.empty()) return run_stack();
+    if (const auto roles = judge(); !roles) return refuse(roles.error());
+    resolve_partners(service_, session_, names_, options_.with,
+                     [self = shared_from_this()](Result<std::vector<std::string>> users) {
+                       if (!users) return self->refuse({users.error().message});
+                       if (self->loaded_ != self->service_.directory.loaded())
+                         return self->refuse({"the policy has just changed; try again"});
+                       self->options_.with = std::move(*users);
+                       if (!self->client_->has_hung_up()) self->run_stack();
+                     });
+  }
+
+  // Unless the client has shown its user just what he would be agreeing to, sends it that to show.
+  bool asks_for_consent(std::span<const RoleId> roles) {
+    if (options_.with.empty()) return false;
+    std::vector<Request> requests;
+    for (const RoleId role : roles) requests.push_back({session_, role});
+    const TermsToAgree terms = terms_to_agree(service_.live_roles, requests, options_.with);
+    if (terms.digest != seen_)
+      client_->fail(error::kConsentNeeded, terms.text, {{"seen", terms.digest}});
+    return terms.digest != seen_;
   }
 
   // Judged before the stack too, so that no one types a password only to be refused.
@@ -90,6 +128,7 @@ class ActivateCall : public std::enable_shared_from_this<ActivateCall> {
     if (!roles) return refuse(roles.error());
     if (const auto full = service_.askers.make_room_for_asker(session_, *roles))
       return refuse(*full);
+    if (asks_for_consent(*roles)) return;
     authenticates_ = needs_password(*roles);
     if (const auto predicted = authenticates_
                                    ? predict_fleet_refusal(service_.live_roles, session_, *roles)
@@ -121,6 +160,8 @@ class ActivateCall : public std::enable_shared_from_this<ActivateCall> {
   void request() {
     const auto roles = judge();
     if (!roles) return refuse(roles.error());
+    // Before the password is remembered, so that he is asked for it again.
+    if (asks_for_consent(*roles)) return;
     if (authenticates_ && uses_cache_) service_.password_cache.remember(session_);
     if (!authenticates_ && needs_password(*roles)) {
       return refuse({"a password has just become necessary; try again"});
@@ -141,7 +182,7 @@ class ActivateCall : public std::enable_shared_from_this<ActivateCall> {
              service_.engine().state({session_, role}) != State::kAbsent;
     });
     if (roles.empty() || !service_.fleet) return false;
-    service_.fleet->propose(session_, roles, options_.reason,
+    service_.fleet->propose(session_, roles, options_,
                             [self = shared_from_this()](const std::optional<Objection>& objection) {
                               if (self->loaded_ != self->service_.directory.loaded())
                                 return self->refuse({"the policy has just changed; try again"});
@@ -192,6 +233,9 @@ class ActivateCall : public std::enable_shared_from_this<ActivateCall> {
   }
 
   void refuse(const Objection& objection, const char* error = error::kRefused) {
+    // rbac-activate learns so that a role is attended, and asks again.
+    if (objection.needs_attendance && !options_.is_command && could_attend_)
+      return client_->fail(error, objection.message, {{"attend", true}});
     service_.audit.record_refusal(objection, {.session = service_.sessions().find(session_),
                                               .user = member_.account.name,
                                               .uid = uid_,
@@ -207,6 +251,7 @@ class ActivateCall : public std::enable_shared_from_this<ActivateCall> {
   ConnectionPtr client_;
   std::vector<std::string> names_;
   ActivationOptions options_;
+  std::string seen_;
   bool may_prompt_;
   bool uses_cache_;
 
@@ -217,6 +262,7 @@ class ActivateCall : public std::enable_shared_from_this<ActivateCall> {
   LoadedPolicyPtr loaded_;  // the policy that member_ was looked up under
   bool authenticates_ = false;
   bool proposed_ = false;
+  bool could_attend_ = false;
 };
 
 }  // namespace

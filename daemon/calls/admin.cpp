@@ -80,7 +80,7 @@ void revoke_elsewhere(Service& service, const ConnectionPtr& client, const Selec
            ? "the revocation was sent to the other hosts; only their fleet roles are listed"
            : "no host named " + selection.host +
                  " is in the fleet now; the revocation applies if it joins within a day"}};
-  service.fleet->send_order(order, [client, reply](const Result<>& sent) {
+  service.fleet->send_order(order, std::chrono::days(1), [client, reply](const Result<>& sent) {
     if (sent) return client->reply(reply);
     client->fail(error::kRefused,
                  "it is done on this host, but the others may not have been told: " +
@@ -133,7 +133,10 @@ void revoke(Service& service, const Call& call) {
   revoke_elsewhere(service, call.client, *selection, by, std::move(revoked));
 }
 
-void apply_remote_revocation(Service& service, const Json& order) try {
+void apply_order(Service& service, const Json& order) try {
+  if (order.value("kind", "") == "decline") return apply_decline_order(service, order);
+  if (order.contains("kind")) return;
+  if (order.value("own", false)) return apply_drop_order(service, order);
   revoke_here(service, {order.at("host"), order.at("user"), order.at("session"), order.at("role")},
               order.at("by"));
 } catch (const Json::exception&) {

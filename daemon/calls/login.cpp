@@ -61,7 +61,8 @@ Result<Messages, Objection> request_login_roles(Service& service, const Session&
            (only != nullptr && !only->contains(service.policy().role(role).name));
   });
   if (member.awaits_groups) plan->skipped.clear();  // told once the groups are known
-  const auto added = service.askers.request(session.id, plan->roles, eligibility);
+  const auto added =
+      service.askers.request(session.id, plan->roles, eligibility, {.version = new_version()});
   if (!added) return added.error();
 
   const auto is_active = [&](RoleId role) {
@@ -126,6 +127,16 @@ std::set<std::string> roles_in_doubt(const Policy& policy, const Eligibility& el
   return names;
 }
 
+void note_called(Service& service, const PartnerCall& call, const std::string& partner) {
+  const RoleId role = *service.policy().find_role(call.role);
+  for (const Request request : service.engine().requests_of_user(call.user)) {
+    if (request.role != role || service.engine().state(request) != State::kWaiting) continue;
+    service.live_roles.add_response({request.session, call.role}, [&](Responses& responses) {
+      if (responses.called.size() < limits::kPartnersNotified) responses.called.insert(partner);
+    });
+  }
+}
+
 void finish_opening(Service& service, const ConnectionPtr& client, Session draft,
                     std::vector<std::string> activate, const Result<Member>& member) {
   const auto pending = service.opening.find(draft.opener);
@@ -164,6 +175,7 @@ void finish_opening(Service& service, const ConnectionPtr& client, Session draft
   if (is_new) {
     for (const PartnerCall& call : calls_for(service.live_roles, *session, member->eligibility)) {
       messages->push_back(call.message());
+      note_called(service, call, session->user);
     }
   }
   if (member->awaits_groups) {

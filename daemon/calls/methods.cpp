@@ -61,11 +61,14 @@ const std::vector<Method> kMethods{
   {method::kNoteCommand,     Who::kSetuid, Cost::kLow,    note_command,       {}},
   {method::kOpenSession,     Who::kRoot,   Cost::kLow,    open_session,       {"user", "service", "tty", "remote_host", "activate"}},
   {method::kCloseSession,    Who::kRoot,   Cost::kLow,    close_session,      {}},
-  {method::kActivate,        Who::kAnyone, Cost::kSearch, activate,           {"roles", "duration", "reason", "never_prompt", "for_process", "ignore_cached_password"}},
+  {method::kActivate,        Who::kAnyone, Cost::kSearch, activate,           {"roles", "duration", "reason", "never_prompt", "for_process", "ignore_cached_password", "with", "seen", "attend"}},
   {method::kAnswer,          Who::kAnyone, Cost::kLow,    answer_out_of_turn, {"text", "bytes"}},
   {method::kCheckActivation, Who::kWorker, Cost::kLow,    check_activation,   {}},
   {method::kAwait,           Who::kAnyone, Cost::kHigh,   await,              {"roles"}},
   {method::kDrop,            Who::kAnyone, Cost::kLow,    drop,               {"roles", "withdraw"}},
+  {method::kDropAll,         Who::kAnyone, Cost::kLow,    drop_all,           {"roles"}},
+  {method::kAttend,          Who::kAnyone, Cost::kHigh,   attend,             {"roles", "present", "confirm", "agree"}},
+  {method::kDecline,         Who::kAnyone, Cost::kHigh,   decline,            {"user", "reason"}},
   {method::kList,            Who::kAnyone, Cost::kSearch, list,               {}},
   {method::kStatus,          Who::kAnyone, Cost::kSearch, status,             {}},
   {method::kWhy,             Who::kAnyone, Cost::kSearch, why,                {"role", "session"}},
@@ -135,7 +138,7 @@ void refuse_unknown_method(const Call& call) {
 // Whose log quota a call that opens a session or requests a role will use.
 uid_t log_quota_uid(const Service& service, const Method& method, const Call& call) {
   const Peer& peer = call.client->peer();
-  if (method.name == method::kActivate) return peer.uid;
+  if (method.name == method::kActivate || method.name == method::kDecline) return peer.uid;
   if (method.name != method::kOpenSession) return 0;
   const auto name = call.request.parameters.find("user");
   if (name == call.request.parameters.end() || !name->is_string()) return 0;

@@ -16,6 +16,9 @@ void activate(Service& service, const Call& call);
 void check_activation(Service& service, const Call& call);
 void await(Service& service, const Call& call);
 void drop(Service& service, const Call& call);
+void drop_all(Service& service, const Call& call);
+void attend(Service& service, const Call& call);
+void decline(Service& service, const Call& call);
 void list(Service& service, const Call& call);
 void access(Service& service, const Call& call);
 void gate(Service& service, const Call& call);
@@ -37,8 +40,18 @@ Json describe_sessions_elsewhere(const Service& service, const std::optional<std
 Json describe_fleet(const Service& service);
 Json describe_partners(std::span<const Partner> partners);
 
-// Carries out what another host's Revoke has ordered.
-void apply_remote_revocation(Service& service, const Json& order);
+// Carry out what another host has ordered. The last two throw if it is malformed.
+void apply_order(Service& service, const Json& order);
+void apply_drop_order(Service& service, const Json& order);
+void apply_decline_order(Service& service, const Json& order);
+
+// Resolves the names after --with, and checks that each could be a partner for the roles.
+void resolve_partners(Service& service, SessionId session, std::vector<std::string> roles,
+                      std::vector<std::string> names,
+                      std::function<void(Result<std::vector<std::string>>)> done);
+
+// For a request that is about to be made.
+Version new_version();
 
 // Delays the rest of a call.
 void run_later(Service& service, Uptime delay, std::function<void()> step);

@@ -7,6 +7,7 @@
 
 #include "common/data/base/text.h"
 #include "common/data/policy/hints.h"
+#include "common/logic/terms/hint_context.h"
 #include "daemon/calls/methods.h"
 #include "daemon/roles/wording.h"
 
@@ -33,6 +34,14 @@ void reply_with_list(const Service& service, Connection& client, const Member& m
     roles = service.engine().roles(caller.session->id);
     reply["session"] = caller.session->id;
     reply["message"] = why_waiting(service.live_roles, caller.session->id, roles.waiting);
+    std::vector<std::string> lines{reply["message"]};
+    for (const RoleId role : roles.active)
+      lines.push_back(explain_consent(service.activations(), {caller.session->id, role}));
+    std::vector<RoleId> all = roles.waiting;
+    all.insert(all.end(), roles.active.begin(), roles.active.end());
+    lines.push_back(describe_responses(service.live_roles, caller.session->id, all));
+    std::erase(lines, "");
+    reply["message"] = join(lines, "\n");
   } else {
     reply["session"] = nullptr;
     reply["message"] = caller.why_no_session();

@@ -12,6 +12,7 @@
 #include "daemon/notices/notices.h"
 #include "daemon/notices/waiters.h"
 #include "daemon/recheck/rechecker.h"
+#include "daemon/roles/attendance.h"
 #include "daemon/roles/policy_changes.h"
 #include "daemon/state/state_saver.h"
 #include "daemon/users/directory.h"
@@ -29,6 +30,7 @@ struct Service {
         deadlines(loop, live_roles),
         lifetimes(loop, live_roles),
         askers(loop, live_roles, deadlines),
+        attendance(loop, live_roles, deadlines, askers),
         policy_changes(live_roles, deadlines, lifetimes, askers),
         directory(loop, background, loaded),
         audit(loop, live_roles),
@@ -59,6 +61,7 @@ struct Service {
   Deadlines deadlines;
   SessionLifetimes lifetimes;
   AskerTracker askers;
+  Attendance attendance;
   PolicyChanges policy_changes;
   Directory directory;
   Audit audit;
@@ -76,6 +79,7 @@ struct Service {
   std::multiset<ProcessId> opening;
   ByteQuota arguments_read{limits::kArgumentBytes};
   RateLimit costly_calls{limits::kCostlyCalls};
+  RateLimit user_orders{limits::kUserOrders};
   std::list<EventSource> delayed_calls;
 };
 

@@ -12,7 +12,12 @@ Json describe(const Service& service, Request request) {
           {"state", term.waiting_since ? "waiting" : "active"},
           {"reason", term.reason},
           {"expires_in", term.ends() ? Json(time_until(*term.ends()).count()) : Json()},
-          {"partners", describe_partners(service.live_roles.partners_of(request))}};
+          {"partners", describe_partners(service.live_roles.partners_of(request))},
+          {"with", service.activations().names_of(request)},
+          {"awaits", service.activations().awaited_by(request)},
+          {"attended", std::ranges::any_of(term.askers, [](const Asker& asker) {
+             return asker.confirmed.has_value();
+           })}};
 }
 
 Json describe(const Service& service, const Session& session) {

@@ -13,8 +13,8 @@ constexpr Uptime kProposalTimeout = Seconds(8);
 constexpr Uptime kPauseAfterFailedWrite{100};
 // How long a role stays active while etcd has yet to confirm a replacement for its partner.
 constexpr Uptime kTimeToReplace = Seconds(1);
-constexpr Seconds kOrderLifetime = std::chrono::days(1);
 constexpr int kOrderVersion = 1;
+constexpr int kOrderVersionWithKind = 2;
 
 }  // namespace
 
@@ -56,16 +56,20 @@ void Fleet::on_event(const Event& event) {
       stale_ = true;
     }
     for (const RoleId role : event.roles) stale_ |= own_.contains({event.session->id, role});
+    for (const auto& [request, amendment] : event.amendments) stale_ |= own_.contains(request);
   }
   if (stale_) timer_.fire_in({});
 }
 
-void Fleet::propose(SessionId session, std::span<const RoleId> roles, const std::string& reason,
-                    Answer answer) {
+void Fleet::propose(SessionId session, std::span<const RoleId> roles,
+                    const ActivationOptions& options, Answer answer) {
+  fleet::Batch entries;
+  for (const RoleId role : roles)
+    entries.push_back(roster_entry(live_roles_, {session, role}, options));
   proposals_.push_back({policy_,
                         session,
                         {roles.begin(), roles.end()},
-                        reason,
+                        std::move(entries),
                         uptime() + kProposalTimeout,
                         std::move(answer)});
   sync();
@@ -174,20 +178,25 @@ bool Fleet::waits_for_local_dcd(Request request) const {
          });
 }
 
+fleet::Entry Fleet::named(fleet::Entry entry, Request request) const {
+  entry.name = name_of(request);
+  entry.held_back = waits_for_local_dcd(request);
+  return entry;
+}
+
 fleet::HostState Fleet::host_state() const {
   fleet::HostState host_state{host_};
   for (const auto& [name, host] : membership_.hosts()) host_state.members[name] = host.joined;
   std::map<uint64_t, fleet::Entry> by_age;
   for (const Request request : own_) {
     const RequestTerm& term = live_roles_.activations().term(request);
-    by_age[term.age] = {name_of(request), term.reason, waits_for_local_dcd(request)};
+    by_age[term.age] = named(roster_entry(live_roles_, request), request);
   }
   for (auto& [age, entry] : by_age) host_state.wanted.push_back({std::move(entry)});
   for (const Proposal& proposal : proposals_) {
     fleet::Batch& batch = host_state.wanted.emplace_back();
-    for (const RoleId role : proposal.roles)
-      batch.push_back({name_of({proposal.session, role}), proposal.reason,
-                       waits_for_local_dcd({proposal.session, role})});
+    for (size_t i = 0; i < proposal.roles.size(); ++i)
+      batch.push_back(named(proposal.entries[i], {proposal.session, proposal.roles[i]}));
   }
   return host_state;
 }
@@ -203,6 +212,10 @@ void Fleet::sync_roster(Uptime now) {
   auto update = fleet::update_roster(*agreed_, ours);
   if (!update && !retracted_.empty()) update = {agreed_->roster()};
   FleetStatus status{.joined = membership_.joined(), .agreed = agreed_, .expected = agreed_};
+  for (const auto& [name, host] : membership_.hosts()) {
+    if (!host.knows_consent && name != host_)
+      status.hosts_without_consent.push_back(printable(name));
+  }
   if (update) status.expected = std::make_shared<fleet::View>(policy_, update->roster);
   unsaved_since_ = update ? std::optional(unsaved_since_.value_or(now)) : std::nullopt;
   const bool overdue = unsaved_since_ && now >= *unsaved_since_ + kTimeToReplace;
@@ -323,10 +336,10 @@ void Fleet::set_timer(Uptime now) {
   due_ == Uptime::max() ? timer_.disarm() : timer_.fire_in(due_ - uptime());
 }
 
-void Fleet::send_order(Json order, const Etcd::Done<>& done) {
-  order["version"] = kOrderVersion;
+void Fleet::send_order(Json order, Seconds lifetime, const Etcd::Done<>& done) {
+  order["version"] = order.contains("kind") ? kOrderVersionWithKind : kOrderVersion;
   order["from"] = host_;
-  etcd_.grant(kOrderLifetime, [this, order = std::move(order), done](const Result<LeaseId>& lease) {
+  etcd_.grant(lifetime, [this, order = std::move(order), done](const Result<LeaseId>& lease) {
     if (!lease) return done(lease.error());
     etcd_.commit(
         {.key = std::string(kOrderKeys) + std::to_string(*lease),
@@ -339,7 +352,8 @@ void Fleet::send_order(Json order, const Etcd::Done<>& done) {
 void Fleet::apply_orders() {
   for (const std::string& text : membership_.take_orders()) {
     const auto order = parse_object(text);
-    if (order && order->value("version", Json()) == kOrderVersion &&
+    const Json version = order ? order->value("version", Json()) : Json();
+    if ((version == kOrderVersion || version == kOrderVersionWithKind) &&
         order->value("from", Json()) != host_)
       apply_order_(*order);
   }

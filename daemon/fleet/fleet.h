@@ -21,11 +21,13 @@ class Fleet {
   const Membership& membership() const { return membership_; }
 
   // Adds the roles to the roster. They stay there only if `answer` makes the request.
-  void propose(SessionId session, std::span<const RoleId> roles, const std::string& reason,
+  void propose(SessionId session, std::span<const RoleId> roles, const ActivationOptions& options,
                Answer answer);
 
-  // Stores a revocation (an "order") in etcd for all other hosts, including those that are offline.
-  void send_order(Json order, const Etcd::Done<>& done);
+  // Stores an order, such as a revocation, in etcd for all other hosts. Those that are offline find
+  // it if they are back within its lifetime. Older hosts take any order without `kind` for a
+  // revocation, and ignore the rest.
+  void send_order(Json order, Seconds lifetime, const Etcd::Done<>& done);
   void on_order(std::function<void(const Json&)> apply) { apply_order_ = std::move(apply); }
 
  private:
@@ -33,7 +35,7 @@ class Fleet {
     std::shared_ptr<const Policy> policy;
     SessionId session = 0;
     std::vector<RoleId> roles;
-    std::string reason;
+    fleet::Batch entries;  // by role; without names, which can change while it waits
     Uptime deadline{};
     Answer answer;
   };
@@ -47,6 +49,7 @@ class Fleet {
   void suspend_fleet_roles(const std::string& obstacle, bool is_member);
   void sync_roster(Uptime now);
   fleet::Name name_of(Request request) const;
+  fleet::Entry named(fleet::Entry entry, Request request) const;
   fleet::HostState host_state() const;
   bool is_listed(const Proposal& proposal) const;
   bool has_leaving_partner(const fleet::Name& name, const fleet::View& expected) const;

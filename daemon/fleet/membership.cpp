@@ -114,12 +114,29 @@ void Membership::heartbeat() {
                    }));
 }
 
+std::string Membership::own_value() const {
+  return to_text({{"version", kHostKeyVersion},
+                  {"token", saved_.token},
+                  {"constraints", saved_.fingerprint},
+                  {"consent", true}});
+}
+
+// An upgrade keeps the lease, and with it the key that the older daemon wrote. If this fails, the
+// next heartbeat tries again.
+void Membership::update_own_key() {
+  const StoredKey* own = key_cache_.find(own_key());
+  if (own == nullptr || field_of_host(*own, "consent") == true) return;
+  etcd_.commit({.if_created = {{own_key(), joined()}},
+                .key = own_key(),
+                .value = own_value(),
+                .lease = saved_.lease},
+               [](const Result<Commit>&) {});
+}
+
 void Membership::claim_name(LeaseId lease, Uptime asked) {
-  const Json value{
-      {"version", kHostKeyVersion}, {"token", saved_.token}, {"constraints", saved_.fingerprint}};
   save_membership(config_, saved_);
   etcd_.commit(
-      {.if_created = {{own_key(), 0}}, .key = own_key(), .value = to_text(value), .lease = lease},
+      {.if_created = {{own_key(), 0}}, .key = own_key(), .value = own_value(), .lease = lease},
       then<Commit>([this, lease, asked](Commit commit) {
         if (commit.succeeded) {
           saved_.lease = lease;
@@ -156,6 +173,7 @@ void Membership::confirm(std::optional<Uptime> valid_until) {
         can_read_ = true;
         if (valid_until) {
           last_error_.clear();
+          update_own_key();
           saved_.valid_until = *valid_until;
           save_membership(config_, saved_);
           next_heartbeat_.fire_in(Uptime(config_.lease) / kHeartbeatsPerLease);
@@ -207,7 +225,8 @@ void Membership::on_keys_changed() {
     hosts_.clear();
     key_cache_.for_each(kHostKeys, [&](std::string_view name, const StoredKey& key) {
       hosts_.emplace(
-          name, Host{key.created, differences(fingerprint(), field_of_host(key, "constraints"))});
+          name, Host{key.created, differences(fingerprint(), field_of_host(key, "constraints")),
+                     field_of_host(key, "consent") == true});
     });
   }
   changed_();

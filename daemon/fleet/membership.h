@@ -12,6 +12,7 @@ class Membership {
   struct Host {
     Revision joined = 0;
     std::vector<std::string> differences;  // the constraints that differ from this host's
+    bool knows_consent = false;
   };
 
   Membership(EventLoop& loop, Etcd& etcd, FleetConfig config, std::function<void()> changed);
@@ -41,6 +42,8 @@ class Membership {
   template <typename T, typename Step>
   Etcd::Done<T> then(Step step);
   void heartbeat();
+  std::string own_value() const;
+  void update_own_key();
   void claim_name(LeaseId lease, Uptime asked);
   void confirm(std::optional<Uptime> valid_until);
   bool is_drop_overdue() const;

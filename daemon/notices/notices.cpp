@@ -31,6 +31,7 @@ Notices::Notices(EventLoop& loop, Background& background, LiveRoles& live_roles,
       waiters_(waiters),
       audit_(audit),
       ask_soon_(loop.timer([this] { ask_for_partners(); })),
+      catch_up_soon_(loop.timer([this] { tell_what_was_missed(); })),
       deliver_soon_(loop.timer([this] { deliver(); })) {
   live_roles.listen([this](const Event& event) { on_event(event); });
 }
@@ -44,6 +45,10 @@ void Notices::on_event(const Event& event) {
   if (event.kind == Event::Kind::kEndingSoon) warn_of_ending(*event.session, event.roles.front());
   for (const RoleChange& change : event.changes) on_change(change, event);
   for (const FleetChange& change : event.in_fleet) on_fleet_change(change);
+  for (const auto& [request, amendment] : event.amendments) on_amendment(request, amendment, event);
+  for (const PartnerChange& change : event.partner_changes)
+    tell_owner(*change.session, describe_partner_change(change));
+  for (const fleet::Name& name : event.proposals) ask_for_partners_soon(name);
   if (event.kind == Event::Kind::kClose) {
     const SessionId id = event.session->id;
     endings_.erase(endings_.lower_bound({id, ""}), endings_.lower_bound({id + 1, ""}));
@@ -82,6 +87,52 @@ void Notices::on_change(const RoleChange& change, const Event& event) {
   }
 }
 
+void Notices::on_amendment(Request request, const Amendment& amendment, const Event& event) {
+  const Session& session = *live_roles_.sessions().find(request.session);
+  const RequestTerm& term = live_roles_.activations().term(request);
+  if (!amendment.struck.empty()) {
+    tell_owner(session, live_roles_.policy().role(request.role).name + " is no longer for " +
+                            prose_list(amendment.struck) + ", who has no request left");
+  }
+  if (event.kind != Event::Kind::kRequest || event.session != &session) {
+    if (amendment.has_news && !term.waiting_since)
+      tell_owner(session, "your new terms apply: " + describe_active(live_roles_, request));
+    return;
+  }
+  // A further command under the same reason matters only if it outlasts the agreed term, and then
+  // the role waits.
+  const bool is_news = std::ranges::any_of(term.askers, [&](const Asker& asker) {
+    return asker.proposed && (!asker.is_command || asker.confirmed || asker.reason != term.reason);
+  });
+  if (is_news) ask_for_partners_soon(live_roles_.fleet_name(request));
+}
+
+void Notices::tell_of_decline(const NamedRequest& request, const std::string& by,
+                              const std::string& reason) {
+  live_roles_.add_response(request, [&](Responses& responses) {
+    if (responses.declined.size() < limits::kPartnersNotified) responses.declined[by] = reason;
+  });
+  if (waiters_.awaits(request.first, request.second)) return;
+  tell_owner(*live_roles_.sessions().find(request.first),
+             "for " + request.second + ", " + describe_decline(by, reason));
+}
+
+// A flood of notices must not hide a change of partners, so whoever missed some is told how things
+// are now.
+void Notices::tell_what_was_missed() {
+  for (const uid_t user : std::exchange(over_rate_, {})) {
+    std::string text = "there were too many notices to show them all. To see more: " +
+                       std::string(hint::kListRoles);
+    for (const SessionId id : live_roles_.sessions().of_user(user)) {
+      for (const RoleId role : live_roles_.engine().roles(id).active) {
+        if (text.size() < kLongestNotice / 2 && live_roles_.policy().takes_partners(role))
+          text += "\n" + describe_active(live_roles_, {id, role});
+      }
+    }
+    post(user, text);
+  }
+}
+
 // Empty if asking again would be refused, as when the role is no longer the user's.
 std::string Notices::how_to_ask_again(const RoleChange& change) const {
   const Policy& policy = live_roles_.policy();
@@ -105,6 +156,7 @@ void Notices::warn_of_ending(const Session& session, RoleId role) {
   hint::Context context = context_in(live_roles_.activations(), session.id, now());
   context.reason = term.reason;
   context.duration = term.limit;
+  context.with = live_roles_.activations().names_of({session.id, role});
   const std::string advice =
       term.ends() == term.expires()
           ? "\nTo extend it: " + hint::activate(live_roles_.policy(), role, context)
@@ -153,10 +205,18 @@ void Notices::ask_for_partners() {
 }
 
 void Notices::ask_for_partners(const WaitingRequest& wait) {
+  const bool is_local = wait.name.host == live_roles_.host();
+  const NamedRequest request{wait.name.session, wait.name.role};
+  const auto earlier =
+      is_local ? live_roles_.responses().find(request) : live_roles_.responses().end();
   std::set<uid_t> told;
+  std::set<std::string> called;
   for (const auto& [id, candidate] : live_roles_.sessions().all()) {
     if (told.size() == limits::kPartnersNotified) break;
     if (told.contains(candidate.uid)) continue;
+    if (earlier != live_roles_.responses().end() &&
+        earlier->second.declined.contains(candidate.user))
+      continue;
     const auto call =
         find_call(live_roles_, wait, candidate, directory_.last_known(candidate.user));
     if (!call) continue;
@@ -165,7 +225,17 @@ void Notices::ask_for_partners(const WaitingRequest& wait) {
     Json event = call->to_json();
     event.update({{"event", "partner-wanted"}, {"time", timestamp()}});
     audit_.tell(candidate.uid, event);
+    called.insert(candidate.user);
   }
+  const bool needs_partner = std::ranges::any_of(wait.shortfalls, [&](const Shortfall& shortfall) {
+    return shortfall.still_needed != 0 &&
+           live_roles_.policy().constraint(shortfall.constraint).takes_partners();
+  });
+  if (!is_local || (called.empty() && !needs_partner)) return;
+  live_roles_.add_response(request, [&](Responses& responses) {
+    responses.has_called = true;
+    responses.called.merge(called);
+  });
 }
 
 void Notices::tell_owner(const Session& session, const std::string& text) {
@@ -174,7 +244,9 @@ void Notices::tell_owner(const Session& session, const std::string& text) {
 }
 
 void Notices::tell(uid_t user, const std::string& text) {
-  if (own_notices_.take(user, uptime())) post(user, text);
+  if (own_notices_.take(user, uptime())) return post(user, text);
+  over_rate_.insert(user);
+  if (!catch_up_soon_.is_armed()) catch_up_soon_.fire_in(limits::kOwnNotices.interval);
 }
 
 void Notices::post(uid_t user, const std::string& text) {

@@ -18,6 +18,9 @@ class Notices {
           const Directory& directory, const Waiters& waiters, Audit& audit);
 
   void tell(uid_t user, const std::string& text);
+  // To the user of a request on this host.
+  void tell_of_decline(const NamedRequest& request, const std::string& by,
+                       const std::string& reason);
 
   // How the session last lost the role, if it has; "" otherwise.
   std::string last_ending(const NamedRequest& request) const;
@@ -25,6 +28,8 @@ class Notices {
  private:
   void on_event(const Event& event);
   void on_change(const RoleChange& change, const Event& event);
+  void on_amendment(Request request, const Amendment& amendment, const Event& event);
+  void tell_what_was_missed();
   std::string how_to_ask_again(const RoleChange& change) const;
   void warn_of_ending(const Session& session, RoleId role);
   void on_fleet_change(const FleetChange& change);
@@ -37,7 +42,7 @@ class Notices {
   void deliver();
 
   Background& background_;
-  const LiveRoles& live_roles_;
+  LiveRoles& live_roles_;
   const Directory& directory_;
   const Waiters& waiters_;
   Audit& audit_;
@@ -48,6 +53,8 @@ class Notices {
   // When to ask for partners for which request, and whether the rate limit has counted it.
   std::multimap<Uptime, std::pair<fleet::Name, bool>> calls_due_;
   EventSource ask_soon_;
+  std::set<uid_t> over_rate_;  // those who have missed notices
+  EventSource catch_up_soon_;
   std::map<uid_t, PendingNotice> outbox_;
   EventSource deliver_soon_;
 };

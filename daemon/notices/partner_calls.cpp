@@ -6,6 +6,7 @@
 #include "common/logic/terms/hint_context.h"
 #include "daemon/base/clock.h"
 #include "daemon/roles/fleet_roles.h"
+#include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
 namespace {
@@ -38,9 +39,42 @@ bool is_taken(const LiveRoles& live_roles, const Session& candidate, ConstraintI
   });
 }
 
+// For one whose request names the waiting user, but has not agreed to this.
+std::optional<PartnerCall> find_call_to_agree(const LiveRoles& live_roles,
+                                              const WaitingRequest& wait,
+                                              const Session& candidate) {
+  const Policy& policy = live_roles.policy();
+  const auto role = policy.find_role(wait.name.role);
+  for (const Request request : live_roles.activations().requests_of(candidate.id)) {
+    const Consent* consent = live_roles.engine().agreement(request).consent_to(wait.name.user);
+    if (consent == nullptr || consent->agreed.empty() || consent->covers(wait.version) || !role ||
+        !policy.can_be_partners(request.role, *role, wait.name.host == live_roles.host())) {
+      continue;
+    }
+    const auto contributions = policy.contributions(*role);
+    const auto shared = std::ranges::find_if(contributions, [&](const Contribution& to) {
+      return policy.constraint(to.constraint).takes_partners() &&
+             counts_towards(policy, request.role, to.constraint);
+    });
+    return PartnerCall{wait.name.user,
+                       wait.name.role,
+                       wait.reason,
+                       policy.constraint(shared->constraint).name,
+                       how_to_agree(live_roles, request),
+                       wait.name.host,
+                       /*asks_again=*/true};
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 std::string PartnerCall::message() const {
+  if (asks_again) {
+    return user + (host.empty() ? "" : ", on " + host + ",") + " asks for more of " + role +
+           " than you agreed to" + (reason.empty() ? "" : "\nTheir reason: " + reason) +
+           "\nTo see it and agree, press y if you are attending, or else run: " + command;
+  }
   return user + (host.empty() ? "" : ", on " + host + ",") + " is waiting for a partner to use " +
          role + " (constraint " + constraint + ")" +
          (reason.empty() ? "" : "\nTheir reason: " + reason) + "\nTo join them, run: " + command;
@@ -57,21 +91,32 @@ Json PartnerCall::to_json() const {
 std::optional<WaitingRequest> find_waiting(const LiveRoles& live_roles, const fleet::Name& name) {
   if (name.host == live_roles.host()) {
     const auto role = live_roles.policy().find_role(name.role);
-    if (!role || live_roles.engine().state({name.session, *role}) != State::kWaiting)
-      return std::nullopt;
-    return WaitingRequest{name, live_roles.activations().term({name.session, *role}).reason,
-                          live_roles.shortfalls({name.session, *role})};
+    const State state = role ? live_roles.engine().state({name.session, *role}) : State::kAbsent;
+    if (state == State::kAbsent) return std::nullopt;
+    const Request request{name.session, *role};
+    const auto proposal = live_roles.activations().proposed_terms(request, now());
+    if (state == State::kActive && !proposal) return std::nullopt;
+    const Agreement& agreement = live_roles.engine().agreement(request);
+    return WaitingRequest{
+        name, proposal ? proposal->reason : live_roles.activations().term(request).reason,
+        live_roles.shortfalls(request), agreement.with,
+        proposal ? proposal->version : agreement.version};
   }
   const fleet::ViewPtr& roster = live_roles.fleet_status().agreed;
   const fleet::Entry* entry = roster ? roster->find(name) : nullptr;
-  if (entry == nullptr || entry->active) return std::nullopt;
-  return WaitingRequest{name, entry->reason, roster->shortfalls(name)};
+  if (entry == nullptr || (entry->active && !entry->proposal)) return std::nullopt;
+  const ShownTerms terms = entry->proposal.value_or(entry->terms());
+  return WaitingRequest{name, terms.reason, roster->shortfalls(name), entry->agreement.with,
+                        terms.version};
 }
 
 std::optional<PartnerCall> find_call(const LiveRoles& live_roles, const WaitingRequest& wait,
                                      const Session& candidate, const Eligibility& eligibility) {
   const Policy& policy = live_roles.policy();
   if (wait.name.user == candidate.user) return std::nullopt;
+  if (!wait.with.empty() && std::ranges::count(wait.with, candidate.user, &Consent::user) == 0)
+    return std::nullopt;
+  if (auto call = find_call_to_agree(live_roles, wait, candidate)) return call;
   for (const Shortfall& shortfall : wait.shortfalls) {
     const Constraint& constraint = policy.constraint(shortfall.constraint);
     if (constraint.held == Held::kAlone || shortfall.still_needed == 0 ||
@@ -92,7 +137,8 @@ std::optional<PartnerCall> find_call(const LiveRoles& live_roles, const WaitingR
           wait.reason,
           constraint.name,
           hint::join(policy, *roles, {wait.name.user, wait.name.role, wait.reason}, context),
-          wait.name.host};
+          wait.name.host,
+          false};
     }
   }
   return std::nullopt;
@@ -116,8 +162,11 @@ std::vector<PartnerCall> calls_for(const LiveRoles& live_roles, const Session& c
   for (const auto& [age, waiting] : live_roles.activations().waiting()) {
     if (!consider(live_roles.fleet_name(waiting))) return calls;
   }
+  for (const Request request : live_roles.activations().with_proposals()) {
+    if (!consider(live_roles.fleet_name(request))) return calls;
+  }
   for (const fleet::Entry* entry : requests_elsewhere(live_roles)) {
-    if (!entry->active && !consider(entry->name)) break;
+    if ((!entry->active || entry->proposal) && !consider(entry->name)) break;
   }
   return calls;
 }

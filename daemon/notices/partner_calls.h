@@ -13,18 +13,21 @@ struct PartnerCall {
   std::string role;
   std::string reason;
   std::string constraint;
-  std::string command;  // for the partner to type
-  std::string host;     // where they wait, in a fleet
+  std::string command;      // for the partner to type
+  std::string host;         // where they wait, in a fleet
+  bool asks_again = false;  // the reader has agreed to an earlier request
 
   std::string message() const;
   nlohmann::json to_json() const;
 };
 
-// A request that waits, on this host or another.
+// A request that waits, or whose proposal does, on this host or another.
 struct WaitingRequest {
   fleet::Name name;
   std::string reason;
   std::vector<Shortfall> shortfalls;
+  std::vector<Consent> with;
+  Version version = 0;  // the one that needs a partner's consent
 };
 
 // Nothing if it no longer waits.

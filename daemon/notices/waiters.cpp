@@ -37,7 +37,10 @@ bool Waiters::awaits(SessionId session, const std::string& role) const {
 }
 
 void Waiters::on_event(const Event& event) {
-  if (waiters_.empty() || (event.changes.empty() && event.kind != Event::Kind::kFleet)) return;
+  const bool changes_a_message = !event.changes.empty() || !event.amendments.empty() ||
+                                 event.kind == Event::Kind::kFleet ||
+                                 event.kind == Event::Kind::kResponse;
+  if (waiters_.empty() || !changes_a_message) return;
   for (const RoleChange& change : event.changes) {
     if (waiters_.contains(change.session->id)) touched_.insert(change.session->id);
   }

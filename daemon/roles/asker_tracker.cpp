@@ -33,7 +33,9 @@ std::vector<AskerId> askers_above(const Process& process) {
 AskerTracker::AskerTracker(EventLoop& loop, LiveRoles& live_roles, Deadlines& deadlines)
     : live_roles_(live_roles),
       deadlines_(deadlines),
-      commands_(loop, [this](SessionId id, AskerId command) { end_command(id, command); }) {
+      commands_(loop, [this](SessionId id, AskerId command) {
+        end_command(id, command, {Cause::kCommandEnded, "its command ended"});
+      }) {
   live_roles.listen([this](const Event& event) { on_event(event); });
 }
 
@@ -54,7 +56,7 @@ Result<std::vector<RoleId>, Objection> AskerTracker::request(SessionId id,
   deadlines_.catch_up();
   const CpuQuota::Meter meter(live_roles_.cpu_quota(), live_roles_.sessions().find(id)->uid);
   if (auto objection = make_room_for_asker(id, roles)) return *objection;
-  if (options.is_command) {
+  if (options.is_command || options.attends) {
     const auto watched = commands_.watch(id, options.ancestry.front());
     if (!watched) return Objection{watched.error().message};
   }
@@ -126,13 +128,26 @@ std::vector<Request> AskerTracker::withdraw(std::span<const Request> requests, A
                        {Cause::kDrop, "it was dropped"});
 }
 
-void AskerTracker::end_command(SessionId id, AskerId command) {
+void AskerTracker::end_command(SessionId id, AskerId command, const Ending& ending) {
   remove_askers(
       live_roles_.activations().requests_of(id),
-      [&](Request, const Asker& asker) { return asker.is_command && asker.id == command; },
-      {Cause::kCommandEnded, "its command ended"});
+      [&](Request, const Asker& asker) { return asker.is_command && asker.id == command; }, ending);
   commands_.prune(id,
                   live_roles_.activations());  // a reload may have taken it from its roles already
+}
+
+void AskerTracker::confirm(SessionId id, AskerId process) {
+  const Moment moment = now();
+  std::vector<Change> changes;
+  for (const Request request : live_roles_.activations().requests_of(id)) {
+    Askers askers = live_roles_.activations().term(request).askers;
+    for (Asker& asker : askers) {
+      if (asker.confirmed && asker.id == process) asker.confirmed = moment.uptime;
+    }
+    merge_changes(changes, live_roles_.activations_to_change().replace_askers(
+                               request, std::move(askers), moment));
+  }
+  live_roles_.publish({.session = live_roles_.sessions().find(id)}, changes);
 }
 
 std::vector<Request> AskerTracker::remove_askers(
@@ -140,6 +155,7 @@ std::vector<Request> AskerTracker::remove_askers(
     const Ending& ending) {
   const Moment moment = now();
   std::vector<Request> ended;
+  std::vector<Change> changes;
   Event event{.kind = Event::Kind::kAskerLeft};
   for (const Request request : requests) {
     Askers rest = live_roles_.activations().term(request).askers;
@@ -148,11 +164,12 @@ std::vector<Request> AskerTracker::remove_askers(
       ended.push_back(request);
       continue;
     }
-    live_roles_.activations_to_change().replace_askers(request, std::move(rest), moment);
+    merge_changes(changes, live_roles_.activations_to_change().replace_askers(
+                               request, std::move(rest), moment));
     event.session = live_roles_.sessions().find(request.session);
     event.roles.push_back(request.role);
   }
-  if (event.session != nullptr) live_roles_.publish(std::move(event));
+  if (event.session != nullptr) live_roles_.publish(std::move(event), changes);
   live_roles_.drop(ended, ending);
   return ended;
 }

@@ -24,6 +24,10 @@ class AskerTracker {
   std::vector<Request> withdraw(std::span<const Request> requests, AskerId process);
   // For a command from before a restart. Fails if it has ended.
   Result<> watch_command(SessionId id, AskerId command) { return commands_.watch(id, command); }
+  // Takes a command, or a process that attends, from its roles.
+  void end_command(SessionId id, AskerId command, const Ending& ending);
+  // Notes that the user of a process that attends has pressed a key.
+  void confirm(SessionId id, AskerId process);
 
   // The reason under which this process uses the request.
   std::string reason_for(Request request, const Process* process) const;
@@ -32,7 +36,6 @@ class AskerTracker {
 
  private:
   void on_event(const Event& event);
-  void end_command(SessionId id, AskerId command);
   std::vector<Request> remove_askers(std::span<const Request> requests,
                                      const std::function<bool(Request, const Asker&)>& leaves,
                                      const Ending& ending);

@@ -25,6 +25,7 @@ Deadlines::Deadlines(EventLoop& loop, LiveRoles& live_roles)
 void Deadlines::catch_up() {
   for (const auto& other : others_) other();
   const Due due = live_roles_.activations_to_change().take_due(now());
+  if (due.has_amended) live_roles_.publish({}, due.changes);
   for (const Request request : due.ending_soon) {
     live_roles_.publish(
         {Event::Kind::kEndingSoon, live_roles_.sessions().find(request.session), {request.role}});

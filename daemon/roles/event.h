@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "common/logic/fleet/roster.h"
-#include "common/logic/terms/request_term.h"
+#include "common/logic/terms/activations.h"
 #include "daemon/sessions/session.h"
 
 namespace rbac::daemon {
@@ -20,7 +20,9 @@ enum class Cause : uint8_t {
   kWaitTimeout,
   kRevocation,
   kPolicy,
-  kFleet
+  kFleet,
+  kPartnerLeft,
+  kAbsence
 };
 
 struct Ending {
@@ -56,6 +58,22 @@ struct FleetChange {
   State after = State::kAbsent;
 };
 
+// A request that is active, and has another reason or a later end. On whichever host.
+struct NewTerms {
+  fleet::Name name;
+  ShownTerms terms;
+};
+
+// What has changed around a request that stays active. Under `jointly`, those who rely on it count
+// as its partners here.
+struct PartnerChange {
+  const Session* session = nullptr;
+  std::string role;
+  std::vector<Partner> gained;
+  std::vector<Partner> lost;
+  std::vector<std::pair<Partner, ShownTerms>> new_terms;
+};
+
 struct Event {
   enum class Kind : uint8_t {
     kOpen,
@@ -65,7 +83,8 @@ struct Event {
     kEndingSoon,
     kRoles,
     kNewPolicy,
-    kFleet
+    kFleet,
+    kResponse  // someone was called as a partner, or has declined
   };
 
   Kind kind = Kind::kRoles;
@@ -77,6 +96,11 @@ struct Event {
   std::vector<FleetChange> in_fleet;  // kFleet
   bool new_obstacle = false;          // kFleet
   std::string reason;                 // kRequest: the one that this asker gave, if any
+  bool new_roster = false;            // kFleet
+  std::map<Request, Amendment> amendments;
+  std::vector<fleet::Name> proposals;  // kFleet: new ones of other hosts
+  std::vector<NewTerms> new_terms;
+  std::vector<PartnerChange> partner_changes;
 };
 
 }  // namespace rbac::daemon

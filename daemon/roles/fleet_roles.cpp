@@ -28,29 +28,92 @@ std::string_view without_last_error(std::string_view obstacle) {
   return obstacle.substr(0, obstacle.find(" ("));
 }
 
+std::optional<OtherHosts> other_hosts_in(const LiveRoles& live_roles, const FleetStatus& status) {
+  if (!status.agreed) return std::nullopt;
+  OtherHosts others{.without_consent = status.hosts_without_consent};
+  for (const fleet::Entry& entry : status.agreed->roster().entries) {
+    const auto role = live_roles.policy().find_role(entry.name.role);
+    if (entry.name.host == live_roles.host() || !role || !live_roles.policy().takes_partners(*role))
+      continue;
+    others.requests.push_back({entry.name.user, *role, entry.agreement,
+                               entry.proposal ? entry.proposal->version : 0,
+                               entry.state() == State::kActive});
+  }
+  return others;
+}
+
+// Brings this host's consents up to date with what their partners on other hosts have done.
+void follow_other_hosts(LiveRoles& live_roles, const FleetStatus& status) {
+  const auto changes =
+      live_roles.activations_to_change().set_other_hosts(other_hosts_in(live_roles, status), now());
+  live_roles.publish({}, changes);
+  std::map<Request, Ending> endings;
+  for (const auto& [request, name] : live_roles.activations().left_by_other_hosts())
+    endings[request] = partner_left(name);
+  live_roles.drop(endings);
+}
+
+void add_new_terms(const fleet::View& before, const fleet::View& after, const std::string& own_host,
+                   Event& event) {
+  for (const fleet::Entry& entry : after.roster().entries) {
+    const fleet::Entry* earlier = before.find(entry.name);
+    if (entry.name.host == own_host || earlier == nullptr) continue;
+    const bool is_new = entry.agreement.version != earlier->agreement.version;
+    if ((entry.proposal && entry.proposal != earlier->proposal) || (is_new && !entry.active))
+      event.proposals.push_back(entry.name);
+    // A host with an older rbacd gives no version.
+    const bool is_extended = is_new && earlier->limit && earlier->agreement.version != 0;
+    if (entry.reason != earlier->reason || is_extended)
+      event.new_terms.push_back({entry.name, entry.terms()});
+  }
+}
+
+fleet::Entry entry_with(const LiveRoles& live_roles, Request request, const ShownTerms& terms,
+                        std::vector<Consent> with) {
+  fleet::Entry entry{.reason = terms.reason};
+  if (!live_roles.policy().takes_partners(request.role)) return entry;
+  entry.agreement = {terms.version, std::move(with)};
+  entry.limit = terms.limit;
+  entry.ends_with_command = terms.ends_with_command;
+  entry.origin = origin_of(*live_roles.sessions().find(request.session));
+  return entry;
+}
+
 }  // namespace
 
 void apply_fleet_status(LiveRoles& live_roles, FleetStatus status) {
-  std::map<Request, std::vector<Partner>> former_partners;
-  for (const Request request : live_roles.fleet_status().fleet_allowed) {
-    if (!status.fleet_allowed.contains(request) &&
-        live_roles.engine().state(request) == State::kActive)
-      former_partners[request] = live_roles.partners_of(request);
-  }
+  const fleet::ViewPtr before = live_roles.fleet_status().agreed;
+  if (status.agreed != before ||
+      status.hosts_without_consent != live_roles.fleet_status().hosts_without_consent)
+    follow_other_hosts(live_roles, status);
   Event event{.kind = Event::Kind::kFleet,
               .new_obstacle = without_last_error(status.obstacle) !=
-                              without_last_error(live_roles.fleet_status().obstacle)};
-  if (status.agreed && status.agreed != live_roles.fleet_status().agreed)
-    event.in_fleet = changes_between(live_roles.fleet_status().agreed.get(), *status.agreed);
+                              without_last_error(live_roles.fleet_status().obstacle),
+              .new_roster = status.agreed && status.agreed != before};
+  if (event.new_roster) event.in_fleet = changes_between(before.get(), *status.agreed);
+  if (event.new_roster && before) add_new_terms(*before, *status.agreed, live_roles.host(), event);
   live_roles.set_fleet_status(std::move(status));
-  const Moment moment = now();
-  for (const Change& change : live_roles.activations_to_change().set_fleet_allowed(
-           live_roles.fleet_status().fleet_allowed, moment)) {
-    RoleChange& described = event.changes.emplace_back(live_roles.describe(change, moment));
-    if (change.after == State::kWaiting) described.partners = former_partners[change.request];
-  }
-  if (event.new_obstacle || !event.changes.empty() || !event.in_fleet.empty())
-    live_roles.publish(event);
+  const auto changes = live_roles.activations_to_change().set_fleet_allowed(
+      live_roles.fleet_status().fleet_allowed, now());
+  if (event.new_obstacle || event.new_roster || !changes.empty())
+    live_roles.publish(std::move(event), changes);
+}
+
+fleet::Entry roster_entry(const LiveRoles& live_roles, Request request) {
+  fleet::Entry entry =
+      entry_with(live_roles, request, live_roles.activations().agreed_terms(request),
+                 live_roles.engine().agreement(request).with);
+  entry.proposal = live_roles.activations().proposed_terms(request, now());
+  return entry;
+}
+
+fleet::Entry roster_entry(const LiveRoles& live_roles, Request request,
+                          const ActivationOptions& options) {
+  const ShownTerms terms{options.version, options.reason,
+                         time_limit(live_roles.policy(), request.role, options.duration),
+                         options.is_command && !options.attends};
+  return entry_with(live_roles, request, terms,
+                    live_roles.activations().consents_now(request, options.with));
 }
 
 std::vector<const fleet::Entry*> requests_elsewhere(const LiveRoles& live_roles) {

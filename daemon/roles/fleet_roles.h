@@ -9,6 +9,11 @@ namespace rbac::daemon {
 // Activates the fleet roles that the roster allows, and makes the others wait.
 void apply_fleet_status(LiveRoles& live_roles, FleetStatus status);
 
+// What the roster should say of a request, or of one about to be made; all but its name and state.
+fleet::Entry roster_entry(const LiveRoles& live_roles, Request request);
+fleet::Entry roster_entry(const LiveRoles& live_roles, Request request,
+                          const ActivationOptions& options);
+
 std::vector<const fleet::Entry*> requests_elsewhere(const LiveRoles& live_roles);
 Objection refusal_for(const Policy& policy, RoleId fleet_role, const std::string& obstacle);
 // The refusal that the cached roster would give. Only etcd's answer is final.

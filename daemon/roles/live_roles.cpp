@@ -2,15 +2,13 @@
 
 #include <algorithm>
 
-#include "common/data/base/sort_unique.h"
 #include "daemon/base/clock.h"
 
 namespace rbac::daemon {
-namespace {
 
-constexpr size_t kMostPartners = 64;
-
-}  // namespace
+Ending partner_left(const std::string& name) {
+  return {Cause::kPartnerLeft, name + ", whom it was for, has no request left"};
+}
 
 LiveRoles::LiveRoles(std::shared_ptr<const Policy> policy, std::string host)
     : host_(std::move(host)),
@@ -120,60 +118,32 @@ void LiveRoles::drop(std::span<const Request> requests, const Ending& ending) {
   drop(endings);
 }
 
-// Runs a step that removes these requests. Their terms and teams are copied first, as the step
-// deletes them.
+// Runs a step that removes these requests, and those that were for them alone. Their terms are
+// noted first, while they exist.
 template <typename Step>
-std::vector<RoleChange> LiveRoles::remove(const std::map<Request, Ending>& requests, Step step) {
+std::vector<RoleChange> LiveRoles::remove(std::map<Request, Ending> requests, Step step) {
+  std::vector<Request> leaving;
+  leaving.reserve(requests.size());
+  for (const auto& [request, ending] : requests) leaving.push_back(request);
+  for (const auto& [request, name] : activations_.ending_with(leaving))
+    requests[request] = partner_left(name);
   std::map<Request, RoleChange> gone;
-  std::multimap<ConstraintId, Partner> leavers;
-  std::map<SessionId, std::vector<Partner>> former_partners;
   for (const auto& [request, ending] : requests) {
-    const RoleChange& change = gone[request] = {.session = sessions_.find(request.session),
-                                                .role = policy().role(request.role).name,
-                                                .before = engine().state(request),
-                                                .term = activations_.term(request),
-                                                .ending = ending,
-                                                .partners = partners_of(request)};
-    if (change.before != State::kActive) continue;
-    for (const auto& [id, mask] : policy().contributions(request.role)) {
-      const Constraint& constraint = policy().constraint(id);
-      if (constraint.kind != Kind::kDcd || policy().is_shared(id)) continue;
-      const Partner leaver{change.session->user, request.session, change.role, constraint.name,
-                           host_};
-      leavers.emplace(id, leaver);
-      std::vector<Partner> team{leaver};
-      std::ranges::copy_if(change.partners, std::back_inserter(team),
-                           [&](const Partner& p) { return p.constraint == constraint.name; });
-      for (const Partner& member : team) {
-        std::ranges::copy_if(team, std::back_inserter(former_partners[member.session]),
-                             [&](const Partner& other) { return other.session != member.session; });
-      }
-    }
+    gone[request] = {.session = sessions_.find(request.session),
+                     .role = policy().role(request.role).name,
+                     .before = engine().state(request),
+                     .term = activations_.term(request),
+                     .ending = ending};
   }
 
   const Moment moment = now();
   std::vector<RoleChange> changes;
-  std::vector<RoleChange> consequences;
   for (const Change& change : step(moment)) {
-    if (change.after == State::kAbsent) {
-      changes.push_back(std::move(gone.at(change.request)));
-      continue;
-    }
-    RoleChange& other = consequences.emplace_back(describe(change, moment));
-    if (change.after == State::kActive) continue;
-    other.partners = former_partners[change.request.session];
-    // Under `jointly`, a user whom a leaver was helping need not be among that leaver's own
-    // partners.
-    for (const auto& [id, mask] : policy().contributions(change.request.role)) {
-      if (policy().constraint(id).held != Held::kJointly) continue;
-      for (auto [at, end] = leavers.equal_range(id);
-           at != end && other.partners.size() < kMostPartners; ++at) {
-        if (at->second.session != change.request.session) other.partners.push_back(at->second);
-      }
-    }
-    sort_unique(other.partners);
+    changes.push_back(change.after == State::kAbsent ? std::move(gone.at(change.request))
+                                                     : describe(change, moment));
   }
-  std::ranges::move(consequences, std::back_inserter(changes));
+  std::ranges::stable_partition(
+      changes, [](const RoleChange& change) { return change.after == State::kAbsent; });
   return changes;
 }
 
@@ -198,8 +168,29 @@ Activations LiveRoles::replace(std::shared_ptr<const Policy> policy, Activations
   return std::exchange(activations_, std::move(activations));
 }
 
+void LiveRoles::add_response(const NamedRequest& request,
+                             const std::function<void(Responses&)>& add) {
+  add(responses_[request]);
+  publish({.kind = Event::Kind::kResponse});
+}
+
+void LiveRoles::publish(Event event, std::span<const Change> changes) {
+  const Moment moment = now();
+  for (const Change& change : changes) event.changes.push_back(describe(change, moment));
+  publish(std::move(event));
+}
+
 void LiveRoles::publish(Event event) {
   event.regrouped = activations_.take_regrouped();
+  event.amendments = activations_.take_amendments();
+  for (const auto& [request, amendment] : event.amendments) {
+    if (amendment.has_news)
+      event.new_terms.push_back({fleet_name(request), activations_.agreed_terms(request)});
+    if (amendment.has_news) responses_.erase({request.session, policy().role(request.role).name});
+  }
+  partner_tracker_.on_step(*this, event);
+  for (const RoleChange& change : event.changes)
+    responses_.erase({change.session->id, change.role});
   for (const Listener& listener : listeners_) listener(event);
 }
 

@@ -7,12 +7,17 @@
 #include "common/logic/fleet/view.h"
 #include "common/logic/terms/activations.h"
 #include "daemon/base/cpu_quota.h"
-#include "daemon/roles/event.h"
+#include "daemon/roles/partner_tracker.h"
 #include "daemon/sessions/registry.h"
 
 namespace rbac::daemon {
 
-using NamedRequest = std::pair<SessionId, std::string>;
+// What has come of the call for partners to one request.
+struct Responses {
+  bool has_called = false;
+  std::set<std::string> called;
+  std::map<std::string, std::string> declined;  // with their reasons
+};
 
 // What the fleet says, as far as this host knows.
 struct FleetStatus {
@@ -21,6 +26,7 @@ struct FleetStatus {
   fleet::ViewPtr agreed;    // the roster in etcd
   fleet::ViewPtr expected;  // the same, with what this host is about to write
   std::string obstacle;     // why no fleet role can be active here, if none can
+  std::vector<std::string> hosts_without_consent;
 };
 
 // This host's sessions and their requests. Each step on them is told to the listeners as an Event.
@@ -41,6 +47,9 @@ class LiveRoles {
   SessionId last_session() const { return last_session_; }
   const std::string& host() const { return host_; }
   const FleetStatus& fleet_status() const { return fleet_status_; }
+  PartnerTracker& partner_tracker() { return partner_tracker_; }
+  const PartnerTracker& partner_tracker() const { return partner_tracker_; }
+  const std::map<NamedRequest, Responses>& responses() const { return responses_; }
   CpuQuota& cpu_quota() { return cpu_quota_; }
 
   fleet::Name fleet_name(Request request) const;
@@ -71,19 +80,27 @@ class LiveRoles {
   void set_fleet_status(FleetStatus status) { fleet_status_ = std::move(status); }
   Activations replace(std::shared_ptr<const Policy> policy, Activations activations);
   void publish(Event event);
+  // For a step that ended no request.
+  void publish(Event event, std::span<const Change> changes);
+  void add_response(const NamedRequest& request, const std::function<void(Responses&)>& add);
 
  private:
   template <typename Step>
-  std::vector<RoleChange> remove(const std::map<Request, Ending>& requests, Step step);
+  std::vector<RoleChange> remove(std::map<Request, Ending> requests, Step step);
 
   std::string host_;
   std::shared_ptr<const Policy> policy_;
   Activations activations_;
   FleetStatus fleet_status_;
   Registry sessions_;
+  PartnerTracker partner_tracker_;
+  std::map<NamedRequest, Responses> responses_;
   CpuQuota cpu_quota_;
   SessionId last_session_ = 0;
   std::vector<Listener> listeners_;
 };
+
+// For a request whose last name was struck.
+Ending partner_left(const std::string& name);
 
 }  // namespace rbac::daemon

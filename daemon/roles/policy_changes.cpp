@@ -48,6 +48,11 @@ void PolicyChanges::restore(std::shared_ptr<const Policy> policy, SavedSessions 
   // All that ended meanwhile goes in the one step, so that none of it is ever anyone's partner.
   std::map<NamedRequest, Ending> endings;
   SavedActivations& saved = saved_sessions.activations;
+  for (auto& [request, partners] : saved_sessions.partners) {
+    const std::string& user = live_roles_.sessions().find(request.first)->user;
+    live_roles_.partner_tracker().restore(
+        {live_roles_.host(), 0, request.first, user, request.second}, std::move(partners));
+  }
   for (size_t i = 0; i < saved.request_terms.size(); ++i) {
     const Snapshot::Entry& entry = saved.snapshot.requests[i];
     Askers rest = saved.request_terms[i].askers;
@@ -121,9 +126,6 @@ Activations PolicyChanges::rebuild(std::shared_ptr<const Policy> next_policy,
     change.session = live_roles_.sessions().find(entry.session);
     change.role = entry.role;
     change.term = saved.request_terms[i];
-    // After a restart the present engine is empty, and knows no partners.
-    if (const auto role = live_roles_.policy().find_role(entry.role))
-      change.partners = live_roles_.partners_of({entry.session, *role});
     event.changes.push_back(std::move(change));
   }
 

@@ -9,6 +9,7 @@ namespace rbac::daemon {
 struct SavedSessions {
   std::vector<Session> sessions;
   SavedActivations activations;
+  std::map<NamedRequest, std::vector<Partner>> partners;
   SessionId last_session = 0;
 };
 

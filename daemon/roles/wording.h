@@ -18,6 +18,17 @@ std::optional<std::string> how_to_activate(const LiveRoles& live_roles, SessionI
                                            const std::string& reason = "",
                                            std::optional<Seconds> duration = std::nullopt);
 
+// The command that shows a request's user what her partners ask now, and agrees to it.
+std::string how_to_agree(const LiveRoles& live_roles, Request request);
+
+// Who was called as a partner for these roles, and who declined.
+std::string describe_responses(const LiveRoles& live_roles, SessionId session,
+                               std::span<const RoleId> roles);
+std::string describe_decline(const std::string& user, const std::string& reason);
+
+// "witness is now with carol (operator), and is no longer with alice (operator)"
+std::string describe_partner_change(const PartnerChange& change);
+
 // "operator is active for 30m, with bob (witness)"
 std::string describe_active(const LiveRoles& live_roles, Request request);
 

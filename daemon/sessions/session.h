@@ -4,6 +4,7 @@
 
 #include <string>
 
+#include "common/data/base/text.h"
 #include "common/io/os/process.h"
 #include "common/logic/engine/engine.h"
 
@@ -22,5 +23,13 @@ struct Session {
   std::string tty;
   std::string remote_host;
 };
+
+// Where the login came from, as a partner is told.
+inline std::string origin_of(const Session& session) {
+  constexpr size_t kLongest = 100;
+  const std::string& place = session.remote_host.empty() ? session.tty : session.remote_host;
+  return printable(session.service.substr(0, kLongest) +
+                   (place.empty() ? "" : " from " + place.substr(0, kLongest)));
+}
 
 }  // namespace rbac::daemon

@@ -53,6 +53,8 @@ void put_terms(Json& record, const Terms& terms) {
 Json asker_record(const Asker& asker) {
   Json record = Json::object();
   put_terms(record, asker);
+  if (asker.proposed) record["proposed"] = true;
+  put(record, "confirmed_ms", asker.confirmed);
   if (asker.id)
     record[asker.is_command ? "holder" : "process"] = from_process(as_process(*asker.id));
   return record;
@@ -63,7 +65,9 @@ Asker to_asker(const Json& value) {
               .reason = value.value("reason", ""),
               .limit = get<Seconds>(value, "limit_s"),
               .started = get<Uptime>(value, "started_ms"),
-              .warned = value.value("warned", false)};
+              .warned = value.value("warned", false),
+              .proposed = value.value("proposed", false),
+              .confirmed = get<Uptime>(value, "confirmed_ms")};
   if (const char* key = asker.is_command ? "holder" : "process"; value.contains(key))
     asker.id = as_asker(to_process(value[key]));
   return asker;
@@ -82,6 +86,32 @@ Askers to_askers(const Json& request) {
   return Askers(std::move(askers));
 }
 
+void put_consent(Json& record, const LiveRoles& live_roles, Request request) {
+  const Agreement& agreement = live_roles.engine().agreement(request);
+  if (live_roles.policy().takes_partners(request.role)) record["version"] = agreement.version;
+  for (const auto& [user, agreed] : agreement.with)
+    record["with"].push_back({{"user", user}, {"agreed", agreed}});
+  if (const Version proposed = live_roles.activations().term(request).proposed_version)
+    record["proposed_version"] = proposed;
+  const auto* partners = live_roles.partner_tracker().partners_of(live_roles.fleet_name(request));
+  if (partners == nullptr) return;
+  Json& list = record["partners"] = Json::array();
+  for (const auto& [user, session, role, constraint, host] : *partners)
+    list.push_back(Json::array({user, session, role, constraint, host}));
+}
+
+// A request of an earlier release has no version, and its age will do for one.
+Agreement to_agreement(const Json& request, uint64_t age) {
+  Agreement agreement{request.contains("version") ? number(request["version"]) : age + 1};
+  for (const Json& consent : request.value("with", Json::array())) {
+    if (agreement.consent_to(consent.at("user")) != nullptr) throw std::out_of_range("named twice");
+    auto& agreed = agreement.with.emplace_back(Consent{consent.at("user")}).agreed;
+    for (const Json& version : consent.at("agreed")) agreed.push_back(number(version));
+    std::ranges::sort(agreed);
+  }
+  return agreement;
+}
+
 Json request_record(const LiveRoles& live_roles, Request request) {
   const std::string& role = live_roles.policy().role(request.role).name;
   const RequestTerm& term = live_roles.activations().term(request);
@@ -90,6 +120,7 @@ Json request_record(const LiveRoles& live_roles, Request request) {
   record["active"] = live_roles.engine().state(request) == State::kActive;
   record["age"] = term.age;
   put_terms(record, term);
+  put_consent(record, live_roles, request);
   put(record, "waiting_since_ms", term.waiting_since);
   put(record, "hours_end_ms", term.hours_end);
   Json askers = Json::array();
@@ -172,7 +203,14 @@ struct StateReader {
                      .hours_end = get<Uptime>(value, "hours_end_ms"),
                      .askers = to_askers(value)};
     term.update_from_askers({});
-    const Snapshot::Entry entry{session, value.at("role"), value.at("active")};
+    const Snapshot::Entry entry{session, value.at("role"), value.at("active"),
+                                to_agreement(value, term.age)};
+    if (term.askers.has_proposal()) term.proposed_version = number(value.at("proposed_version"));
+    if (value.contains("partners")) {
+      auto& partners = state.saved_sessions.partners[{session, entry.role}];
+      for (const Json& one : value["partners"])
+        partners.push_back({one.at(0), number(one.at(1)), one.at(2), one.at(3), one.at(4)});
+    }
     if (!requests.try_emplace(term.age, SavedRequest{entry, term}).second) {
       throw std::out_of_range("two requests of one age");
     }
@@ -260,7 +298,10 @@ SavedState read_state(std::string_view text, std::string_view boot_id) {
     }
   }
   SavedSessions& saved_sessions = reader.state.saved_sessions;
-  if (!reader.state.damage.empty()) return std::move(reader.state);
+  if (!reader.state.damage.empty()) {
+    saved_sessions.partners.clear();
+    return std::move(reader.state);
+  }
   for (auto& [age, request] : reader.requests) {
     saved_sessions.activations.snapshot.requests.push_back(std::move(request.entry));
     saved_sessions.activations.request_terms.push_back(std::move(request.term));

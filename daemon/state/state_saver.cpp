@@ -66,6 +66,9 @@ void StateSaver::on_event(const Event& event) {
       save(live_roles_.sessions().find(partner.session));
   }
   for (const SessionId id : event.regrouped) save(live_roles_.sessions().find(id));
+  for (const auto& [request, amendment] : event.amendments)
+    save(live_roles_.sessions().find(request.session));
+  for (const PartnerChange& change : event.partner_changes) save(change.session);
   if (event.kind == Event::Kind::kOpen) changes[kLastSessionKey] = live_roles_.last_session();
   append(changes);
   if (event.kind != Event::Kind::kNewPolicy) return;

@@ -157,6 +157,7 @@ bool Directory::run_step(const LoadedPolicyPtr& loaded, const RoundPtr& round, c
       done(found);
     };
   };
+  if (!wanted.asked_by.empty()) return background_.run("names from " + wanted.asked_by, job);
   return background_.run((account ? "groups of " : "") + describe(user), job);
 }
 

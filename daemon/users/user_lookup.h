@@ -21,6 +21,9 @@ struct WantedRoles {
   std::set<std::string> roles;
   bool at_login = false;
   bool all_groups = false;  // even if these roles depend on no group
+  // Set if another user typed the name. The lookup then joins that user's queue, so that names
+  // which hang cannot use up the queues.
+  std::string asked_by;
 };
 
 // What earlier lookups found of a user.

@@ -105,4 +105,4 @@ def fleet(files):
 @pytest.fixture
 def at(terminals):
     """at(host, "alice") is a Login on one of the fleet's hosts."""
-    return lambda host, user: terminals(host.log_in(user))
+    return lambda host, user, **options: terminals(host.log_in(user, **options))

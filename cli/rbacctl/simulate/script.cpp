@@ -27,7 +27,7 @@ struct Syntax {
 constexpr std::array kSyntax{
     Syntax{"open", Verb::kOpen, 3, 5, "open SESSION USER [--host HOST]"},
     Syntax{"activate", Verb::kActivate, 3, SIZE_MAX,
-           "activate SESSION ROLE... [--for DURATION] [--reason TEXT]"},
+           "activate SESSION ROLE... [--for DURATION] [--reason TEXT] [--with USER,...]"},
     Syntax{"drop", Verb::kDrop, 2, SIZE_MAX, "drop SESSION [ROLE...]"},
     Syntax{"close", Verb::kClose, 2, 2, "close SESSION"},
     Syntax{"advance", Verb::kAdvance, 2, 2, "advance DURATION"},
@@ -102,10 +102,14 @@ Result<> read_request(const Words& words, ScriptEvent& event) {
     const std::string& word = words[i];
     if (!word.starts_with("--")) {
       event.roles.push_back(word);
-    } else if (word != "--for" && word != "--reason") {
-      return Error{"unknown option '" + word + "'; expected --for or --reason"};
+    } else if (word != "--for" && word != "--reason" && word != "--with") {
+      return Error{"unknown option '" + word + "'; expected --for, --reason or --with"};
     } else if (++i == words.size()) {
       return Error{word + " needs a value"};
+    } else if (word == "--with") {
+      auto names = parse_names(words[i]);
+      if (!names) return names.error();
+      event.options.with = std::move(*names);
     } else if (word == "--reason") {
       if (auto usable = check_reason_text(words[i]); !usable) return usable;
       event.options.reason = words[i];

@@ -9,6 +9,7 @@
 #include "cli/rbacctl/shared/subcommands.h"
 #include "cli/rbacctl/simulate/expectations.h"
 #include "cli/rbacctl/simulate/simulation.h"
+#include "common/data/base/sort_unique.h"
 #include "common/data/base/text.h"
 #include "common/io/loader/loader.h"
 #include "common/io/os/fd.h"
@@ -55,15 +56,21 @@ Result<Eligibilities> look_up_users(const std::shared_ptr<const Policy>& policy,
   StaticJudge judge(policy, UnknownGroups::kAreEmpty);
   StaticJudge::Round round(judge);
   Eligibilities eligibilities;
-  for (Script::Session& session : script.sessions) {
-    if (eligibilities.contains(session.user)) continue;
-    const auto user = find_assigned_roles(round.lookup(), session.user);
+  std::vector<std::string*> names;
+  for (Script::Session& session : script.sessions) names.push_back(&session.user);
+  for (ScriptEvent& event : script.events) {
+    for (std::string& name : event.options.with) names.push_back(&name);
+  }
+  for (std::string* name : names) {
+    if (eligibilities.contains(*name)) continue;
+    const auto user = find_assigned_roles(round.lookup(), *name);
     if (!user) return user.error();
-    session.user = user->user;
+    *name = user->user;
     const Eligibility eligibility = judge.eligibility_of(round, *user, user->assigned);
     if (!eligibility.doubts.empty()) return Error{eligibility.doubts.front().cause};
-    eligibilities[session.user] = eligibility;
+    eligibilities[*name] = eligibility;
   }
+  for (ScriptEvent& event : script.events) sort_unique(event.options.with);
   return eligibilities;
 }
 
@@ -126,7 +133,7 @@ void add_simulate(Command& root) {
       .footer(
           "One event a line:\n  open SESSION USER [--host HOST]\n  activate SESSION ROLE... [--for "
           "DURATION] "
-          "[--reason TEXT]\n"
+          "[--reason TEXT]\n    [--with USER,...]\n"
           "  drop SESSION [ROLE...]\n  close SESSION\n  advance DURATION\n  clock DAY HH:MM\n"
           "After an event, any of these; one that is not met makes the exit code 1:\n"
           "  expect ok|waiting|refused\n  expect SESSION active|waiting [ROLE...]\n"

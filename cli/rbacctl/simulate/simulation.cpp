@@ -42,7 +42,7 @@ void Simulation::open(SessionId session) {
   const auto plan = request_at_login(activations_, session, user(session), {},
                                      eligibilities_.at(user(session)), now_);
   for (const Objection& skipped : plan->skipped) report_.messages.push_back(skipped.message);
-  request(session, plan->roles, {});
+  request(session, plan->roles, {.version = ++last_version_});
 }
 
 void Simulation::activate(const ScriptEvent& event) {
@@ -56,7 +56,20 @@ void Simulation::activate(const ScriptEvent& event) {
     for (const Role& role : policy().roles()) known.push_back(role.name);
     return refuse("there is no role '" + name + "'" + did_you_mean(name, known));
   }
-  request(event.session, roles, event.options);
+  ActivationOptions options = event.options;
+  options.version = ++last_version_;
+  // A script has no terminal, so its users are taken to be present.
+  options.attends = std::ranges::any_of(
+      roles, [&](RoleId role) { return policy().has_term(role, &Terms::attended); });
+  const auto own = activations_.judge(event.session, roles, eligibilities_.at(user(event.session)),
+                                      options, now_);
+  if (own) return refuse(own->message);
+  for (const std::string& name : options.with) {
+    const auto objection = judge_partner(policy(), roles, name, eligibilities_.at(name).assigned,
+                                         name == user(event.session));
+    if (objection) return refuse(objection->message);
+  }
+  request(event.session, roles, options);
 }
 
 void Simulation::request(SessionId session, const std::vector<RoleId>& roles,
@@ -67,6 +80,10 @@ void Simulation::request(SessionId session, const std::vector<RoleId>& roles,
   note(*changes);
   for (const RoleId role : std::set(roles.begin(), roles.end())) {
     if (engine().state({session, role}) == State::kWaiting) report_.result = "waiting";
+    if (std::string awaits = explain_consent(activations_, {session, role}); !awaits.empty()) {
+      report_.messages.push_back(std::move(awaits));
+      continue;
+    }
     for (const Shortfall& shortfall : engine().shortfalls({session, role})) {
       const HintContexts contexts = hint_contexts_of(activations_, {session, role}, user(session),
                                                      now_, eligibilities_.at(user(session)));
@@ -96,6 +113,7 @@ void Simulation::advance(Seconds time) {
 
 void Simulation::end_what_is_due() {
   const Due due = activations_.take_due(now_);
+  note(due.changes);
   std::vector<Request> ending;
   for (const auto& [requests, verb] :
        {std::pair(&due.expired, " expired"), {&due.timed_out, " timed out"}}) {

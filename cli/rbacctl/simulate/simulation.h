@@ -43,6 +43,7 @@ class Simulation {
   const Script& script_;
   const Eligibilities& eligibilities_;
   Moment now_;
+  Version last_version_ = 0;
   EventReport report_;
 };
 

@@ -123,7 +123,17 @@ std::string activate(const Policy& policy, std::span<const RoleId> roles, const 
   } else if (!asking.empty()) {
     command += option("--reason", reason_placeholder(asking));
   }
-  return context.opens_session ? command + " --shell" : command;
+  const auto any_has = [&](bool Terms::*term) {
+    return std::ranges::any_of(all, [&](RoleId role) { return policy.has_term(role, term); });
+  };
+  const bool takes_partners =
+      std::ranges::any_of(all, [&](RoleId role) { return policy.takes_partners(role); });
+  if (!context.with.empty() && takes_partners && (context.may_name || any_has(&Terms::consent))) {
+    command += option("--with", rbac::join(context.with, ","));
+  } else if (any_has(&Terms::consent)) {
+    command += option("--with", "<user>");
+  }
+  return context.opens_session && !any_has(&Terms::attended) ? command + " --shell" : command;
 }
 
 std::string activate(const Policy& policy, RoleId role, const Context& context) {
@@ -135,6 +145,8 @@ std::string join(const Policy& policy, std::span<const RoleId> roles, const Wait
   const auto asking = asking_for_reason(policy, completed_or_as_given(policy, roles, context));
   const std::string own = "partner to " + waiting.user + " for " + waiting.role;
   context.reason.clear();
+  if (!waiting.user.empty() && waiting.user.find(',') == std::string::npos)
+    context.with = {waiting.user};
   if (!asking.empty() && all_accept(asking, waiting.reason)) {
     context.reason = waiting.reason;
   } else if (!asking.empty() && !waiting.user.empty() && own.size() <= kLongestOwnReason) {
@@ -159,6 +171,10 @@ std::string drop_all_that_bring(const Policy& policy, RoleId role,
       bringing.push_back(senior);
   }
   return bringing.empty() ? drop(policy.role(role).name) : drop(policy.names(bringing));
+}
+
+std::string decline(std::string_view user) {
+  return "rbac-activate" + option("--decline", user);
 }
 
 std::string why(std::string_view role, std::optional<uint64_t> session) {

@@ -23,7 +23,9 @@ struct Context {
   std::vector<RoleId> requested_elsewhere;      // in the user's other logins
   std::optional<std::vector<RoleId>> assigned;  // none: the reader may be anyone
   std::function<bool(RoleId)> is_barred;        // unavailable now, such as outside its hours
-  bool opens_session = false;                   // the reader has no session yet
+  std::vector<std::string> with;
+  bool may_name = true;        // false: some host of the fleet does not know --with
+  bool opens_session = false;  // the reader has no session yet
 };
 
 // The roles, and those that can be requested only together with them. None if the dynamic
@@ -54,6 +56,8 @@ std::string drop(std::string_view role);
 // The same for those of `requested` that are the role itself or its seniors.
 std::string drop_all_that_bring(const Policy& policy, RoleId role,
                                 std::span<const RoleId> requested);
+
+std::string decline(std::string_view user);
 
 // rbacctl why ROLE
 std::string why(std::string_view role, std::optional<uint64_t> session = std::nullopt);

@@ -48,6 +48,9 @@ constexpr auto kRoleKeys = std::to_array<Key<RoleDraft>>({
     {"require_reason", read_require_reason},
     {"max_holders", read_max_holders},
     {"alert", read_alert},
+    {"consent", read_consent},
+    {"confirm_every", read_confirm_every},
+    {"attended", read_attended},
     {"on_loss", read_on_loss},
     {"grace", read_grace},
 });

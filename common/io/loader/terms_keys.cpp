@@ -85,6 +85,22 @@ void read_alert(const Field& field, RoleDraft& draft) {
   draft.defined.terms.alert = field.flag().value_or(false);
 }
 
+void read_consent(const Field& field, RoleDraft& draft) {
+  draft.defined.terms.consent = field.flag().value_or(false);
+}
+
+void read_confirm_every(const Field& field, RoleDraft& draft) {
+  draft.defined.terms.confirm_every = read_duration(field, Zero::kRefused);
+  draft.defined.terms.attended = true;
+}
+
+void read_attended(const Field& field, RoleDraft& draft) {
+  Terms& terms = draft.defined.terms;
+  terms.attended = field.flag().value_or(true);
+  if (terms.confirm_every && !terms.attended)
+    field.fault("'confirm_every' requires attendance, so 'attended' cannot be false");
+}
+
 void read_on_loss(const Field& field, RoleDraft& draft) {
   const std::array<std::string, 2> words{"keep", "terminate"};
   // After a fault here, `grace` need not add another.

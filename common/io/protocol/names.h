@@ -26,7 +26,10 @@ inline constexpr const char* kActivate = "io.rbacd.Activate";
 inline constexpr const char* kAnswer = "io.rbacd.Answer";
 inline constexpr const char* kCheckActivation = "io.rbacd.CheckActivation";
 inline constexpr const char* kAwait = "io.rbacd.Await";
+inline constexpr const char* kAttend = "io.rbacd.Attend";
+inline constexpr const char* kDecline = "io.rbacd.Decline";
 inline constexpr const char* kDrop = "io.rbacd.Drop";
+inline constexpr const char* kDropAll = "io.rbacd.DropInAllLogins";
 inline constexpr const char* kList = "io.rbacd.List";
 inline constexpr const char* kAccess = "io.rbacd.Access";
 inline constexpr const char* kGate = "io.rbacd.Gate";
@@ -41,6 +44,7 @@ inline constexpr const char* kRevoke = "io.rbacd.Revoke";
 
 namespace error {
 inline constexpr const char* kRefused = "io.rbacd.Refused";
+inline constexpr const char* kConsentNeeded = "io.rbacd.ConsentNeeded";
 inline constexpr const char* kNoSession = "io.rbacd.NoSession";
 inline constexpr const char* kBusy = "io.rbacd.Busy";
 inline constexpr const char* kBadInput = "io.rbacd.BadInput";

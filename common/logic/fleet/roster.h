@@ -8,10 +8,13 @@
 
 #include "common/data/base/result.h"
 #include "common/logic/engine/engine.h"
+#include "common/logic/terms/request_term.h"
 
 namespace rbac::fleet {
 
 inline constexpr int kRosterVersion = 1;
+// While any request names its partners. A host that would ignore the names must not judge it.
+inline constexpr int kRosterVersionWithNames = 2;
 
 // Identifies one request in the whole fleet.
 struct Name {
@@ -28,8 +31,15 @@ struct Entry {
   std::string reason;
   bool held_back = false;  // by a dcd that its host judges alone
   bool active = false;     // as far as the shared constraints go
+  // For a role that takes partners.
+  Agreement agreement;
+  std::optional<Seconds> limit;
+  bool ends_with_command = false;
+  std::string origin;  // where its login came from
+  std::optional<ShownTerms> proposal;
   bool operator==(const Entry&) const = default;
 
+  ShownTerms terms() const { return {agreement.version, reason, limit, ends_with_command}; }
   State state() const { return active && !held_back ? State::kActive : State::kWaiting; }
 };
 

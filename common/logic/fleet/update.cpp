@@ -11,8 +11,15 @@ namespace {
 // An upper estimate of what the entry adds to the roster's text, with its share of a team.
 size_t size_of(const Entry& entry) {
   constexpr size_t kOverhead = 200;
-  return kOverhead + 2 * (entry.name.host.size() + entry.name.user.size() + entry.name.role.size() +
-                          entry.reason.size());
+  constexpr size_t kPerVersion = 17;
+  size_t size =
+      kOverhead + 2 * (entry.name.host.size() + entry.name.user.size() + entry.name.role.size() +
+                       entry.reason.size() + entry.origin.size());
+  if (entry.agreement.version != 0) size += kOverhead / 3;
+  if (entry.proposal) size += kOverhead / 2 + 2 * entry.proposal->reason.size();
+  for (const auto& [user, agreed] : entry.agreement.with)
+    size += kOverhead / 8 + 2 * user.size() + kPerVersion * agreed.size();
+  return size;
 }
 
 class RosterUpdater {
@@ -27,8 +34,10 @@ class RosterUpdater {
   bool has_work() const {
     const auto is_listed = [&](const auto& wanted) {
       const Entry* listed = view_.find(wanted.first);
-      return listed != nullptr && listed->reason == wanted.second->reason &&
-             listed->held_back == wanted.second->held_back;
+      if (listed == nullptr) return false;
+      Entry as_wanted = *wanted.second;
+      as_wanted.active = listed->active;
+      return *listed == as_wanted;
     };
     return !view_.roster().settled || !std::ranges::all_of(wanted_, is_listed) ||
            !std::ranges::all_of(view_.roster().entries,
@@ -46,6 +55,9 @@ class RosterUpdater {
       }
     }
     roster_engine.engine().drop(leaving);
+    for (const auto& [name, entry] : kept_) {
+      if (name.host == host_state_.host) amend(roster_engine, *entry);
+    }
     RosterUpdate update;
     for (const Batch& batch : host_state_.wanted) admit(roster_engine, batch, update);
     update.roster = to_roster(roster_engine);
@@ -57,6 +69,12 @@ class RosterUpdater {
     const auto member = host_state_.members.find(name.host);
     return member != host_state_.members.end() && member->second == name.joined &&
            (name.host != host_state_.host || wanted_.contains(name));
+  }
+
+  static void amend(RosterEngine& roster_engine, const Entry& entry) {
+    const auto request = roster_engine.request_of(entry.name);
+    if (request && roster_engine.engine().state(*request) != State::kAbsent)
+      roster_engine.engine().amend(*request, entry.agreement);
   }
 
   void keep(const Entry& entry) {
@@ -94,7 +112,12 @@ class RosterUpdater {
       objection = {"a user's name must be UTF-8 text to span a fleet"};
     if (!objection && size > kLargestRoster)
       objection = {"the fleet has no room for more requests; try again later"};
-    if (!objection) roster_engine.engine().request(roster_engine.session_of(requester), roles, {});
+    if (!objection) {
+      const auto names = [](const Entry& entry) { return entry.agreement.with.size(); };
+      roster_engine.engine().request(roster_engine.session_of(requester), roles, {},
+                                     std::ranges::max_element(batch, {}, names)->agreement);
+      for (const Entry& entry : batch) amend(roster_engine, entry);
+    }
     for (const Entry& entry : batch) {
       objection ? void(update.refused.emplace(entry.name, *objection)) : keep(entry);
     }
@@ -105,7 +128,7 @@ class RosterUpdater {
     const Snapshot snapshot = roster_engine.engine().snapshot();
     Roster roster;
     std::map<SessionId, size_t> entry_of;
-    for (const auto& [session, role, active] : snapshot.requests) {
+    for (const auto& [session, role, active, agreement] : snapshot.requests) {
       entry_of.try_emplace(session, roster.entries.size());
       roster.entries.push_back(
           *kept_.at(roster_engine.name_of({session, *policy.find_role(role)})));

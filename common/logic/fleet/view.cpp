@@ -10,7 +10,8 @@ RosterEngine::RosterEngine(std::shared_ptr<const Policy> policy, const Roster& r
     : engine_(std::move(policy), Scope::kFleet) {
   Snapshot snapshot;
   for (const Entry& entry : roster.entries) {
-    snapshot.requests.push_back({session_id(entry.name), entry.name.role, entry.active});
+    snapshot.requests.push_back(
+        {session_id(entry.name), entry.name.role, entry.active, entry.agreement});
   }
   for (const auto& [constraint, members] : roster.teams) {
     auto& sessions = snapshot.teams.emplace_back(Snapshot::Team{constraint}).members;

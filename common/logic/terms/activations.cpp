@@ -39,6 +39,15 @@ std::optional<Objection> keep_valid_reasons(const Policy& policy, RoleId role, R
   return term.askers.all_expired(now) ? last : std::nullopt;
 }
 
+// The same for askers that do not attend, if the policy says that they must.
+std::optional<Objection> keep_attending(const Policy& policy, RoleId role, RequestTerm& term,
+                                        Uptime now) {
+  auto objection = judge_unattended(policy, role, {&role, 1});
+  if (!objection || term.askers.remove_if([](const Asker& asker) { return !asker.confirmed; }) == 0)
+    return std::nullopt;
+  return term.askers.all_expired(now) ? objection : std::nullopt;
+}
+
 }  // namespace
 
 void cap_terms(const Policy& policy, RoleId role, RequestTerm& term, Uptime now) {
@@ -117,6 +126,7 @@ std::optional<Objection> Activations::judge(SessionId session, std::span<const R
     hint::Context known = context_in(*this, session, now, eligibility);
     known.reason = options.reason;
     known.duration = options.duration;
+    known.with = options.with;
     known.opens_session = options.is_command;
     return known;
   };
@@ -130,6 +140,11 @@ std::optional<Objection> Activations::judge(SessionId session, std::span<const R
     const std::string reason = reason_of({session, role}, options, now);
     if (judge_reason(policy(), role, reason, {}))
       return judge_reason(policy(), role, reason, roles, context());
+  }
+  if (auto objection = judge_names(session, roles, options, context)) return objection;
+  for (const RoleId role : roles) {
+    if (!options.attends && policy().has_term(role, &Terms::attended))
+      return judge_unattended(policy(), role, roles, context());
   }
   return std::nullopt;
 }
@@ -145,30 +160,62 @@ Result<std::vector<Change>, Objection> Activations::request(SessionId session,
                                                             const ActivationOptions& options,
                                                             Moment now) {
   if (auto objection = judge(session, roles, eligibility, options, now)) return *objection;
-  std::vector<Change> changes = engine_.request(session, roles, eligibility).changes;
+  std::vector<Change> changes;
+  Agreement agreement{options.version};
   for (const RoleId role : roles) {
-    Asker asker{.is_command = options.is_command,
-                .reason = reason_of({session, role}, options, now),
-                .limit = time_limit(policy(), role, options.duration)};
-    if (!options.ancestry.empty()) asker.id = options.ancestry.front();
-    const auto [entry, added] = request_terms_.try_emplace({session, role});
-    RequestTerm& term = entry->second;
-    if (added) {
-      count_for_max_holders(entry->first, 1);
-      term.age = next_age_++;
+    const Request request{session, role};
+    if (!request_terms_.contains(request)) {
+      agree_to_first_request(request, options.version, changes);
+      if (agreement.with.empty()) agreement.with = consents_now(request, options.with);
     }
-    term.askers.add(std::move(asker), now.uptime);
-    term.waiting_since.reset();  // the new asker gets a whole wait_timeout
-    term.hours_end.reset();
-    update(entry->first, now);
   }
-  apply_changes(changes, now);
+  merge_changes(changes, engine_.request(session, roles, eligibility, agreement).changes);
+  for (const RoleId role : std::set(roles.begin(), roles.end())) {
+    const Request request{session, role};
+    add_asker(request, options, now);
+    if (!options.with.empty())
+      amend(request, {engine_.agreement(request).version, consents_now(request, options.with)},
+            changes);
+  }
+  finish_step(changes, now);
   return changes;
 }
 
-void Activations::replace_askers(Request request, Askers askers, Moment now) {
+// An asker that changes the terms is a proposal, which finish_step() accepts unless a partner must.
+void Activations::add_asker(Request request, const ActivationOptions& options, Moment now) {
+  Asker asker{.is_command = options.is_command || options.attends,
+              .reason = reason_of(request, options, now),
+              .limit = time_limit(policy(), request.role, options.duration)};
+  if (!options.ancestry.empty()) asker.id = options.ancestry.front();
+  if (options.attends) asker.confirmed = now.uptime;
+  const auto [entry, added] = request_terms_.try_emplace(request);
+  RequestTerm& term = entry->second;
+  if (added) {
+    count_for_max_holders(request, 1);
+    term.age = next_age_++;
+  } else if (policy().takes_partners(request.role) && !term.askers.covers(asker, now.uptime)) {
+    asker.proposed = true;
+    term.proposed_version = options.version;
+    with_proposals_.insert(request);
+    amendments_[request];
+  }
+  term.askers.add(std::move(asker), now.uptime);
+  term.waiting_since.reset();  // the new asker gets a whole wait_timeout
+  term.hours_end.reset();
+  update(request, now);
+}
+
+void Activations::finish_step(std::vector<Change>& changes, Moment now) {
+  apply_changes(changes, now);
+  accept_proposals(changes, now);
+}
+
+std::vector<Change> Activations::replace_askers(Request request, Askers askers, Moment now) {
   request_terms_.at(request).askers = std::move(askers);
   update(request, now);
+  std::vector<Change> changes;
+  accept_proposals(changes, now);
+  return changes;
 }
 
 void Activations::forget_processes(Request request, const std::function<bool(AskerId)>& has_ended,
@@ -177,21 +224,19 @@ void Activations::forget_processes(Request request, const std::function<bool(Ask
 }
 
 std::vector<Change> Activations::drop(std::span<const Request> requests, Moment now) {
-  std::vector<Change> changes = engine_.drop(requests);
-  apply_changes(changes, now);
-  return changes;
+  return drop_and_strike(requests, {}, now);
 }
 
 std::vector<Change> Activations::close(SessionId session, Moment now) {
-  std::vector<Change> changes = engine_.close(session);
-  apply_changes(changes, now);
+  std::vector<Change> changes = drop(requests_of(session), now);
+  engine_.close(session);
   sessions_.erase(session);
   return changes;
 }
 
 std::vector<Change> Activations::set_fleet_allowed(std::set<Request> fleet_allowed, Moment now) {
   std::vector<Change> changes = engine_.set_fleet_allowed(std::move(fleet_allowed));
-  apply_changes(changes, now);
+  finish_step(changes, now);
   return changes;
 }
 
@@ -216,7 +261,9 @@ void Activations::apply_changes(std::span<const Change> changes, Moment now) {
 void Activations::update(Request request, Moment now) {
   RequestTerm& term = request_terms_.at(request);
   if (engine_.state(request) == State::kActive) {
-    for (Asker& asker : term.askers) asker.started = asker.started.value_or(now.uptime);
+    for (Asker& asker : term.askers) {
+      if (!asker.proposed && !asker.started) asker.started = now.uptime;
+    }
     term.waiting_since.reset();
     waiting_.erase(term.age);
   } else {
@@ -254,6 +301,9 @@ void Activations::forget(Request request) {
   count_for_max_holders(request, -1);
   unschedule(request);
   within_hours_.erase(request);
+  with_names_.erase(request);
+  with_proposals_.erase(request);
+  amendments_.erase(request);
   waiting_.erase(request_terms_.at(request).age);
   request_terms_.erase(request);
 }
@@ -267,6 +317,9 @@ Due Activations::take_due(Moment now) {
     for (const Request request : within_hours_) update(request, now);
   }
   Due due;
+  if (!deadlines_.empty() && deadlines_.begin()->first <= now.uptime)
+    accept_proposals(due.changes, now);
+  due.has_amended = !amendments_.empty();
   while (!deadlines_.empty() && deadlines_.begin()->first <= now.uptime) {
     const Request request = deadlines_.begin()->second;
     update(request, now);  // checks the hours against the wall clock again
@@ -309,6 +362,12 @@ std::vector<Rejected> Activations::restore(SavedActivations saved, Moment now) {
         role ? judge_max_holders(entry.session, *role) : Objection{"the policy has no such role"};
     if (!objection) objection = judge_fleet_role(*role);
     if (!objection) objection = keep_valid_reasons(policy(), *role, term, now.uptime);
+    if (!objection) objection = keep_attending(policy(), *role, term, now.uptime);
+    if (!objection && (entry.agreement.with.empty() || !policy().takes_partners(*role)))
+      objection = judge_without_names(policy(), *role, {&*role, 1});
+    // Without the names, or with none to count them, it would be for anyone.
+    if (!objection && !entry.agreement.with.empty() && !policy().takes_partners(*role))
+      objection = {"it was for named partners, and the policy no longer gives it any"};
     if (objection) {
       rejected.push_back({entry, objection->message, objection->constraint});
       continue;
@@ -328,7 +387,17 @@ std::vector<Rejected> Activations::restore(SavedActivations saved, Moment now) {
     rejected.push_back(
         {entry, "it breaks constraint " + policy().constraint(*constraint).name, constraint});
   }
-  for (const auto& [request, term] : request_terms_) update(request, now);
+  for (const auto& [request, term] : request_terms_) {
+    update(request, now);
+    if (!engine_.agreement(request).with.empty()) with_names_.insert(request);
+    if (term.askers.has_proposal()) with_proposals_.insert(request);
+  }
+  Strikes strikes;
+  for (const auto& [request, name] : find_strikes(all_named_users(), {}, strikes)) {
+    rejected.push_back({{request.session, policy().role(request.role).name},
+                        name + ", whom it was for, has no request left"});
+  }
+  drop_and_strike({}, all_named_users(), now);
   return rejected;
 }
 

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <chrono>
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <span>
 #include <string>
@@ -35,6 +36,9 @@ struct Asker {
   std::optional<Seconds> limit;
   std::optional<Uptime> started;  // when the role was first active for it
   bool warned = false;
+  bool proposed =
+      false;  // its reason and term await a partner's consent, and count for nothing yet
+  std::optional<Uptime> confirmed;  // set if it attends: when its user last pressed a key
 
   Uptime ends(Uptime now) const { return limit ? started.value_or(now) + *limit : Uptime::max(); }
   bool has_expired(Uptime now) const { return ends(now) <= now; }
@@ -75,18 +79,43 @@ class Askers {
     return std::ranges::all_of(askers_, [&](const Asker& asker) { return asker.has_expired(now); });
   }
 
+  bool has_proposal() const { return std::ranges::any_of(askers_, &Asker::proposed); }
+  bool has_agreed_term(Uptime now) const {
+    return std::ranges::any_of(
+        askers_, [&](const Asker& one) { return !one.proposed && !one.has_expired(now); });
+  }
+  // Whether the role would last as long without this asker, under the same reason.
+  bool covers(const Asker& asker, Uptime now) const {
+    return asker.reason == newest(now).reason &&
+           std::ranges::any_of(askers_, [&](const Asker& one) {
+             return !one.proposed && !one.is_command && one.ends(now) >= asker.ends(now);
+           });
+  }
+  // The askers as they would be with the proposal accepted.
+  Askers with_proposal(Uptime now) const {
+    Askers all = *this;
+    for (Asker& asker : all) asker.proposed = false;
+    all.remove_redundant(now);
+    return all;
+  }
+
   // The asker whose time limit is the role's. A limit that has not started counts as later than one
   // that is running, because it cannot run out while the role waits.
   Asker& last_to_end() {
     return *std::ranges::max_element(askers_, {}, [](const Asker& asker) {
-      return std::tuple(!asker.limit, asker.limit && !asker.started, asker.ends({}));
+      return std::tuple(!asker.proposed, !asker.limit, asker.limit && !asker.started,
+                        asker.ends({}));
     });
   }
 
   const Asker& newest(Uptime now) const {
-    const auto found = std::find_if(askers_.rbegin(), askers_.rend(),
-                                    [&](const Asker& asker) { return !asker.has_expired(now); });
-    return found == askers_.rend() ? askers_.back() : *found;
+    const auto found = std::find_if(askers_.rbegin(), askers_.rend(), [&](const Asker& asker) {
+      return !asker.proposed && !asker.has_expired(now);
+    });
+    if (found != askers_.rend()) return *found;
+    const auto agreed =
+        std::find_if(askers_.rbegin(), askers_.rend(), std::not_fn(&Asker::proposed));
+    return agreed == askers_.rend() ? askers_.back() : *agreed;
   }
 
   // The asker that a process runs under: the nearest command in `ancestry`, which begins with the
@@ -95,12 +124,12 @@ class Askers {
   const Asker* asker_for_process(std::span<const AskerId> ancestry, Uptime now) const {
     for (const AskerId& id : ancestry) {
       const auto found = std::find_if(askers_.rbegin(), askers_.rend(), [&](const Asker& asker) {
-        return asker.is_command && asker.id == id;
+        return !asker.proposed && asker.is_command && asker.id == id;
       });
       if (found != askers_.rend()) return &*found;
     }
     const auto found = std::find_if(askers_.rbegin(), askers_.rend(), [&](const Asker& asker) {
-      return !asker.is_command && !asker.has_expired(now);
+      return !asker.proposed && !asker.is_command && !asker.has_expired(now);
     });
     return found == askers_.rend() ? nullptr : &*found;
   }
@@ -113,7 +142,8 @@ class Askers {
     for (size_t i = askers_.size(); i-- > 0;) {
       std::vector<size_t> newer;
       for (size_t j = i + 1; j < askers_.size(); ++j) {
-        if (askers_[j].id == askers_[i].id && askers_[j].is_command == askers_[i].is_command)
+        if (askers_[j].id == askers_[i].id && askers_[j].is_command == askers_[i].is_command &&
+            askers_[j].proposed == askers_[i].proposed)
           newer.push_back(j);
       }
       if (newer.empty()) continue;

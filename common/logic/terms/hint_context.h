@@ -16,4 +16,7 @@ HintContexts hint_contexts_of(const Activations& activations, Request waiting,
                               const std::string& user, Moment now,
                               const std::optional<Eligibility>& eligibility = std::nullopt);
 
+// Whose word the request, or its proposal, waits for; empty if no one's.
+std::string explain_consent(const Activations& activations, Request request);
+
 }  // namespace rbac

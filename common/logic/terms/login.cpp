@@ -21,6 +21,9 @@ Result<LoginRequest, Objection> request_at_login(const Activations& activations,
   for (const RoleId role : at_login_roles(policy, eligibility)) {
     if (auto objection = activations.judge_availability(session, role, now)) {
       request.skipped.push_back(std::move(*objection));
+    } else if (policy.has_term(role, &Terms::consent) || policy.has_term(role, &Terms::attended)) {
+      request.skipped.push_back(
+          activations.judge(session, {&role, 1}, eligibility, {}, now).value_or(Objection{}));
     } else {
       (judge_reason(policy, role, "", {}) ? need_reason : optional).push_back(role);
     }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/data/base/sort_unique.h"
 #include "common/data/base/text.h"
 
 namespace rbac {
@@ -17,7 +18,43 @@ std::string refused(const Policy& policy, RoleId role, RoleId binding) {
          (binding == role ? "it " : "its junior " + policy.role(binding).name + " ");
 }
 
+std::optional<RoleId> role_with_term(const Policy& policy, RoleId role, bool Terms::*term) {
+  for (const RoleId reached : policy.with_juniors(role)) {
+    if (policy.role(reached).terms.*term) return reached;
+  }
+  return std::nullopt;
+}
+
+// The roles of this dcd that the request has.
+RoleMask mask_under(const Policy& policy, std::span<const RoleId> request, ConstraintId id) {
+  RoleMask all = 0;
+  for (const RoleId role : request) {
+    for (const auto& [constraint, mask] : policy.contributions(role))
+      all |= constraint == id ? mask : 0;
+  }
+  return all;
+}
+
 }  // namespace
+
+Result<std::vector<std::string>> parse_names(const std::string& text) {
+  std::vector<std::string> names = split(text, ',');
+  sort_unique(names);
+  if (names.empty() || names.front().empty())
+    return Error{"--with takes user names, with commas between them"};
+  if (names.size() > kMostNames)
+    return Error{"--with takes " + std::to_string(kMostNames) + " names at most"};
+  if (printable(text) != text)
+    return Error{"--with takes names in UTF-8, with no control characters"};
+  return names;
+}
+
+std::optional<Seconds> confirm_interval(const Policy& policy, RoleId role) {
+  std::optional<Seconds> shortest;
+  for (const RoleId reached : policy.with_juniors(role))
+    keep_shorter(shortest, policy.role(reached).terms.confirm_every);
+  return shortest;
+}
 
 Result<> check_reason_text(const std::string& reason) {
   if (reason.size() > kLongestReason) {
@@ -46,8 +83,7 @@ std::optional<Seconds> hours_left(const Policy& policy, RoleId role, TimeOfWeek 
 }
 
 bool is_break_glass(const Policy& policy, RoleId role) {
-  return std::ranges::any_of(policy.with_juniors(role),
-                             [&](RoleId reached) { return policy.role(reached).terms.alert; });
+  return policy.has_term(role, &Terms::alert);
 }
 
 std::optional<Objection> judge_reason(const Policy& policy, RoleId role, const std::string& reason,
@@ -63,6 +99,51 @@ std::optional<Objection> judge_reason(const Policy& policy, RoleId role, const s
                      "\nRun: " + hint::activate(policy, request, context)};
   }
   return std::nullopt;
+}
+
+std::optional<Objection> judge_without_names(const Policy& policy, RoleId role,
+                                             std::span<const RoleId> request,
+                                             const hint::Context& context) {
+  const auto binding = role_with_term(policy, role, &Terms::consent);
+  if (!binding) return std::nullopt;
+  if (!policy.takes_partners(role)) {
+    return Objection{refused(policy, role, *binding) + "needs consent, but no constraint gives " +
+                     policy.role(role).name +
+                     " a partner\nAsk an administrator to run: rbacctl check"};
+  }
+  return Objection{refused(policy, role, *binding) + "needs you to say whom it is for\nRun: " +
+                   hint::activate(policy, request, context)};
+}
+
+std::optional<Objection> judge_unattended(const Policy& policy, RoleId role,
+                                          std::span<const RoleId> request,
+                                          const hint::Context& context) {
+  const auto binding = role_with_term(policy, role, &Terms::attended);
+  if (!binding) return std::nullopt;
+  return Objection{.message = refused(policy, role, *binding) +
+                              "is held only while rbac-activate stays in the foreground, on a "
+                              "terminal of a login\nRun there: " +
+                              hint::activate(policy, request, context),
+                   .needs_attendance = true};
+}
+
+std::optional<Objection> judge_partner(const Policy& policy, std::span<const RoleId> request,
+                                       const std::string& user, std::span<const RoleId> assigned,
+                                       bool is_self) {
+  for (const RoleId own : assigned) {
+    for (const RoleId role : policy.with_juniors(own)) {
+      for (const auto& [id, mask] : policy.contributions(role)) {
+        const Constraint& constraint = policy.constraint(id);
+        if (!constraint.takes_partners() || (is_self && constraint.per == Per::kUser)) continue;
+        const RoleMask requested = mask_under(policy, request, id);
+        if (requested != 0 && (mask & ~requested) != 0) return std::nullopt;
+      }
+    }
+  }
+  return Objection{printable(user) + " can never be a partner for " +
+                   prose_list(policy.names(request)) + ": " +
+                   (is_self ? "that is you" : "they are authorized for no role that goes with it") +
+                   "\nTo see who is waiting for you: " + hint::kListRoles};
 }
 
 std::optional<Objection> judge_hours(const Policy& policy, RoleId role, TimeOfWeek now) {

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "common/data/policy/hours.h"
+#include "common/logic/engine/agreement.h"
 #include "common/logic/terms/askers.h"
 
 namespace rbac {
@@ -20,6 +21,18 @@ struct ActivationOptions {
   std::string reason;
   std::vector<AskerId> ancestry;  // the process that asks, if one does, and then its ancestors
   bool is_command = false;
+  bool attends = false;
+  std::vector<std::string> with;  // sorted
+  Version version = 0;            // one that this user has never had
+};
+
+// A reason and a term, as a partner is shown them.
+struct ShownTerms {
+  Version version = 0;
+  std::string reason;
+  std::optional<Seconds> limit;
+  bool ends_with_command = false;
+  bool operator==(const ShownTerms&) const = default;
 };
 
 // One request's current terms: the reason of its newest asker, and the time limit of the asker that
@@ -32,7 +45,8 @@ struct RequestTerm {
   std::optional<Uptime> waiting_since;
   std::optional<Uptime> hours_end;  // as last computed from the wall clock
   bool warned = false;
-  Askers askers;  // at least one
+  Askers askers;                 // at least one
+  Version proposed_version = 0;  // of the askers that are proposed, if any are
 
   void update_from_askers(Uptime now) {
     reason = askers.newest(now).reason;

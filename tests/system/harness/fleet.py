@@ -40,8 +40,8 @@ class Host(Daemon):
         lines = [f"{key} = {json.dumps(value)}\n" for key, value in self.settings.items()]
         self.policy_path.with_name("rbacd.toml").write_text("".join(["[fleet]\n", *lines]))
 
-    def log_in(self, user: str) -> Login:
-        return Login(user, [*self.enter, "/bin/login", user], password_of(user))
+    def log_in(self, user: str, answers: bool = False) -> Login:
+        return Login(user, [*self.enter, "/bin/login", user], password_of(user), answers)
 
     def fleet(self) -> Any:
         return self.run("rbacctl status --json").json()["fleet"]

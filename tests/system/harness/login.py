@@ -86,7 +86,10 @@ class Command:
 
 
 class Login:
-    def __init__(self, user: str, argv: list[str], password: str | None) -> None:
+    def __init__(self, user: str, argv: list[str], password: str | None, answers: bool = False) -> None:
+        """With answers, the terminal answers status queries, as attending needs."""
+        if answers:
+            argv = ["python3", str(Path(__file__).with_name("answering_terminal.py")), *argv]
         self.user = user
         self._screen = io.StringIO()
         self._terminal = pexpect.spawn(
@@ -105,11 +108,11 @@ class Login:
             raise LoginRefused(self.screen) from None
 
     @classmethod
-    def over_ssh(cls, user: str, *options: str, password: str | None = None) -> "Login":
+    def over_ssh(cls, user: str, *options: str, password: str | None = None, answers: bool = False) -> "Login":
         """Logs in by key, unless a password is given."""
         if password is not None:
             options += ("-o", "PubkeyAuthentication=no")
-        return cls(user, ["ssh", *options, f"{user}@localhost"], password)
+        return cls(user, ["ssh", *options, f"{user}@localhost"], password, answers)
 
     @classmethod
     def on_console(cls, user: str) -> "Login":

@@ -38,3 +38,9 @@ def with_terms(policy: str, role: str, *lines: str) -> str:
     header = f"[roles.{role}]\n"
     assert header in policy
     return policy.replace(header, header + "".join(f"{line}\n" for line in lines))
+
+
+# The same with two operators and no passwords, for the tests of who is whose partner.
+TWO_OPERATORS = with_terms(
+    with_terms(FOUR_EYES, "operator", "authenticate = false"), "witness", "authenticate = false"
+).replace('["alice"]', '["alice", "carol"]').replace('["alice", "bob", "carol"]', '["alice", "bob", "dave"]')

@@ -1,0 +1,189 @@
+"""A partner agrees to one person, and to what he was shown of her."""
+
+import pytest
+from consent_support import ask, await_states, request_of, states
+from directory_support import judge_anew
+from harness.policies import TWO_OPERATORS, with_terms
+from harness.processes import run
+from harness.varlink import call_from, request
+
+CONSENT = with_terms(TWO_OPERATORS, "witness", "consent = true")
+WITH_PASSWORD = CONSENT.replace("consent = true\nauthenticate = false", "consent = true")
+
+
+@pytest.fixture
+def pair(rbacd, ssh):
+    rbacd.start(CONSENT)
+    alice, bob = ssh("alice"), ssh("bob")
+    ask(alice, "--reason OPS-1 --for 1h")
+    bob.run("rbac-activate witness --with alice").ok()
+    return alice, bob
+
+
+def test_no_one_takes_her_place(rbacd, pair, ssh, can_sudo):
+    alice, bob = pair
+    carol = ssh("carol")
+    assert "needs witness" in ask(carol).err
+    alice.logout()
+    bob.wait_for_notice("witness ended: alice, whom it was for, has no request left")
+    await_states(rbacd, carol="waiting")
+    assert not can_sudo(carol)
+    assert [entry["cause"] for entry in rbacd.log(event="drop", user="bob")] == ["partner"]
+
+
+@pytest.mark.parametrize("policy", [TWO_OPERATORS, CONSENT], ids=["optional", "required"])
+def test_the_command_in_a_call_joins_the_one_who_called(rbacd, ssh, policy):
+    rbacd.start(policy)
+    alice, bob, carol = ssh("alice"), ssh("bob"), ssh("carol")
+    ask(carol)
+    ask(alice)
+    command = bob.wait_for_notice(r"alice is waiting.*\n.*To join them, run: (.*)\n")[1]
+    assert command == "rbac-activate witness --with alice"
+    bob.run(command).ok()
+    assert states(rbacd) == {"alice": "active", "bob": "active", "carol": "waiting"}
+
+
+def test_he_is_shown_her_request_before_the_prompt_and_asked_again_if_it_changes(rbacd, ssh):
+    rbacd.start(WITH_PASSWORD)
+    alice, bob = ssh("alice"), ssh("bob")
+    ask(alice, "--reason OPS-1 --for 30m")
+    joining = bob.start("rbac-activate witness --with alice")
+    joining.expect(r"alice: operator \(sshd from 127.0.0.1\)\s+.*for 30m; reason: OPS-1").expect("Password: ")
+    ask(alice, "--reason OPS-666 --for 8h")
+    bob.type("bob-secret\n")
+    joining.expect("has changed").expect("for 8h; reason: OPS-666").expect("Password: ")
+    assert states(rbacd) == {"alice": "waiting"}
+    bob.type("bob-secret\n")
+    assert joining.wait() == 0 and states(rbacd) == {"alice": "active", "bob": "active"}
+
+
+def test_a_client_cannot_agree_to_what_it_was_not_shown(rbacd, ssh):
+    rbacd.start(CONSENT)
+    ask(ssh("alice"))
+    for seen in ({}, {"seen": "0" * 16}):
+        [reply] = call_from(ssh("bob"), request("Activate", roles=["witness"], **{"with": ["alice"]}, **seen))
+        assert reply["error"] == "io.rbacd.ConsentNeeded"
+    assert states(rbacd) == {"alice": "waiting"}
+
+
+@pytest.mark.parametrize("how", [None, "reload", "restart"])
+@pytest.mark.parametrize("options", ["--reason OPS-2 --for 1m", "--for 8h"], ids=["reason", "term"])
+def test_new_terms_await_him_while_her_work_goes_on(rbacd, pair, can_sudo, options, how):
+    alice, bob = pair
+    assert "awaits the consent of bob" in alice.run(f"rbac-activate operator {options}").ok().out
+    command = bob.wait_for_notice(r"alice asks for more of operator.*\n.*\n.*or else run: (.*)\n")[1]
+    if how:
+        judge_anew(rbacd, how)
+    standing = request_of(rbacd, "alice")
+    assert (standing["reason"], standing["awaits"]) == ("OPS-1", ["bob"]) and standing["expires_in"] <= 3600
+    assert can_sudo(alice) and rbacd.log(event="gate")[-1]["reason"] == "OPS-1"
+
+    assert "and now asks for it" in bob.run(command).ok().err
+    alice.wait_for_notice("your new terms apply")
+    agreed = request_of(rbacd, "alice")
+    assert agreed["awaits"] == [] and (agreed["reason"] == "OPS-2" or agreed["expires_in"] > 7 * 3600)
+    assert not rbacd.log(event="suspension")
+
+
+def test_an_extension_that_he_ignores_gives_her_no_more_time(rbacd, ssh, can_sudo):
+    rbacd.start(CONSENT)
+    alice, bob = ssh("alice"), ssh("bob")
+    ask(alice, "--for 5s")
+    bob.run("rbac-activate witness --with alice").ok()
+    alice.run("rbac-activate operator --no-wait --for 1h")
+    await_states(rbacd, alice="waiting", bob="waiting")
+    assert not can_sudo(alice)
+    bob.run("rbac-activate witness --with alice").ok()
+    assert can_sudo(alice)
+
+
+def test_a_plain_request_does_not_outlast_the_command_that_he_agreed_to(rbacd, ssh, can_sudo):
+    rbacd.start(CONSENT)
+    alice, bob = ssh("alice"), ssh("bob")
+    shell = alice.start("rbac-activate operator --shell").expect("waiting")
+    assert "until a command ends" in bob.run("rbac-activate witness --with alice").ok().err
+    shell.await_shell()
+    alice.run("rbac-activate operator").ok()
+    shell.exit_shell()
+    await_states(rbacd, alice="waiting", bob="waiting")
+    assert not can_sudo(alice)
+
+
+def test_a_further_login_awaits_him(rbacd, pair, ssh, can_sudo):
+    alice, bob = pair
+    second = ssh("alice")
+    assert "awaits the consent of bob" in ask(second).err
+    assert can_sudo(alice) and not can_sudo(second)
+    alice.logout()
+    await_states(rbacd, alice="waiting", bob="waiting")
+    bob.run("rbac-activate witness --with alice").ok()
+    assert can_sudo(second)
+
+
+def test_he_can_agree_to_her_next_request_and_to_no_later_one(rbacd, ssh):
+    rbacd.start(CONSENT)
+    alice, bob = ssh("alice"), ssh("bob")
+    waiting = bob.run("rbac-activate witness --with alice,carol --no-wait")
+    assert waiting.code == 3 and "nothing requested yet" in waiting.err and "for alice or carol" in waiting.err
+    judge_anew(rbacd, "restart")
+    alice.run("rbac-activate operator").ok()
+    alice.run("rbac-activate --drop").ok()
+    bob.wait_for_notice("witness is no longer for alice")
+    ask(alice)
+    assert request_of(rbacd, "bob")["with"] == ["carol"]
+    ssh("carol").run("rbac-activate operator").ok()
+
+
+def test_she_leaves_while_the_daemon_is_down(rbacd, pair, ssh):
+    alice, _ = pair
+    ask(ssh("carol"))
+    rbacd.kill()
+    alice.logout()
+    rbacd.start()
+    assert states(rbacd) == {"carol": "waiting"}
+
+
+def test_a_reload_that_requires_consent_ends_requests_without_it(rbacd, ssh):
+    rbacd.start(TWO_OPERATORS)
+    ask(ssh("alice"))
+    ssh("bob").run("rbac-activate witness").ok()
+    rbacd.write_policy(CONSENT)
+    run("rbacctl reload").ok()
+    assert states(rbacd) == {"alice": "waiting"}
+
+
+@pytest.mark.parametrize("arguments, code, cause", [
+    ("witness", 1, "say whom it is for"),
+    ("witness --with nobody-at-all", 1, "does not exist"),
+    ("witness --with dave", 1, "dave can never be a partner"),
+    ("witness --with alice,erin", 1, "erin can never be a partner"),
+    ("witness --with bob", 1, "that is you"),
+    ("witness --with alice,", 2, "--with takes user names"),
+    ("reader --with alice", 1, "no constraint gives reader a partner"),
+    ("--drop --with alice", 2, "--drop takes only"),
+])
+def test_a_bad_name_changes_nothing(rbacd, ssh, arguments, code, cause):
+    rbacd.start(CONSENT + '[roles.reader]\nmembers = ["bob"]\n')
+    refused = ssh("bob").run(f"rbac-activate -n {arguments}")
+    assert refused.code == code and cause in refused.err, refused
+    assert states(rbacd) == {}
+
+
+def test_a_name_means_its_account(rbacd, ssh):
+    run("useradd --non-unique --uid $(id -u alice) alice2").ok()
+    rbacd.start(CONSENT)
+    ask(ssh("alice"))
+    ssh("bob").run("rbac-activate witness --with alice2").ok()
+    assert request_of(rbacd, "bob")["with"] == ["alice"]
+
+
+def test_one_supervisor_helps_only_those_whom_he_names(rbacd, ssh):
+    rbacd.start(CONSENT.replace("in-teams", "jointly"))
+    alice, bob, carol = ssh("alice"), ssh("bob"), ssh("carol")
+    ask(alice)
+    ask(carol)
+    bob.run("rbac-activate witness --with alice").ok()
+    assert states(rbacd) == {"alice": "active", "bob": "active", "carol": "waiting"}
+    bob.run("rbac-activate witness --with alice,carol").ok()
+    alice.logout()
+    await_states(rbacd, bob="active", carol="active")
