@@ -159,6 +159,11 @@ void withdraw(const Activation& activation, const Json& first_progress) {
     roles.merge(first_progress.at("waiting").get<std::set<std::string>>());
     reply = call_daemon({method::kDrop, {{"roles", roles}}}, within(cli::kCallTimeout));
   }
+  // The names belong to the whole request, and their consent must not stay behind.
+  if (reply && first_progress.contains("renamed"))
+    reply =
+        call_daemon({method::kDrop, {{"roles", first_progress["renamed"]}, {"withdraw", false}}},
+                    within(cli::kCallTimeout));
   if (cli::unwrap(std::move(reply))) complain("request withdrawn");
 }
 

@@ -42,7 +42,7 @@ class AttendingScreen {
       const auto moment = Clock::now();
       if (moment >= next_query_ && !is_in_background(terminal_.fd())) {
         next_query_ = moment + kQueryInterval;
-        has_client_ = has_live_client();
+        has_client_ = tmux_.has_heard_from_client();
         terminal_.ask_for_status();
       }
       if (moment >= next_call_) call();
@@ -174,7 +174,7 @@ class AttendingScreen {
 
   std::string status_of(const Json& state) const {
     if (asks_for_key_) {
-      return "Are you there? Press a key within " +
+      return "Are you there? Press space within " +
              format_duration(Seconds(state.at("confirm_in").get<int64_t>())) +
              ", or your roles end";
     }
@@ -189,6 +189,7 @@ class AttendingScreen {
   const Interrupts& interrupts_;
   const JobControl job_;
   AttendedTerminal terminal_;
+  TmuxClients tmux_;
   std::optional<ExitCode> result_;
   std::string last_words_;
 

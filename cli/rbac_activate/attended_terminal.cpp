@@ -15,7 +15,6 @@ namespace rbac::activate {
 namespace {
 
 constexpr char kEscape = '\033';
-constexpr std::string_view kStatusQuery = "\033[5n";
 constexpr int kLastAnswerMilliseconds = 500;
 
 }  // namespace

@@ -9,6 +9,8 @@
 
 namespace rbac::activate {
 
+inline constexpr std::string_view kStatusQuery = "\033[5n";
+
 // The controlling terminal while its user attends: it is read key by key, and asked whether it is
 // still there. No write to it blocks, as one to a dead link would in the end.
 class AttendedTerminal {

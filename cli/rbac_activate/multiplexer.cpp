@@ -7,16 +7,19 @@
 
 #include <array>
 #include <cstdlib>
+#include <ctime>
 #include <sstream>
 #include <vector>
 
-#include "common/data/base/text.h"
+#include "cli/rbac_activate/attended_terminal.h"
 #include "common/io/os/fd.h"
 
 namespace rbac::activate {
 namespace {
 
-constexpr size_t kLargestFile = size_t{64} << 20;
+constexpr size_t kLargestOutput = size_t{1} << 20;
+// A key that follows the prefix key must be the user's own.
+constexpr int64_t kSecondsAfterPrefix = 4;
 
 // What it prints; nothing if it fails.
 std::string run_tmux(std::vector<std::string> words) {
@@ -39,47 +42,9 @@ std::string run_tmux(std::vector<std::string> words) {
   posix_spawn_file_actions_destroy(&files);
   write_end.reset();
   if (failure != 0) return "";
-  const auto text = read_all(output.get(), kLargestFile);
+  const auto text = read_all(output.get(), kLargestOutput);
   waitpid(pid, nullptr, 0);
   return text ? *text : "";
-}
-
-// The client's and the server's port, if the process was started from an ssh login.
-std::optional<std::pair<unsigned, unsigned>> ssh_ports_of(const std::string& pid) {
-  constexpr std::string_view kPrefix = "SSH_CONNECTION=";
-  const auto environment = read_file("/proc/" + pid + "/environ", kLargestFile);
-  for (const std::string& variable : split(environment ? *environment : "", '\0')) {
-    if (!variable.starts_with(kPrefix)) continue;
-    std::istringstream fields(variable.substr(kPrefix.size()));
-    std::string address;
-    std::pair<unsigned, unsigned> ports;
-    if (fields >> address >> ports.first >> address >> ports.second) return ports;
-  }
-  return std::nullopt;
-}
-
-unsigned hex_after_colon(const std::string& field) {
-  return static_cast<unsigned>(std::strtoul(field.c_str() + field.find(':') + 1, nullptr, 16));
-}
-
-// Whether the kernel is having to send data on this connection again, or cannot send it.
-bool is_stalled(std::pair<unsigned, unsigned> ports) {
-  constexpr std::string_view kProbeTimer = "04:";
-  for (const char* table : {"/proc/net/tcp", "/proc/net/tcp6"}) {
-    const auto text = read_file(table, kLargestFile);
-    for (const std::string& line : split(text ? *text : "", '\n')) {
-      enum Field { kLocal = 1, kRemote = 2, kTimer = 5, kRetransmits = 6, kCount };
-      std::array<std::string, kCount> fields;
-      std::istringstream words(line);
-      for (std::string& field : fields) words >> field;
-      if (!words ||
-          std::pair(hex_after_colon(fields[kRemote]), hex_after_colon(fields[kLocal])) != ports)
-        continue;
-      if (fields[kTimer].starts_with(kProbeTimer) || fields[kRetransmits] != "00000000")
-        return true;
-    }
-  }
-  return false;
 }
 
 }  // namespace
@@ -90,18 +55,41 @@ Result<> check_multiplexer() {
       "attending does not work inside screen, which hides a dead link; run it outside, or in tmux"};
 }
 
-bool has_live_client() {
+// The binding is left in place: other screens may use it, and an answer may still be on its way.
+TmuxClients::TmuxClients() {
   const char* pane = std::getenv("TMUX_PANE");
-  if (pane == nullptr || std::getenv("TMUX") == nullptr) return true;
+  if (pane == nullptr || std::getenv("TMUX") == nullptr) return;
+  pane_ = pane;
+  can_ask_ = !run_tmux({"set-option", "-s", "user-keys[977]", "\033[0n", ";", "bind-key", "-n",
+                        "User977", "has-session", ";", "display-message", "-p", "bound"})
+                  .empty();
+}
+
+bool TmuxClients::has_heard_from_client() {
+  if (pane_.empty()) return true;
   std::istringstream clients(
-      run_tmux({"list-clients", "-t", pane, "-F", "#{client_pid} #{client_name}"}));
-  bool any = false;
-  for (std::string pid, name; clients >> pid >> name;) {
-    const auto ports = ssh_ports_of(pid);
-    any = any || !ports || !is_stalled(*ports);
-    if (ports) run_tmux({"refresh-client", "-t", name});
+      run_tmux({"list-clients", "-t", pane_, "-F",
+                "#{client_tty} #{client_activity} #{client_prefix} ,#{client_flags}"}));
+  bool has_heard = false;
+  for (std::string line; std::getline(clients, line);) {
+    std::istringstream fields(line);
+    std::string tty;
+    std::string flags;
+    int64_t input_at = 0;
+    bool after_prefix = false;
+    if (!(fields >> tty >> input_at >> after_prefix >> flags)) continue;
+    const int64_t quiet_for = std::time(nullptr) - input_at;
+    const auto [last, is_new] = last_input_.try_emplace(tty, input_at);
+    has_heard |= std::exchange(last->second, input_at) != input_at || (is_new && quiet_for <= 1);
+    // In these two states, tmux would not be the one to read the answer.
+    if (!can_ask_ || flags.find("suspended") != std::string::npos ||
+        flags.find("control-mode") != std::string::npos ||
+        (after_prefix && quiet_for < kSecondsAfterPrefix))
+      continue;
+    const Fd terminal(open(tty.c_str(), O_WRONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC));
+    if (terminal) (void)write_all(terminal.get(), kStatusQuery);
   }
-  return any;
+  return has_heard;
 }
 
 }  // namespace rbac::activate

@@ -180,7 +180,8 @@ void Audit::on_event(const Event& event) {
   size_t bytes = 0;
   if (event.kind == Event::Kind::kOpen)
     bytes += write(entry_for_session(*event.session, "open", "opened"));
-  if (event.kind == Event::Kind::kRequest) bytes += write(entry_for_request(event));
+  if (event.kind == Event::Kind::kRequest)
+    bytes += write(event.only_agrees ? entry_for_agreement(event) : entry_for_request(event));
   for (const RoleChange& change : event.changes) bytes += write(entry_for(change));
   for (const auto& [request, amendment] : event.amendments) {
     if (auto entry = entry_for(request, amendment, event)) bytes += write(std::move(*entry));
@@ -219,6 +220,19 @@ AuditEntry Audit::entry_for_request(const Event& event) const {
   }
   if (shortest) entry.more["duration"] = shortest->count();
   return entry;
+}
+
+AuditEntry Audit::entry_for_agreement(const Event& event) const {
+  std::vector<std::string> names;
+  for (const RoleId role : event.roles)
+    std::ranges::copy(live_roles_.activations().names_of({event.session->id, role}),
+                      std::back_inserter(names));
+  sort_unique(names);
+  return {.event = "consent",
+          .message = "agreed again to be a partner to " + prose_list(names),
+          .session = event.session,
+          .roles = live_roles_.policy().names(event.roles),
+          .more = {{"with_users", names}}};
 }
 
 void Audit::add_shortfalls(AuditEntry& entry, Request waiting) const {
@@ -267,7 +281,7 @@ std::optional<AuditEntry> Audit::entry_for(Request request, const Amendment& ame
     entry.more["struck_users"] = amendment.struck;
     return entry;
   }
-  if (!amendment.has_news || is_own_request) return std::nullopt;
+  if (!amendment.is_accepted || !amendment.has_news || is_own_request) return std::nullopt;
   const ShownTerms terms = live_roles_.activations().agreed_terms(request);
   entry.message = role + " has the terms that were asked for: " + describe_terms(terms);
   entry.reason = terms.reason;

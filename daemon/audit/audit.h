@@ -40,6 +40,7 @@ class Audit {
   std::optional<AuditEntry> entry_for(Request request, const Amendment& amendment,
                                       const Event& event) const;
   AuditEntry entry_for_request(const Event& event) const;
+  AuditEntry entry_for_agreement(const Event& event) const;
   void stream_fleet_change(const FleetChange& change);
   void log_fleet_state();
   void add_shortfalls(AuditEntry& entry, Request waiting) const;

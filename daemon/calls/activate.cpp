@@ -158,6 +158,7 @@ class ActivateCall : public std::enable_shared_from_this<ActivateCall> {
   }
 
   void request() {
+    service_.deadlines.catch_up();
     const auto roles = judge();
     if (!roles) return refuse(roles.error());
     // Before the password is remembered, so that he is asked for it again.
@@ -167,11 +168,23 @@ class ActivateCall : public std::enable_shared_from_this<ActivateCall> {
       return refuse({"a password has just become necessary; try again"});
     }
     if (!std::exchange(proposed_, true) && propose(*roles)) return;
+    const std::vector<RoleId> renamed = roles_with_new_names(*roles);
     const auto added = service_.askers.request(session_, *roles, member_.eligibility, options_);
     if (!added) return refuse(added.error());
     Json progress = progress_of(service_.live_roles, session_, names_);
     progress["added"] = service_.policy().names(*added);
+    if (!renamed.empty()) progress["renamed"] = service_.policy().names(renamed);
     client_->reply({{"progress", std::move(progress)}});
+  }
+
+  std::vector<RoleId> roles_with_new_names(std::vector<RoleId> roles) const {
+    std::erase_if(roles, [&](RoleId role) {
+      return service_.engine().state({session_, role}) == State::kAbsent ||
+             !service_.policy().takes_partners(role) ||
+             std::ranges::includes(service_.activations().names_of({session_, role}),
+                                   options_.with);
+    });
+    return roles;
   }
 
   // The fleet is asked first, so that its refusal changes nothing either. False if no new role is a
@@ -227,7 +240,9 @@ class ActivateCall : public std::enable_shared_from_this<ActivateCall> {
   }
 
   bool needs_password(std::span<const RoleId> roles) const {
-    return !(uses_cache_ && service_.password_cache.is_fresh(session_)) &&
+    // The prompt is a partner's time to read what he agrees to, and his chance to refuse.
+    const bool must_prompt = !options_.with.empty() && may_prompt_;
+    return !(uses_cache_ && !must_prompt && service_.password_cache.is_fresh(session_)) &&
            std::ranges::any_of(roles,
                                [&](RoleId id) { return service_.policy().role(id).authenticate; });
   }

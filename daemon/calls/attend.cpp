@@ -24,7 +24,7 @@ std::optional<OpenQuestion> find_question(const Service& service,
   std::vector<std::string> names;
   for (const Request request : attended) {
     const std::vector<std::string> asking = users_asking_again(service.live_roles, request);
-    if (asking.empty()) continue;
+    if (asking.empty() || service.activations().is_unsure_of_fleet(request.role)) continue;
     question.requests.push_back(request);
     question.users.insert(question.users.end(), asking.begin(), asking.end());
     std::ranges::copy(service.activations().names_of(request), std::back_inserter(names));
@@ -37,19 +37,13 @@ std::optional<OpenQuestion> find_question(const Service& service,
 }
 
 void agree(Service& service, const Session& session, const OpenQuestion& question) {
-  std::vector<std::string> roles;
+  Event event{.kind = Event::Kind::kRequest, .session = &session, .only_agrees = true};
   std::vector<Change> changes;
   for (const Request request : question.requests) {
-    roles.push_back(service.policy().role(request.role).name);
+    event.roles.push_back(request.role);
     merge_changes(changes, service.live_roles.activations_to_change().agree_again(request, now()));
   }
-  service.audit.record_grant(
-      {.event = "consent",
-       .message = "agreed again to be a partner to " + prose_list(question.users),
-       .session = &session,
-       .roles = roles,
-       .more = {{"with_users", question.users}}});
-  service.live_roles.publish({.session = &session}, changes);
+  service.live_roles.publish(std::move(event), changes);
 }
 
 // It has no times in it, so that it changes only when there is news.
@@ -103,6 +97,7 @@ void attend(Service& service, const Call& call) {
   const bool confirms = call.flag("confirm");
   const bool is_present = call.flag("present");
   const std::string seen = call.text_or_empty("agree");
+  service.deadlines.catch_up();
   const Session* session = require_session(service, call);
   if (session == nullptr) return;
   const auto lineage = call.client->peer().process->lineage();

@@ -70,6 +70,8 @@ class PartnerNames : public std::enable_shared_from_this<PartnerNames> {
     const Eligibility& eligibility = member->eligibility;
     if (const auto objection =
             judge_partner(service_.policy(), *roles, user, eligibility.assigned, user == own_)) {
+      // So that a whole team can type the same names.
+      if (user == own_ && !(users_.empty() && to_do_.empty())) return proceed();
       if (eligibility.doubts.empty()) return done_(Error{objection->message});
       return done_(Error{"rbacd cannot tell whether " + user + " could be a partner, because " +
                          eligibility.doubts.front().cause});

@@ -95,7 +95,7 @@ void Notices::on_amendment(Request request, const Amendment& amendment, const Ev
                             prose_list(amendment.struck) + ", who has no request left");
   }
   if (event.kind != Event::Kind::kRequest || event.session != &session) {
-    if (amendment.has_news && !term.waiting_since)
+    if (amendment.is_accepted && amendment.has_news && !term.waiting_since)
       tell_owner(session, "your new terms apply: " + describe_active(live_roles_, request));
     return;
   }
@@ -104,7 +104,7 @@ void Notices::on_amendment(Request request, const Amendment& amendment, const Ev
   const bool is_news = std::ranges::any_of(term.askers, [&](const Asker& asker) {
     return asker.proposed && (!asker.is_command || asker.confirmed || asker.reason != term.reason);
   });
-  if (is_news) ask_for_partners_soon(live_roles_.fleet_name(request));
+  if (is_news || event.only_agrees) ask_for_partners_soon(live_roles_.fleet_name(request));
 }
 
 void Notices::tell_of_decline(const NamedRequest& request, const std::string& by,

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "common/io/protocol/message.h"
+#include "common/logic/engine/explain.h"
 #include "common/logic/terms/hint_context.h"
 #include "daemon/base/clock.h"
 #include "daemon/roles/fleet_roles.h"
@@ -67,6 +68,24 @@ std::optional<PartnerCall> find_call_to_agree(const LiveRoles& live_roles,
   return std::nullopt;
 }
 
+// Under `jointly` one helper can serve many, but one who names his partners must name her too.
+std::optional<std::string> how_to_name_too(const LiveRoles& live_roles, const WaitingRequest& wait,
+                                           const Shortfall& shortfall, const Session& candidate) {
+  const Policy& policy = live_roles.policy();
+  if (policy.constraint(shortfall.constraint).held != Held::kJointly) return std::nullopt;
+  for (const Request request : live_roles.activations().requests_of(candidate.id)) {
+    std::vector<std::string> names = live_roles.activations().names_of(request);
+    const auto is_brought = [&](RoleId role) { return policy.reaches(request.role, role); };
+    if (names.empty() || std::ranges::count(names, wait.name.user) != 0 ||
+        std::ranges::none_of(shortfall.missing, is_brought)) {
+      continue;
+    }
+    names.push_back(wait.name.user);
+    return hint::agree(policy.role(request.role).name, names);
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 std::string PartnerCall::message() const {
@@ -117,11 +136,16 @@ std::optional<PartnerCall> find_call(const LiveRoles& live_roles, const WaitingR
   if (!wait.with.empty() && std::ranges::count(wait.with, candidate.user, &Consent::user) == 0)
     return std::nullopt;
   if (auto call = find_call_to_agree(live_roles, wait, candidate)) return call;
+  hint::Waiting waiting{wait.name.user, wait.name.role, wait.reason};
+  for (const Consent& consent : wait.with) waiting.others.push_back(consent.user);
   for (const Shortfall& shortfall : wait.shortfalls) {
     const Constraint& constraint = policy.constraint(shortfall.constraint);
     if (constraint.held == Held::kAlone || shortfall.still_needed == 0 ||
         (constraint.across == Across::kHost && wait.name.host != live_roles.host()))
       continue;
+    if (auto command = how_to_name_too(live_roles, wait, shortfall, candidate))
+      return PartnerCall{wait.name.user,  wait.name.role,      wait.reason,
+                         constraint.name, std::move(*command), wait.name.host};
     const hint::Context context =
         context_in(live_roles.activations(), candidate.id, now(), eligibility);
     for (const RoleId role : shortfall.missing) {
@@ -131,14 +155,13 @@ std::optional<PartnerCall> find_call(const LiveRoles& live_roles, const WaitingR
           predict_fleet_refusal(live_roles, candidate.id, *roles)) {
         continue;
       }
-      return PartnerCall{
-          wait.name.user,
-          wait.name.role,
-          wait.reason,
-          constraint.name,
-          hint::join(policy, *roles, {wait.name.user, wait.name.role, wait.reason}, context),
-          wait.name.host,
-          false};
+      return PartnerCall{wait.name.user,
+                         wait.name.role,
+                         wait.reason,
+                         constraint.name,
+                         hint_to_join(policy, *roles, shortfall, waiting, context, candidate.user),
+                         wait.name.host,
+                         false};
     }
   }
   return std::nullopt;

@@ -96,6 +96,7 @@ struct Event {
   std::vector<FleetChange> in_fleet;  // kFleet
   bool new_obstacle = false;          // kFleet
   std::string reason;                 // kRequest: the one that this asker gave, if any
+  bool only_agrees = false;           // kRequest: it gave names, and added no asker
   bool new_roster = false;            // kFleet
   std::map<Request, Amendment> amendments;
   std::vector<fleet::Name> proposals;  // kFleet: new ones of other hosts

@@ -48,22 +48,43 @@ void follow_other_hosts(LiveRoles& live_roles, const FleetStatus& status) {
       live_roles.activations_to_change().set_other_hosts(other_hosts_in(live_roles, status), now());
   live_roles.publish({}, changes);
   std::map<Request, Ending> endings;
-  for (const auto& [request, name] : live_roles.activations().left_by_other_hosts())
+  for (const auto& [request, name] : live_roles.activations().left_by_other_hosts()) {
     endings[request] = partner_left(name);
+    endings[request].why += ", or their host has lost touch with the fleet";
+  }
   live_roles.drop(endings);
+}
+
+// Whether its user had the role in other logins there, and may now have it on other terms.
+bool adds_to_other_logins(const fleet::View& before, const fleet::Entry& entry) {
+  bool has_other = false;
+  for (const fleet::Entry& other : before.roster().entries) {
+    if (other.name.user != entry.name.user || other.name.role != entry.name.role ||
+        other.name.host != entry.name.host || other.state() != State::kActive)
+      continue;
+    if (other.reason == entry.reason && !other.limit) return false;
+    has_other = true;
+  }
+  return has_other;
 }
 
 void add_new_terms(const fleet::View& before, const fleet::View& after, const std::string& own_host,
                    Event& event) {
   for (const fleet::Entry& entry : after.roster().entries) {
     const fleet::Entry* earlier = before.find(entry.name);
-    if (entry.name.host == own_host || earlier == nullptr) continue;
+    if (entry.name.host == own_host) continue;
+    const bool was_active = earlier != nullptr && earlier->state() == State::kActive;
+    if (!was_active && entry.state() == State::kActive && adds_to_other_logins(before, entry))
+      event.new_terms.push_back({entry.name, entry.terms()});
+    if (earlier == nullptr) continue;
     const bool is_new = entry.agreement.version != earlier->agreement.version;
     if ((entry.proposal && entry.proposal != earlier->proposal) || (is_new && !entry.active))
       event.proposals.push_back(entry.name);
     // A host with an older rbacd gives no version.
-    const bool is_extended = is_new && earlier->limit && earlier->agreement.version != 0;
-    if (entry.reason != earlier->reason || is_extended)
+    const bool is_extended =
+        is_new && earlier->agreement.version != 0 &&
+        (earlier->limit || (earlier->ends_with_command && !entry.ends_with_command));
+    if (was_active && (entry.reason != earlier->reason || is_extended))
       event.new_terms.push_back({entry.name, entry.terms()});
   }
 }
@@ -75,6 +96,7 @@ fleet::Entry entry_with(const LiveRoles& live_roles, Request request, const Show
   entry.agreement = {terms.version, std::move(with)};
   entry.limit = terms.limit;
   entry.ends_with_command = terms.ends_with_command;
+  entry.other_reasons = terms.other_reasons;
   entry.origin = origin_of(*live_roles.sessions().find(request.session));
   return entry;
 }

@@ -6,6 +6,29 @@
 
 namespace rbac::daemon {
 
+namespace {
+
+// Whether its user had the role in other logins, and now has it for another reason or for longer.
+bool adds_to_other_logins(const LiveRoles& live_roles, const RoleChange& change) {
+  if (change.after != State::kActive || change.regained) return false;
+  const RoleId role = *live_roles.policy().find_role(change.role);
+  if (!live_roles.policy().takes_partners(role)) return false;
+  bool has_other = false;
+  for (const Request other : live_roles.engine().requests_of_user(change.session->user)) {
+    if (other.role != role || other.session == change.session->id ||
+        live_roles.engine().state(other) != State::kActive)
+      continue;
+    const RequestTerm& term = live_roles.activations().term(other);
+    if (term.reason == change.term.reason &&
+        term.ends().value_or(Uptime::max()) >= change.term.ends().value_or(Uptime::max()))
+      return false;
+    has_other = true;
+  }
+  return has_other;
+}
+
+}  // namespace
+
 Ending partner_left(const std::string& name) {
   return {Cause::kPartnerLeft, name + ", whom it was for, has no request left"};
 }
@@ -82,12 +105,14 @@ Result<std::vector<RoleId>, Objection> LiveRoles::request(SessionId id,
                                                           const ActivationOptions& options) {
   const CpuQuota::Meter meter(cpu_quota_, sessions_.find(id)->uid);
   const Moment moment = now();
+  const bool only_agrees = activations_.only_agrees(id, roles, options);
   const auto changes = activations_.request(id, roles, eligibility, options, moment);
   if (!changes) return changes.error();
 
   std::vector<RoleId> added;
   Event event{Event::Kind::kRequest, sessions_.find(id), {roles.begin(), roles.end()}};
   event.reason = options.reason;
+  event.only_agrees = only_agrees;
   for (const Change& change : *changes) {
     event.changes.push_back(describe(change, moment));
     if (change.before == State::kAbsent) added.push_back(change.request.role);
@@ -186,7 +211,14 @@ void LiveRoles::publish(Event event) {
   for (const auto& [request, amendment] : event.amendments) {
     if (amendment.has_news)
       event.new_terms.push_back({fleet_name(request), activations_.agreed_terms(request)});
-    if (amendment.has_news) responses_.erase({request.session, policy().role(request.role).name});
+    if (amendment.has_news || amendment.is_proposed)
+      responses_.erase({request.session, policy().role(request.role).name});
+  }
+  for (const RoleChange& change : event.changes) {
+    if (adds_to_other_logins(*this, change)) {
+      const Request request{change.session->id, *policy().find_role(change.role)};
+      event.new_terms.push_back({fleet_name(request), activations_.agreed_terms(request)});
+    }
   }
   partner_tracker_.on_step(*this, event);
   for (const RoleChange& change : event.changes)

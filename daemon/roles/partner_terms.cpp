@@ -53,7 +53,8 @@ std::string describe_terms(const ShownTerms& terms) {
   const std::string length =
       terms.limit ? "for " + format_duration(*terms.limit) : "with no time limit";
   return length + (terms.ends_with_command ? ", until a command ends" : "") +
-         (terms.reason.empty() ? "; no reason given" : "; reason: " + terms.reason);
+         (terms.reason.empty() ? "; no reason given" : "; reason: " + terms.reason) +
+         (terms.other_reasons.empty() ? "" : "; also for: " + join(terms.other_reasons, "; "));
 }
 
 TermsToAgree terms_to_agree(const LiveRoles& live_roles, std::span<const Request> requests,
@@ -81,6 +82,15 @@ TermsToAgree terms_to_agree(const LiveRoles& live_roles, std::span<const Request
           "  " + name +
           ": nothing requested yet, so their next request, whatever its reason and length");
   }
+  std::vector<std::string> left_out;
+  for (const Request request : requests) {
+    if (live_roles.engine().state(request) == State::kAbsent) continue;
+    std::ranges::copy_if(live_roles.activations().names_of(request), std::back_inserter(left_out),
+                         [&](const auto& name) { return std::ranges::count(names, name) == 0; });
+  }
+  sort_unique(left_out);
+  if (!left_out.empty())
+    lines.push_back("You will no longer be a partner to " + prose_list(left_out));
   return {join(lines, "\n"), fmt::format("{:016x}", checksum_of(versions))};
 }
 

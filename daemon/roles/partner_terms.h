@@ -6,7 +6,7 @@
 
 namespace rbac::daemon {
 
-// "for 30m, because: OPS-1"
+// "for 30m; reason: OPS-1"
 std::string describe_terms(const ShownTerms& terms);
 
 struct TermsToAgree {

@@ -42,11 +42,22 @@ bool has_dcd(const Policy& policy, RoleId role, std::optional<Per> per = std::nu
   });
 }
 
-bool is_held_jointly(const Policy& policy, const std::string& constraint) {
-  const auto found =
-      std::ranges::lower_bound(policy.constraints(), constraint, {}, &Constraint::name);
-  return found != policy.constraints().end() && found->name == constraint &&
-         found->held == Held::kJointly;
+const Constraint* find_constraint(const Policy& policy, const std::string& name) {
+  const auto found = std::ranges::lower_bound(policy.constraints(), name, {}, &Constraint::name);
+  return found != policy.constraints().end() && found->name == name ? &*found : nullptr;
+}
+
+bool is_held_jointly(const Policy& policy, const std::string& name) {
+  const Constraint* constraint = find_constraint(policy, name);
+  return constraint != nullptr && constraint->held == Held::kJointly;
+}
+
+// Under `per = "user"`, each of a user's logins is the same partner.
+bool is_same_partner(const Policy& policy, const Partner& partner, const fleet::Name& name) {
+  const Constraint* constraint = find_constraint(policy, partner.constraint);
+  return has_partner({&partner, 1}, as_partner(name, "")) &&
+         (partner.session == name.session ||
+          (constraint != nullptr && constraint->per == Per::kUser));
 }
 
 }  // namespace
@@ -167,7 +178,7 @@ void PartnerTracker::on_step(const LiveRoles& live_roles, Event& event) {
       changes[name] = std::move(change);
   }
   add_dependants(live_roles, changes);
-  for (const NewTerms& news : event.new_terms) add_new_terms(news, changes);
+  for (const NewTerms& news : event.new_terms) add_new_terms(policy, news, changes);
 
   for (auto& [name, change] : changes) {
     if (name.host != live_roles.host() || !partners_.contains(name) ||
@@ -198,7 +209,8 @@ void PartnerTracker::add_dependants(const LiveRoles& live_roles, Changes& change
   }
 }
 
-void PartnerTracker::add_new_terms(const NewTerms& news, Changes& changes) const {
+void PartnerTracker::add_new_terms(const Policy& policy, const NewTerms& news,
+                                   Changes& changes) const {
   const auto* own = partners_of(news.name);
   if (own == nullptr) return;
   std::map<fleet::Name, std::string> readers;  // each with the constraint
@@ -206,8 +218,7 @@ void PartnerTracker::add_new_terms(const NewTerms& news, Changes& changes) const
   if (const auto found = by_partner_.find(news.name.user); found != by_partner_.end()) {
     for (const fleet::Name& name : found->second) {
       for (const Partner& partner : partners_.at(name)) {
-        if (has_partner({&partner, 1}, as_partner(news.name, "")))
-          readers[name] = partner.constraint;
+        if (is_same_partner(policy, partner, news.name)) readers[name] = partner.constraint;
       }
     }
   }

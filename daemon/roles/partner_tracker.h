@@ -28,7 +28,7 @@ class PartnerTracker {
   std::vector<Partner> replace(const fleet::Name& request,
                                std::optional<std::vector<Partner>> partners);
   void add_dependants(const LiveRoles& live_roles, Changes& changes) const;
-  void add_new_terms(const NewTerms& news, Changes& changes) const;
+  void add_new_terms(const Policy& policy, const NewTerms& news, Changes& changes) const;
 
   std::map<fleet::Name, std::vector<Partner>> partners_;     // `joined` is always 0
   std::map<std::string, std::set<fleet::Name>> by_partner_;  // by that partner's user

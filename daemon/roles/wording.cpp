@@ -60,13 +60,8 @@ std::optional<std::string> how_to_activate(const LiveRoles& live_roles, SessionI
 }
 
 std::string how_to_agree(const LiveRoles& live_roles, Request request) {
-  hint::Context context = context_in(live_roles.activations(), request.session, now());
-  const RequestTerm& term = live_roles.activations().term(request);
-  context.with = live_roles.activations().names_of(request);
-  context.reason = term.reason;
-  if (term.limit != time_limit(live_roles.policy(), request.role, std::nullopt))
-    context.duration = term.limit;
-  return hint::activate(live_roles.policy(), request.role, context);
+  return hint::agree(live_roles.policy().role(request.role).name,
+                     live_roles.activations().names_of(request));
 }
 
 std::string describe_responses(const LiveRoles& live_roles, SessionId session,

@@ -26,7 +26,7 @@ HOST_PACKAGES=(
   openssh-server openssh-client sudo opendoas login passwd util-linux
   polkitd pkexec dbus systemd cron pamtester
   tmux procps iproute2 tzdata jq nano valgrind coinor-cbc etcd-server openssl
-  slapd ldap-utils sssd-ldap libnss-sss nftables
+  slapd ldap-utils sssd-ldap libnss-sss nftables socat less
   python3 python3-pytest python3-pexpect
   libcurl4 libstdc++6 libpam0g libsystemd0 libseccomp2 libfmt9 libtomlplusplus3 libasan8 libubsan1
 )

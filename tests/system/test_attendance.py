@@ -1,10 +1,12 @@
 """A partner who attends counts only while he is there."""
 
 import contextlib
+import subprocess
 import time
 
 import pytest
 from consent_support import ask, await_states, request_of, states
+from harness.login import Login
 from harness.policies import TWO_OPERATORS, with_terms
 from harness.processes import run
 from harness.wait import wait_until
@@ -87,18 +89,49 @@ def test_a_quiet_link_counts_through_a_restart_and_a_dead_one_does_not(rbacd, pe
         assert_absence_is_noticed(rbacd)
 
 
-@pytest.mark.parametrize("end", ["the link dies", "he detaches"])
-def test_the_same_through_tmux(rbacd, people, end):
+@pytest.fixture
+def jump_host():
+    """Its port. sshd's own connection to it stays healthy when the link beyond it dies."""
+    port = 2299
+    relay = subprocess.Popen(["socat", f"tcp-listen:{port},reuseaddr,fork", "tcp:127.0.0.1:22"])
+    wait_until(lambda: run(f"ss -Hltn sport = {port}").out, "the jump host to listen")
+    yield port
+    relay.terminate()
+    relay.wait()
+
+
+def test_the_same_through_tmux_and_a_jump_host_while_he_is_in_another_window(rbacd, jump_host):
+    rbacd.start(ATTENDED)
+    alice = Login.over_ssh("alice")
+    bob = Login.over_ssh("bob", "-p", str(jump_host), "-o", "StrictHostKeyChecking=no", answers=True)
+    try:
+        ask(alice)
+        bob.start("TERM=xterm tmux -L jump new-session 'rbac-activate witness --with alice; sleep 100'")
+        await_states(rbacd, alice="active", bob="active")
+        run("tmux -L jump new-window 'stty raw; cat >/tmp/typed'", "bob").ok()
+        assert_stays(rbacd)
+        assert run("cat /tmp/typed").ok().out == ""
+        with link_cut(jump_host):
+            assert_absence_is_noticed(rbacd)
+    finally:
+        run("tmux -L jump kill-server", "bob")
+        alice.hang_up()
+        bob.hang_up()
+
+
+def test_he_detaches_from_tmux(rbacd, people):
     _, bob = people()
-    port = port_of(bob)
     bob.start("TERM=xterm tmux new-session 'rbac-activate witness --with alice; sleep 100'")
     await_states(rbacd, alice="active", bob="active")
-    if end == "he detaches":
-        run("tmux detach-client -s 0", "bob").ok()
-        return assert_absence_is_noticed(rbacd)
-    assert_stays(rbacd)
-    with link_cut(port):
-        assert_absence_is_noticed(rbacd)
+    run("tmux detach-client -s 0", "bob").ok()
+    assert_absence_is_noticed(rbacd)
+
+
+def test_a_role_is_never_held_both_with_and_without_attending(rbacd, people):
+    _, bob = people(TWO_OPERATORS)
+    bob.run("rbac-activate witness").ok()
+    refused = bob.run("rbac-activate witness --attend")
+    assert refused.code == 1 and "First run: rbac-activate --drop witness" in refused.err
 
 
 def test_a_stopped_client_does_not_count(rbacd, people):
@@ -141,9 +174,9 @@ def test_it_needs_a_registered_login(rbacd, people):
 
 def test_he_is_asked_for_a_key_with_fair_warning(rbacd, people):
     _, bob = people(with_terms(TWO_OPERATORS, "witness", 'confirm_every = "8s"'))
-    screen = attend(bob).expect("Press a key within")
+    screen = attend(bob).expect("Press space within")
     bob.type(" ")
-    screen.expect("attending").expect("Press a key within")
+    screen.expect("attending").expect("Press space within")
     assert not rbacd.log(event="suspension")
     assert screen.expect("no key was pressed").wait() == 1
     assert states(rbacd) == {"alice": "waiting"}

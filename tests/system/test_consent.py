@@ -57,6 +57,17 @@ def test_he_is_shown_her_request_before_the_prompt_and_asked_again_if_it_changes
     assert joining.wait() == 0 and states(rbacd) == {"alice": "active", "bob": "active"}
 
 
+def test_a_cached_password_does_not_take_his_chance_to_refuse(rbacd, ssh):
+    rbacd.start(WITH_PASSWORD)
+    alice, bob = ssh("alice"), ssh("bob")
+    ask(alice, "--reason OPS-1")
+    bob.run("echo bob-secret | rbac-activate -S witness --with alice").ok()
+    alice.run("rbac-activate operator --reason OPS-666").ok()
+    bob.start("rbac-activate witness --with alice").expect("OPS-666").expect("Password: ").interrupt()
+    assert request_of(rbacd, "alice")["reason"] == "OPS-1"
+    bob.run("rbac-activate -n witness --with alice").ok()
+
+
 def test_a_client_cannot_agree_to_what_it_was_not_shown(rbacd, ssh):
     rbacd.start(CONSENT)
     ask(ssh("alice"))
@@ -187,3 +198,96 @@ def test_one_supervisor_helps_only_those_whom_he_names(rbacd, ssh):
     bob.run("rbac-activate witness --with alice,carol").ok()
     alice.logout()
     await_states(rbacd, bob="active", carol="active")
+
+
+def test_he_is_shown_an_older_reason_that_would_come_back(rbacd, ssh):
+    rbacd.start(CONSENT)
+    alice = ssh("alice")
+    ask(alice, "--reason OPS-666 --for 8h")
+    ask(alice, "--reason OPS-1 --for 1m")
+    shown = ssh("bob").run("rbac-activate witness --with alice").ok().err
+    assert "for 8h; reason: OPS-1; also for: OPS-666" in shown
+
+
+def test_withdrawing_a_new_name_leaves_no_consent_behind(rbacd, pair, ssh):
+    _, bob = pair
+    waiting = bob.start("rbac-activate witness --with carol").expect("no longer be a partner to alice")
+    waiting.expect("Ctrl-C").interrupt()
+    ask(ssh("carol"))
+    assert states(rbacd) == {"alice": "waiting", "carol": "waiting"}
+
+
+def test_agreeing_again_asks_for_nothing_in_turn(rbacd, ssh):
+    rbacd.start(with_terms(with_terms(CONSENT, "witness", 'max_duration = "1h"'), "operator", "consent = true"))
+    alice, bob = ssh("alice"), ssh("bob")
+    ask(alice, "--with bob")
+    shell = bob.start("rbac-activate witness --with alice --shell").await_shell()
+    alice.run("rbac-activate operator --reason OPS-2 --with bob").ok()
+    bob.run(bob.wait_for_notice(r"or else run: (.*)\n")[1]).ok()
+    assert request_of(rbacd, "alice")["reason"] == "OPS-2" and request_of(rbacd, "bob")["awaits"] == []
+    assert rbacd.log(event="consent", user="bob")[0]["with_users"] == ["alice"]
+    shell.exit_shell()
+    await_states(rbacd)
+
+
+def test_he_can_agree_from_another_login(rbacd, pair, ssh):
+    alice, _ = pair
+    alice.run("rbac-activate operator --reason OPS-2").ok()
+    ssh("bob").run("rbac-activate witness --with alice").ok()
+    assert request_of(rbacd, "alice")["reason"] == "OPS-2"
+
+
+def test_one_who_declined_is_asked_about_other_terms(rbacd, pair):
+    alice, bob = pair
+    alice.run("rbac-activate operator --reason OPS-2").ok()
+    bob.wait_for_notice("OPS-2")
+    bob.run("rbac-activate --decline alice").ok()
+    alice.run("rbac-activate operator --reason OPS-3").ok()
+    bob.wait_for_notice("OPS-3")
+
+
+def test_a_supervisor_is_called_to_name_one_more(rbacd, ssh):
+    rbacd.start(CONSENT.replace("in-teams", "jointly"))
+    alice, bob, carol = ssh("alice"), ssh("bob"), ssh("carol")
+    ask(alice)
+    bob.run("rbac-activate witness --with alice").ok()
+    ask(carol)
+    bob.run(bob.wait_for_notice(r"carol is waiting.*\n.*To join them, run: (.*)\n")[1]).ok()
+    assert states(rbacd) == {"alice": "active", "bob": "active", "carol": "active"}
+
+
+def team_of_three(terms=""):
+    members = {"a": '"alice"', "b": '"bob"', "c": '"carol", "dave"'}
+    roles = "".join(f"[roles.{role}]\nmembers = [{users}]\nauthenticate = false\n{terms}\n"
+                    for role, users in members.items())
+    return roles + '[constraints.k]\nkind = "dcd"\nroles = ["a", "b", "c"]\nat_least = 3\nper = "user"\nheld = "in-teams"\n'
+
+
+@pytest.mark.parametrize("terms, names", [("", ""), ("consent = true", "--with alice,bob,carol")], ids=["optional", "required"])
+def test_the_commands_in_the_calls_form_a_team_of_three(rbacd, ssh, terms, names):
+    rbacd.start(team_of_three(terms))
+    alice, bob, carol = ssh("alice"), ssh("bob"), ssh("carol")
+    assert alice.run(f"rbac-activate a --no-wait {names}").code == 3
+    commands = [one.wait_for_notice(r"alice is waiting.*\n.*To join them, run: (.*)\n")[1] for one in (bob, carol)]
+    assert bob.run(f"{commands[0]} --no-wait").code == 3
+    carol.run(commands[1]).ok()
+    assert states(rbacd) == {"alice": "active", "bob": "active", "carol": "active"}
+
+
+def test_a_shorter_term_that_has_not_begun_does_not_ride_on_a_running_one(rbacd, ssh):
+    rbacd.start(team_of_three())
+    alice, bob, carol = ssh("alice"), ssh("bob"), ssh("carol")
+    alice.run("rbac-activate a --no-wait --for 1h")
+    carol.run("rbac-activate c --no-wait")
+    bob.run("rbac-activate b --with alice,carol,dave").ok()
+    carol.run("rbac-activate --drop").ok()
+    assert "awaits the consent of bob" in alice.run("rbac-activate a --no-wait --for 50m").err
+
+
+def test_a_proposal_whose_command_ends_while_the_daemon_is_down_is_gone(rbacd, pair):
+    alice, _ = pair
+    shell = alice.start("rbac-activate operator --reason OPS-2 --shell").await_shell()
+    rbacd.kill()
+    shell.exit_shell()
+    rbacd.start()
+    assert request_of(rbacd, "alice")["awaits"] == []

@@ -71,3 +71,25 @@ def test_he_declines_and_withdraws_from_another_host(fleet, at):
     assert "dropped witness" in elsewhere.run("rbac-activate --drop --all-logins").ok().out
     await_states(bastion, alice="waiting")
     assert {entry["cause"] for entry in bastion.log(event="drop")} == {"drop"}
+
+
+def test_he_cannot_agree_while_his_host_cannot_see_her_request(fleet, at):
+    db, bastion, web = fleet.start(CONSENT)
+    alice, bob = at(db, "alice"), at(bastion, "bob")
+    ask(alice, "--reason OPS-1")
+    await_states(bastion, alice="waiting")
+    bob.run("rbac-activate witness --with alice").ok()
+    web.write_policy(CONSENT.replace("in-teams", "jointly"))
+    web.run("rbacctl reload").ok()
+    bastion.await_obstacle("differ")
+    refused = bob.run("rbac-activate witness --with alice --no-wait")
+    assert refused.code == 1 and "nothing requested yet" not in refused.err, refused
+
+
+def test_a_further_login_with_other_terms_is_told_across_hosts(fleet, at):
+    db, bastion, _ = fleet.start(ACROSS)
+    bob = at(bastion, "bob")
+    ask(at(db, "alice"), "--reason OPS-1")
+    bob.run("rbac-activate witness").ok()
+    at(db, "alice").run("rbac-activate operator --reason OPS-2").ok()
+    bob.wait_for_notice("now holds the role .*OPS-2")

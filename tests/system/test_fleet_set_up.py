@@ -84,11 +84,13 @@ def test_the_roster_keeps_its_format_and_a_strange_one_fails_closed(fleet, at):
     pair_up(alice, bob)
     roster = fleet.etcd.get("/rbacd/roster")
     joined = [request["joined"] for request in roster["requests"]]
+    for added in roster["requests"]:  # what a partner is shown; an older host ignores it
+        assert added.pop("from").startswith("login from") and added.pop("request") > 0
     assert roster == {"version": 1, "settled": True, "teams": [{"constraint": "four-eyes", "members": [0, 1]}], "requests": [
         {"host": "db", "joined": joined[0], "session": 1, "user": "alice", "role": "operator", "active": True},
         {"host": "bastion", "joined": joined[1], "session": 1, "user": "bob", "role": "witness", "active": True},
     ]}
-    for value, words in (("{", "is damaged"), ('{"version": 2}', "version")):
+    for value, words in (("{", "is damaged"), ('{"version": 99}', "version")):
         fleet.etcd.put("/rbacd/roster", value)
         db.await_obstacle(words)
         assert alice.active() == []

@@ -176,7 +176,7 @@ def test_a_reason_that_only_the_reader_knows_is_marked(rbacd, ssh):
     alice, bob = ssh("alice"), ssh("bob")
     waiting = alice.run("rbac-activate operator --no-wait --reason CHG-1")
     command = hint_after("Ask a partner to run", waiting.err)
-    assert command.endswith("--reason '<your reason, matching ^INC-[0-9]+$>'")
+    assert command.endswith("--reason '<your reason, matching ^INC-[0-9]+$>' --with alice")
     follow(bob, command, "INC-7")
     assert alice.active() == ["operator"]
 

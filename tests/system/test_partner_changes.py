@@ -4,6 +4,7 @@ import pytest
 from consent_support import ask, await_states, states
 from harness.policies import TWO_OPERATORS
 from harness.processes import run
+from harness.wait import wait_until
 
 
 @pytest.mark.parametrize("daemon", ["up", "down"])
@@ -114,3 +115,26 @@ def test_a_decline_reaches_one_who_does_not_watch_her_wait(rbacd, ssh):
     alice.wait_for_notice("for operator, bob declined")
     assert "bob declined" in alice.run("rbac-activate --list").out
     await_states(rbacd, alice="waiting")
+
+
+def test_a_further_login_with_other_terms_is_told(rbacd, ssh):
+    rbacd.start(TWO_OPERATORS)
+    bob = ssh("bob")
+    ask(ssh("alice"), "--reason OPS-1 --for 5m")
+    bob.run("rbac-activate witness").ok()
+    ssh("alice").run("rbac-activate operator --reason OPS-2 --for 8h").ok()
+    bob.wait_for_notice("now holds the role for 8h; reason: OPS-2")
+    assert rbacd.log(event="partners", user="bob")[0]["partner_reasons"] == ["OPS-2"]
+
+
+def test_he_is_told_when_her_role_outlasts_its_command_and_when_an_older_reason_returns(rbacd, ssh):
+    rbacd.start(TWO_OPERATORS)
+    alice, bob = ssh("alice"), ssh("bob")
+    shell = alice.start("rbac-activate operator --reason OPS-1 --shell").expect("waiting")
+    bob.run("rbac-activate witness").ok()
+    shell.await_shell()
+    alice.run("rbac-activate operator").ok()
+    bob.wait_for_notice("now holds the role with no time limit; reason: OPS-1")
+    alice.run("rbac-activate operator --reason OPS-2 -- true").ok()
+    wait_until(lambda: len(rbacd.log(event="partners")) == 3, "three entries")
+    assert [entry["partner_reasons"] for entry in rbacd.log(event="partners")] == [["OPS-1"], ["OPS-2"], ["OPS-1"]]

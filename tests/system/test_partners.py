@@ -101,7 +101,7 @@ def test_watch_shows_root_all_and_a_user_their_part(rbacd, files, ssh):
     by_root, by_bob = (watch(files, lambda: bob.activate("operator"), user) for user in ("root", "bob"))
     alice.activate("operator --no-wait")
     wait_until(lambda: by_bob()[-1]["event"] == "partner-wanted")
-    assert by_bob()[-1]["command"] == "rbac-activate witness"
+    assert by_bob()[-1]["command"] == "rbac-activate witness --with alice"
     assert {e["user"] for e in by_bob()[:-1]} == {"bob"}
     wait_until(lambda: by_root()[-2:] == rbacd.log(user="alice")[-2:])
     assert [call["user"] for call in bob.run("rbacctl status --json").json()["partner_wanted"]] == ["alice"]

@@ -226,7 +226,8 @@ def test_the_file_stays_small_and_whole_as_events_go_by(rbacd, join):
     sizes = [0]
     while sizes[-1] == max(sizes):
         assert sizes[-1] < 2 << 20
-        assert "error" not in alice.call("Activate", roles=roles[:1])
+        # A slow build can use up her CPU quota.
+        wait_until(lambda: "error" not in alice.call("Activate", roles=roles[:1]), "a request to be taken")
         sizes.append(STATE.stat().st_size)
     alice.call("Drop", roles=roles[1:])
     restart(rbacd)

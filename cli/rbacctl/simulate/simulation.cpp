@@ -64,10 +64,13 @@ void Simulation::activate(const ScriptEvent& event) {
   const auto own = activations_.judge(event.session, roles, eligibilities_.at(user(event.session)),
                                       options, now_);
   if (own) return refuse(own->message);
-  for (const std::string& name : options.with) {
-    const auto objection = judge_partner(policy(), roles, name, eligibilities_.at(name).assigned,
-                                         name == user(event.session));
-    if (objection) return refuse(objection->message);
+  for (const std::string& name : std::vector(options.with)) {
+    const bool is_self = name == user(event.session);
+    const auto objection =
+        judge_partner(policy(), roles, name, eligibilities_.at(name).assigned, is_self);
+    if (objection && (!is_self || options.with.size() == 1)) return refuse(objection->message);
+    // So that a whole team can give the same names.
+    if (objection) std::erase(options.with, name);
   }
   request(event.session, roles, options);
 }

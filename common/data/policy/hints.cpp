@@ -4,6 +4,7 @@
 #include <bit>
 #include <map>
 
+#include "common/data/base/sort_unique.h"
 #include "common/data/base/text.h"
 
 namespace rbac::hint {
@@ -95,6 +96,10 @@ std::string option(std::string_view name, std::string_view value) {
   return " " + std::string(name) + (value.starts_with('-') ? "=" : " ") + shell_word(value);
 }
 
+bool can_follow_with(const std::string& user) {
+  return !user.empty() && user.find(',') == std::string::npos;
+}
+
 Roles completed_or_as_given(const Policy& policy, std::span<const RoleId> roles,
                             const Context& context) {
   return complete(policy, roles, context).value_or(Roles(roles.begin(), roles.end()));
@@ -145,8 +150,13 @@ std::string join(const Policy& policy, std::span<const RoleId> roles, const Wait
   const auto asking = asking_for_reason(policy, completed_or_as_given(policy, roles, context));
   const std::string own = "partner to " + waiting.user + " for " + waiting.role;
   context.reason.clear();
-  if (!waiting.user.empty() && waiting.user.find(',') == std::string::npos)
-    context.with = {waiting.user};
+  context.with = waiting.others;
+  context.with.push_back(waiting.user);
+  sort_unique(context.with);
+  if (!std::ranges::all_of(context.with, can_follow_with)) context.with.clear();
+  // Naming only some of a team would keep the rest out.
+  if (!waiting.others_are_all) context.may_name = false;
+  if (!waiting.others_are_all && !context.with.empty()) context.with.emplace_back("<user>");
   if (!asking.empty() && all_accept(asking, waiting.reason)) {
     context.reason = waiting.reason;
   } else if (!asking.empty() && !waiting.user.empty() && own.size() <= kLongestOwnReason) {
@@ -171,6 +181,10 @@ std::string drop_all_that_bring(const Policy& policy, RoleId role,
       bringing.push_back(senior);
   }
   return bringing.empty() ? drop(policy.role(role).name) : drop(policy.names(bringing));
+}
+
+std::string agree(std::string_view role, std::span<const std::string> names) {
+  return "rbac-activate " + shell_word(role) + option("--with", rbac::join(names, ","));
 }
 
 std::string decline(std::string_view user) {

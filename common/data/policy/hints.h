@@ -43,6 +43,8 @@ struct Waiting {
   std::string user;
   std::string role;
   std::string reason;
+  std::vector<std::string> others;  // who else the partner must accept
+  bool others_are_all = true;       // false: the team needs someone whom no one can name yet
 };
 
 // As activate(), for a partner. If the partner needs a reason, it suggests that of the waiting
@@ -57,6 +59,8 @@ std::string drop(std::string_view role);
 std::string drop_all_that_bring(const Policy& policy, RoleId role,
                                 std::span<const RoleId> requested);
 
+// rbac-activate ROLE --with NAMES, for a role that the reader has requested already.
+std::string agree(std::string_view role, std::span<const std::string> names);
 std::string decline(std::string_view user);
 
 // rbacctl why ROLE

@@ -93,7 +93,8 @@ struct Shortfall {
   // roles are requested, but another constraint keeps a partner waiting.
   std::vector<RoleId> missing;
   uint32_t still_needed = 0;
-  std::vector<Request> waiting_with;  // a few waiting requests of others that were counted
+  std::vector<std::string> waiting_users;  // others who wait, and whose roles were counted
+  bool counts_helpers = false;             // the roles of active helpers were counted too
 };
 
 // Those whose active roles let a request be active under one dcd.

@@ -137,12 +137,12 @@ std::string ask_user(const Policy& policy, const Shortfall& shortfall, const hin
 std::string ask_partners(const Policy& policy, const Shortfall& shortfall,
                          const hint::Waiting& waiting, const hint::Context& partner) {
   if (const Roles roles = choose_together(policy, shortfall, partner); !roles.empty()) {
-    return kAskPartner + hint::join(policy, roles, waiting, partner);
+    return kAskPartner + hint_to_join(policy, roles, shortfall, waiting, partner);
   }
   std::vector<std::string> lines;
   for (const RoleId role : choose_apart(policy, shortfall, partner, false)) {
     lines.push_back((lines.empty() ? "Ask one partner to run: " : "Ask another to run: ") +
-                    hint::join(policy, {&role, 1}, waiting, partner));
+                    hint_to_join(policy, {&role, 1}, shortfall, waiting, partner));
   }
   if (!lines.empty()) return join(lines, "\n");
   if (!choose_apart(policy, shortfall, {}, false).empty()) {
@@ -161,6 +161,25 @@ std::string unconfirmed(const Policy& policy, const Doubt& doubt, std::string_vi
 }
 
 }  // namespace
+
+std::string hint_to_join(const Policy& policy, std::span<const RoleId> roles,
+                         const Shortfall& shortfall, hint::Waiting waiting,
+                         const hint::Context& partner, const std::string& reader) {
+  const auto is_brought = [&](RoleId missing) {
+    return std::ranges::any_of(roles, [&](RoleId role) { return policy.reaches(role, missing); });
+  };
+  const bool completes =
+      std::ranges::count_if(shortfall.missing, is_brought) >= shortfall.still_needed;
+  // Otherwise those whom she names are all who can be in her team.
+  if (completes && !shortfall.counts_helpers) {
+    waiting.others = shortfall.waiting_users;
+  } else if (waiting.others.empty()) {
+    waiting.others = shortfall.waiting_users;
+    waiting.others_are_all = false;
+  }
+  std::erase(waiting.others, reader);
+  return hint::join(policy, roles, waiting, partner);
+}
 
 std::string explain(const Policy& policy, const Refusal& refusal, std::string_view user,
                     SessionId session, std::span<const RoleId> asked,
@@ -206,7 +225,7 @@ std::string explain(const Policy& policy, RoleId waiting_role, const Shortfall& 
     return text + ask_user(policy, shortfall, own, alone);
   }
 
-  const hint::Waiting waiting{contexts.user, name, own.reason};
+  const hint::Waiting waiting{contexts.user, name, own.reason, own.with};
   const std::string ask = ask_partners(policy, shortfall, waiting, contexts.partner);
   if (constraint.per == Per::kSession &&
       !choose_apart(policy, shortfall, in_another_login(alone), true).empty()) {

@@ -26,4 +26,10 @@ struct HintContexts {
 std::string explain(const Policy& policy, RoleId waiting_role, const Shortfall& shortfall,
                     const HintContexts& contexts);
 
+// What a partner types to bring these roles to a waiting request. `waiting.others` are the users
+// whom that request names.
+std::string hint_to_join(const Policy& policy, std::span<const RoleId> roles,
+                         const Shortfall& shortfall, hint::Waiting waiting,
+                         const hint::Context& partner, const std::string& reader = "");
+
 }  // namespace rbac

@@ -274,9 +274,9 @@ class LinkedDcds {
 }  // namespace
 
 void settle(ClaimIndex& claim_index, std::span<Claim* const> new_claims, WorkBudget budget,
-            std::set<DcdStateId>& cut_short) {
+            std::set<DcdStateId>& cut_short, Claims with_names) {
   DcdStates dcds = claim_index.take_touched();
-  Claims with_names = claims_with_names(dcds, new_claims);
+  with_names.merge(claims_with_names(dcds, new_claims));
   WorkBudget for_deactivating = budget;
   const std::vector<Group> preferred = deactivate_illegal(claim_index, dcds, for_deactivating);
   if (!preferred.empty()) with_names.merge(claims_with_names({}, preferred.front()));

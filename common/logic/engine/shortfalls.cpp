@@ -1,6 +1,7 @@
 // Why a request waits, and whom an active one depends on.
 
 #include <algorithm>
+#include <functional>
 
 #include "common/logic/engine/acceptance.h"
 #include "common/logic/engine/engine_impl.h"
@@ -10,7 +11,8 @@ namespace {
 
 // Finds which roles the holder still lacks, after counting others who could be its partners without
 // making it redundant.
-Shortfall shortfall_of(const Policy& policy, const Claim& waiting, const Holder& holder) {
+Shortfall shortfall_of(const Policy& policy, const Claim& waiting, const Holder& holder,
+                       const std::function<std::string(Request)>& user_of) {
   const DcdState& dcd = *holder.dcd;
   const ConstraintRule& rule = dcd.rule();
   Shortfall shortfall{.constraint = dcd.id()};
@@ -24,7 +26,7 @@ Shortfall shortfall_of(const Policy& policy, const Claim& waiting, const Holder&
   };
 
   for (const auto& [mask, holders] : dcd.joint_holders()) {
-    if (waiting.with.empty()) joins(mask);
+    if (waiting.with.empty() && joins(mask)) shortfall.counts_helpers = true;
   }
   if (dcd.held() != Held::kAlone) {
     Claims oldest;
@@ -33,7 +35,8 @@ Shortfall shortfall_of(const Policy& policy, const Claim& waiting, const Holder&
       if (!accepts(*claim, waiting) || !accepts(waiting, *claim)) continue;
       for (const HolderLink& link : claim->links) {
         if (link.holder->dcd != &dcd || link.holder->in_team) continue;
-        if (joins(link.mask)) shortfall.waiting_with.push_back(claim->requests.begin()->second);
+        if (joins(link.mask))
+          shortfall.waiting_users.push_back(user_of(claim->requests.begin()->second));
       }
     }
   }
@@ -59,11 +62,12 @@ std::vector<Shortfall> Engine::shortfalls(Request waiting) const {
     }
     return out;
   }
+  const auto user_of = [&](Request one) { return impl_->sessions.at(one.session).user->name; };
   for (const auto& [holder, mask] : entry->claim->links) {
     // A claim that adds no role can still lack its holder's partners' consent.
     const bool needs_consent = holder->is_named && holder->dcd->rule().needs_others(holder->active);
     if ((mask & ~holder->active) != 0 || needs_consent)
-      out.push_back(shortfall_of(policy(), *entry->claim, *holder));
+      out.push_back(shortfall_of(policy(), *entry->claim, *holder, user_of));
   }
   const auto has_enough = [](const Shortfall& shortfall) { return shortfall.still_needed == 0; };
   if (!std::ranges::all_of(out, has_enough)) std::erase_if(out, has_enough);

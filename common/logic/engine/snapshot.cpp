@@ -104,7 +104,13 @@ std::vector<DroppedRequest> Engine::restore(const Snapshot& snapshot) {
 
   const WorkBudget budget(kStepsPerEvent +
                           kStepsPerRestoredRequest * std::ssize(snapshot.requests));
-  settle(impl_->claim_index, {}, budget, impl_->cut_short);
+  Claims with_names;
+  for (const auto& [user, requests] : impl_->naming) {
+    for (const Request request : requests) {
+      if (Claim* claim = impl_->at(request).claim) with_names.insert(claim);
+    }
+  }
+  settle(impl_->claim_index, {}, budget, impl_->cut_short, std::move(with_names));
   impl_->claim_index.take_flipped();
   return dropped;
 }

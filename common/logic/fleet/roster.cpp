@@ -12,11 +12,13 @@ void put_terms(json& record, const ShownTerms& terms) {
   if (!terms.reason.empty()) record["reason"] = terms.reason;
   if (terms.limit) record["limit_s"] = terms.limit->count();
   if (terms.ends_with_command) record["command"] = true;
+  if (!terms.other_reasons.empty()) record["other_reasons"] = terms.other_reasons;
 }
 
 ShownTerms get_terms(const json& record) {
   ShownTerms terms{record.value("request", Version{}), record.value("reason", ""), std::nullopt,
-                   record.value("command", false)};
+                   record.value("command", false),
+                   record.value("other_reasons", std::vector<std::string>())};
   if (record.contains("limit_s")) terms.limit = Seconds(record["limit_s"].get<uint32_t>());
   return terms;
 }
@@ -31,6 +33,7 @@ Entry get_entry(const json& record) {
               .agreement = {terms.version},
               .limit = terms.limit,
               .ends_with_command = terms.ends_with_command,
+              .other_reasons = terms.other_reasons,
               .origin = record.value("from", "")};
   if (record.contains("proposal")) entry.proposal = get_terms(record["proposal"]);
   for (const json& consent : record.value("with", json::array())) {

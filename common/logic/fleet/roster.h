@@ -35,11 +35,14 @@ struct Entry {
   Agreement agreement;
   std::optional<Seconds> limit;
   bool ends_with_command = false;
+  std::vector<std::string> other_reasons;
   std::string origin;  // where its login came from
   std::optional<ShownTerms> proposal;
   bool operator==(const Entry&) const = default;
 
-  ShownTerms terms() const { return {agreement.version, reason, limit, ends_with_command}; }
+  ShownTerms terms() const {
+    return {agreement.version, reason, limit, ends_with_command, other_reasons};
+  }
   State state() const { return active && !held_back ? State::kActive : State::kWaiting; }
 };
 

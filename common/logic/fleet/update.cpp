@@ -16,7 +16,14 @@ size_t size_of(const Entry& entry) {
       kOverhead + 2 * (entry.name.host.size() + entry.name.user.size() + entry.name.role.size() +
                        entry.reason.size() + entry.origin.size());
   if (entry.agreement.version != 0) size += kOverhead / 3;
-  if (entry.proposal) size += kOverhead / 2 + 2 * entry.proposal->reason.size();
+  const auto add_reasons = [&](std::span<const std::string> reasons) {
+    for (const std::string& reason : reasons) size += kOverhead / 8 + 2 * reason.size();
+  };
+  add_reasons(entry.other_reasons);
+  if (entry.proposal) {
+    size += kOverhead / 2 + 2 * entry.proposal->reason.size();
+    add_reasons(entry.proposal->other_reasons);
+  }
   for (const auto& [user, agreed] : entry.agreement.with)
     size += kOverhead / 8 + 2 * user.size() + kPerVersion * agreed.size();
   return size;

@@ -98,9 +98,7 @@ std::vector<View::Partner> View::partners(const Name& active) const {
 std::vector<Shortfall> View::shortfalls(const Name& waiting) const {
   const auto request =
       find(waiting) != nullptr ? roster_engine().request_of(waiting) : std::nullopt;
-  auto all = request ? roster_engine().engine().shortfalls(*request) : std::vector<Shortfall>();
-  for (Shortfall& shortfall : all) shortfall.waiting_with.clear();
-  return all;
+  return request ? roster_engine().engine().shortfalls(*request) : std::vector<Shortfall>();
 }
 
 std::optional<Objection> View::judge(const Name& requester, std::span<const RoleId> roles) const {

@@ -47,7 +47,7 @@ class View {
   bool is_active(const Name& name) const;
 
   std::vector<Partner> partners(const Name& active) const;
-  std::vector<Shortfall> shortfalls(const Name& waiting) const;  // without `waiting_with`
+  std::vector<Shortfall> shortfalls(const Name& waiting) const;
   std::optional<Objection> judge(const Name& requester, std::span<const RoleId> roles) const;
 
  private:

@@ -142,11 +142,28 @@ std::optional<Objection> Activations::judge(SessionId session, std::span<const R
       return judge_reason(policy(), role, reason, roles, context());
   }
   if (auto objection = judge_names(session, roles, options, context)) return objection;
+  if (only_agrees(session, roles, options)) return std::nullopt;
   for (const RoleId role : roles) {
+    if (auto objection = judge_attending({session, role}, options)) return objection;
     if (!options.attends && policy().has_term(role, &Terms::attended))
       return judge_unattended(policy(), role, roles, context());
   }
   return std::nullopt;
+}
+
+// A role that is attended must end with the attending, so it has no askers of both kinds.
+std::optional<Objection> Activations::judge_attending(Request request,
+                                                      const ActivationOptions& options) const {
+  const auto held = request_terms_.find(request);
+  if (held == request_terms_.end() ||
+      (!options.attends && policy().has_term(request.role, &Terms::attended)) ||
+      held->second.askers.begin()->confirmed.has_value() == options.attends) {
+    return std::nullopt;
+  }
+  const std::string& role = policy().role(request.role).name;
+  return Objection{role + " is refused: this login has requested it " +
+                   (options.attends ? "without" : "with") +
+                   " --attend\nFirst run: " + hint::drop(role)};
 }
 
 void Activations::open(SessionId session, const std::string& user, HostId host) {
@@ -160,6 +177,7 @@ Result<std::vector<Change>, Objection> Activations::request(SessionId session,
                                                             const ActivationOptions& options,
                                                             Moment now) {
   if (auto objection = judge(session, roles, eligibility, options, now)) return *objection;
+  const bool adds_asker = !only_agrees(session, roles, options);
   std::vector<Change> changes;
   Agreement agreement{options.version};
   for (const RoleId role : roles) {
@@ -172,10 +190,11 @@ Result<std::vector<Change>, Objection> Activations::request(SessionId session,
   merge_changes(changes, engine_.request(session, roles, eligibility, agreement).changes);
   for (const RoleId role : std::set(roles.begin(), roles.end())) {
     const Request request{session, role};
-    add_asker(request, options, now);
-    if (!options.with.empty())
-      amend(request, {engine_.agreement(request).version, consents_now(request, options.with)},
-            changes);
+    if (adds_asker) add_asker(request, options, now);
+    if (options.with.empty()) continue;
+    amend(request, {engine_.agreement(request).version, consents_now(request, options.with)},
+          changes);
+    agree_in_all_logins(request, changes);
   }
   finish_step(changes, now);
   return changes;
@@ -193,11 +212,12 @@ void Activations::add_asker(Request request, const ActivationOptions& options, M
   if (added) {
     count_for_max_holders(request, 1);
     term.age = next_age_++;
-  } else if (policy().takes_partners(request.role) && !term.askers.covers(asker, now.uptime)) {
+  } else if (policy().takes_partners(request.role) &&
+             !term.askers.covers(asker, engine_.state(request) == State::kActive, now.uptime)) {
     asker.proposed = true;
     term.proposed_version = options.version;
     with_proposals_.insert(request);
-    amendments_[request];
+    amendments_[request].is_proposed = true;
   }
   term.askers.add(std::move(asker), now.uptime);
   term.waiting_since.reset();  // the new asker gets a whole wait_timeout
@@ -211,8 +231,12 @@ void Activations::finish_step(std::vector<Change>& changes, Moment now) {
 }
 
 std::vector<Change> Activations::replace_askers(Request request, Askers askers, Moment now) {
-  request_terms_.at(request).askers = std::move(askers);
+  RequestTerm& term = request_terms_.at(request);
+  const std::string reason = term.reason;
+  term.askers = std::move(askers);
   update(request, now);
+  if (term.reason != reason && policy().takes_partners(request.role))
+    amendments_[request].has_news = true;
   std::vector<Change> changes;
   accept_proposals(changes, now);
   return changes;
@@ -373,6 +397,7 @@ std::vector<Rejected> Activations::restore(SavedActivations saved, Moment now) {
       continue;
     }
     cap_terms(policy(), *role, term, now.uptime);
+    if (!term.askers.has_proposal()) term.proposed_version = 0;
     // The policy's hours may have changed since this end was computed.
     if (term.hours_end > now.uptime) term.hours_end.reset();
     next_age_ = std::max(next_age_, term.age + 1);

@@ -54,7 +54,9 @@ struct OtherHosts {
 
 // A request whose names, version or proposal a step has changed.
 struct Amendment {
-  bool has_news = false;  // its reason is another, or it ends later
+  bool is_proposed = false;  // its user has just asked for other terms
+  bool is_accepted = false;  // those now apply
+  bool has_news = false;     // its reason is another, or it ends later
   std::vector<std::string> struck;
 };
 
@@ -85,7 +87,7 @@ class Activations {
   std::optional<Objection> judge_availability(SessionId session, RoleId role, Moment now) const;
 
   void open(SessionId session, const std::string& user, HostId host = 0);
-  // Requesting a role again adds an asker, and shortens no term.
+  // Requesting a role again adds an asker, unless it only agrees, and shortens no term.
   Result<std::vector<Change>, Objection> request(SessionId session, std::span<const RoleId> roles,
                                                  const Eligibility& eligibility,
                                                  const ActivationOptions& options, Moment now);
@@ -99,6 +101,11 @@ class Activations {
 
   // Consent. These are in consents.cpp.
   std::vector<std::string> names_of(Request request) const;
+  // Whether this gives only names, for roles that the session has requested already.
+  bool only_agrees(SessionId session, std::span<const RoleId> roles,
+                   const ActivationOptions& options) const;
+  // While a fleet role's host is out of sync, it cannot tell what there is to agree to.
+  bool is_unsure_of_fleet(RoleId role) const;
   // The user's requests that could be partners to this role in this session, oldest first.
   std::vector<KnownRequest> requests_of_partner(const std::string& user, Request request) const;
   // What the request would agree to, were it made now with these names.
@@ -143,7 +150,6 @@ class Activations {
   KnownRequest known(Request request) const;
   bool can_be_partners(Request request, const KnownRequest& other) const;
   std::vector<KnownRequest> naming(Request request) const;
-  bool is_unsure_of_fleet(RoleId role) const;
   std::map<Request, std::string> find_strikes(std::set<std::string> users,
                                               std::set<Request> leaving, Strikes& strikes) const;
   std::set<std::string> all_named_users() const;
@@ -151,6 +157,8 @@ class Activations {
                                       std::set<std::string> users, Moment now);
   void amend(Request request, Agreement agreement, std::vector<Change>& changes);
   void agree_to_first_request(Request request, Version version, std::vector<Change>& changes);
+  void agree_in_all_logins(Request agreed, std::vector<Change>& changes);
+  std::optional<Objection> judge_attending(Request request, const ActivationOptions& options) const;
   void add_asker(Request request, const ActivationOptions& options, Moment now);
   void accept_proposals(std::vector<Change>& changes, Moment now);
   void finish_step(std::vector<Change>& changes, Moment now);

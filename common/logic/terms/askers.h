@@ -36,8 +36,7 @@ struct Asker {
   std::optional<Seconds> limit;
   std::optional<Uptime> started;  // when the role was first active for it
   bool warned = false;
-  bool proposed =
-      false;  // its reason and term await a partner's consent, and count for nothing yet
+  bool proposed = false;  // its terms await a partner's consent, and count for nothing yet
   std::optional<Uptime> confirmed;  // set if it attends: when its user last pressed a key
 
   Uptime ends(Uptime now) const { return limit ? started.value_or(now) + *limit : Uptime::max(); }
@@ -84,11 +83,18 @@ class Askers {
     return std::ranges::any_of(
         askers_, [&](const Asker& one) { return !one.proposed && !one.has_expired(now); });
   }
-  // Whether the role would last as long without this asker, under the same reason.
-  bool covers(const Asker& asker, Uptime now) const {
+  bool ends_with_command() const {
+    return std::ranges::all_of(askers_, [](const Asker& one) {
+      return one.proposed || (one.is_command && !one.confirmed);
+    });
+  }
+  // Whether the role would last as long without this new asker, under the same reason. While the
+  // role waits, the new asker's time does not run, so it could outlast any that does.
+  bool covers(const Asker& asker, bool is_active, Uptime now) const {
     return asker.reason == newest(now).reason &&
            std::ranges::any_of(askers_, [&](const Asker& one) {
-             return !one.proposed && !one.is_command && one.ends(now) >= asker.ends(now);
+             return !one.proposed && !one.is_command && one.ends(now) >= asker.ends(now) &&
+                    (is_active || !one.limit || !one.started);
            });
   }
   // The askers as they would be with the proposal accepted.

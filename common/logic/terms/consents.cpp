@@ -9,12 +9,25 @@
 namespace rbac {
 namespace {
 
-ShownTerms shown(Version version, RequestTerm term, Uptime now) {
-  term.update_from_askers(now);
-  const bool only_commands = std::ranges::all_of(term.askers, [](const Asker& asker) {
-    return asker.proposed || (asker.is_command && !asker.confirmed);
-  });
-  return {version, term.reason, term.limit, only_commands};
+// The roster holds them, so only the newest few are given in full.
+std::vector<std::string> other_reasons_of(const RequestTerm& term, Uptime now) {
+  constexpr size_t kMostShown = 4;
+  std::vector<std::string> reasons;
+  for (const Asker& asker : term.askers) {
+    if (asker.proposed || asker.has_expired(now) || asker.reason == term.reason) continue;
+    const std::string reason = asker.reason.empty() ? "no reason" : asker.reason;
+    std::erase(reasons, reason);
+    reasons.insert(reasons.begin(), reason);
+  }
+  if (reasons.size() <= kMostShown) return reasons;
+  reasons[kMostShown] = std::to_string(reasons.size() - kMostShown) + " more";
+  reasons.resize(kMostShown + 1);
+  return reasons;
+}
+
+ShownTerms shown(Version version, const RequestTerm& term, Uptime now) {
+  return {version, term.reason, term.limit, term.askers.ends_with_command(),
+          other_reasons_of(term, now)};
 }
 
 }  // namespace
@@ -39,6 +52,12 @@ std::optional<Objection> Activations::judge_names(
       if (request_terms_.contains({session, role})) known.with = names_of({session, role});
       return judge_without_names(policy(), role, roles, known);
     }
+    // A new request is refused by the fleet, with the cause.
+    if (names && is_unsure_of_fleet(role) && request_terms_.contains({session, role})) {
+      return Objection{
+          "--with is refused: this host is out of sync with the fleet, so it cannot show what you "
+          "would agree to\nTry again later, or ask an administrator to run: rbacctl status"};
+    }
     if (names && policy().shared_constraint_of(role) && !hosts_without_consent().empty()) {
       return Objection{policy().role(role).name + " is refused: --with needs a newer rbacd on " +
                        prose_list(hosts_without_consent()) +
@@ -52,6 +71,14 @@ std::optional<Objection> Activations::judge_names(
   return Objection{"--with is refused: no constraint gives " +
                    prose_list(policy().names(roles), "or") +
                    " a partner\nRun: " + hint::activate(policy(), roles, without)};
+}
+
+bool Activations::only_agrees(SessionId session, std::span<const RoleId> roles,
+                              const ActivationOptions& options) const {
+  return !options.with.empty() && !options.duration && options.reason.empty() &&
+         !options.is_command && !options.attends && std::ranges::all_of(roles, [&](RoleId role) {
+           return request_terms_.contains({session, role});
+         });
 }
 
 KnownRequest Activations::known(Request request) const {
@@ -134,15 +161,14 @@ std::vector<std::string> Activations::awaited_by(Request request) const {
 }
 
 ShownTerms Activations::agreed_terms(Request request) const {
-  ShownTerms terms = shown(engine_.agreement(request).version, term(request), {});
-  terms.reason = term(request).reason;
-  return terms;
+  return shown(engine_.agreement(request).version, term(request), term(request).updated);
 }
 
 std::optional<ShownTerms> Activations::proposed_terms(Request request, Moment now) const {
   if (term(request).proposed_version == 0) return std::nullopt;
-  return shown(term(request).proposed_version,
-               {.askers = term(request).askers.with_proposal(now.uptime)}, now.uptime);
+  RequestTerm proposed{.askers = term(request).askers.with_proposal(now.uptime)};
+  proposed.update_from_askers(now.uptime);
+  return shown(term(request).proposed_version, proposed, now.uptime);
 }
 
 void Activations::amend(Request request, Agreement agreement, std::vector<Change>& changes) {
@@ -164,10 +190,33 @@ void Activations::agree_to_first_request(Request request, Version version,
   }
 }
 
+// What a user has seen and agreed to holds for his other requests that name the same people.
+void Activations::agree_in_all_logins(Request agreed, std::vector<Change>& changes) {
+  const Agreement given = engine_.agreement(agreed);
+  for (const Request request : engine_.requests_of_user(sessions_.at(agreed.session).user)) {
+    if (request == agreed || !request_terms_.contains(request)) continue;
+    Agreement agreement = engine_.agreement(request);
+    for (Consent& consent : agreement.with) {
+      const Consent* seen = given.consent_to(consent.user);
+      if (seen == nullptr || consent.agreed.empty()) continue;
+      const std::vector<Consent> asked = consents_now(request, {&consent.user, 1});
+      std::ranges::copy_if(asked.front().agreed, std::back_inserter(consent.agreed),
+                           [&](Version version) { return seen->covers(version); });
+      sort_unique(consent.agreed);
+      // Only what she still asks for, or the list would grow with each of her requests.
+      if (std::ranges::any_of(consent.agreed,
+                              [&](Version one) { return asked.front().covers(one); }))
+        std::erase_if(consent.agreed, [&](Version one) { return !asked.front().covers(one); });
+    }
+    if (agreement != engine_.agreement(request)) amend(request, std::move(agreement), changes);
+  }
+}
+
 std::vector<Change> Activations::agree_again(Request request, Moment now) {
   std::vector<Change> changes;
   amend(request, {engine_.agreement(request).version, consents_now(request, names_of(request))},
         changes);
+  agree_in_all_logins(request, changes);
   finish_step(changes, now);
   return changes;
 }
@@ -196,13 +245,17 @@ void Activations::accept_proposals(std::vector<Change>& changes, Moment now) {
 
     const std::string reason = term.reason;
     const Uptime ends = term.askers.last_to_end().ends(now.uptime);
+    const bool ended_with_command = term.askers.ends_with_command();
     term.askers = term.askers.with_proposal(now.uptime);
     std::vector<Change> own;
     amend(request, {version}, own);
     update(request, now);
     apply_changes(own, now);
     merge_changes(changes, own);
-    amendment.has_news = term.reason != reason || term.askers.last_to_end().ends(now.uptime) > ends;
+    amendment.is_accepted = true;
+    amendment.has_news = term.reason != reason ||
+                         term.askers.last_to_end().ends(now.uptime) > ends ||
+                         (ended_with_command && !term.askers.ends_with_command());
   }
 }
 

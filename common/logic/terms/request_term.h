@@ -32,6 +32,7 @@ struct ShownTerms {
   std::string reason;
   std::optional<Seconds> limit;
   bool ends_with_command = false;
+  std::vector<std::string> other_reasons;  // of older askers, which apply again if the newest ends
   bool operator==(const ShownTerms&) const = default;
 };
 
@@ -47,8 +48,10 @@ struct RequestTerm {
   bool warned = false;
   Askers askers;                 // at least one
   Version proposed_version = 0;  // of the askers that are proposed, if any are
+  Uptime updated{};
 
   void update_from_askers(Uptime now) {
+    updated = now;
     reason = askers.newest(now).reason;
     const Asker& last = askers.last_to_end();
     limit = last.limit;
