@@ -7,6 +7,7 @@ _rbacd_offer_lines() {
   local line quoted
   while IFS= read -r line; do
     printf -v quoted %q "$line"
+    [[ $line == *[{\\]* || $cur == *\\,* ]] || quoted=${quoted//\\,/,} # only braces make a comma special
     if [[ $cur == [\'\"]* ]]; then
       # Between quotes, only a name that they keep from the shell.
       [[ $line == "${cur:1}"* && $line != *[\'\"\\\$\`!]* ]] && COMPREPLY+=("$line")
@@ -45,6 +46,14 @@ _rbacd_offer_roles() {
   ((${#COMPREPLY[@]})) || _rbacd_offer_own_roles available # the policy may be closed to this user
 }
 
+# The last name of a list with commas.
+_rbacd_offer_user_list() {
+  local user before=${cur%"${cur##*,}"}
+  _rbacd_offer_lines < <(compgen -u | while IFS= read -r user; do
+    printf '%s\n' "${before#[\'\"]}$user"
+  done)
+}
+
 _rbacd_complete_activate() {
   local cur prev words cword split i
   _init_completion -s -n : || return
@@ -56,13 +65,16 @@ _rbacd_complete_activate() {
   case $prev in
   --for) _rbacd_offer 15m 30m 1h ;;
   --names) _rbacd_offer active waiting available ;;
+  --with) _rbacd_offer_user_list ;;
+  --decline) _rbacd_offer_lines < <(compgen -u) ;;
   --reason | --prompt | -p) ;;
   *)
     if [[ $split == true ]]; then
       return
     elif [[ $cur == -* || " ${words[*]} " == *" --list "* ]]; then
       _rbacd_offer --no-wait --for --reason --non-interactive --stdin --shell --drop --list \
-        --reset-timestamp --prompt --json --names --help --version
+        --reset-timestamp --prompt --with --attend --decline --all-logins --json --names --help \
+        --version
     elif [[ " ${words[*]} " == *" --drop "* ]]; then
       _rbacd_offer_own_roles active waiting
     else

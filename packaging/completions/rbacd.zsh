@@ -38,12 +38,16 @@ _rbacd_activate() {
     '--no-wait[leave a waiting request standing]' \
     '--for=[end the roles after a time]:time:(15m 30m 1h)' \
     '--reason=[say why]:reason:' \
+    '--with=[be the partner of these users only]:user:_sequence _users' \
+    '(--no-wait --shell)--attend[hold the roles only while this stays on a live terminal]' \
+    '(--drop --list *)--decline=[tell a user who waits that you will not come]:user:_users' \
     '(-n --non-interactive -S --stdin)'{-n,--non-interactive}'[fail rather than prompt]' \
     '(-n --non-interactive -S --stdin)'{-S,--stdin}'[read the password from standard input]' \
     '(-k --reset-timestamp)'{-k,--reset-timestamp}'[ignore the cached password]' \
     '(-p --prompt)'{-p+,--prompt=}'[set the password prompt]:prompt:' \
     '--shell[run a shell, and hold the roles until it ends]' \
     '(--list)--drop[drop the roles, or all]' \
+    '--all-logins[with --drop, in all your logins]' \
     '(--drop *)--list[list your roles]' \
     '(--names)--json[with --list, print JSON]' \
     '(--json)--names=[with --list, print only names]:state:(active waiting available)' \

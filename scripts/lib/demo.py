@@ -1,6 +1,7 @@
 """The part of scripts/demo that runs on the throwaway host."""
 
 import os
+import re
 import subprocess
 import sys
 import textwrap
@@ -17,10 +18,12 @@ from harness.wait import wait_until
 
 FOUR_EYES = """\
 [roles.operator]
-members = ["alice"]
+members = ["alice", "carol"]
 
 [roles.witness]
 members = ["alice", "bob"]
+consent = true                      # he says whom he is for...
+attended = true                     # ...and counts only while he is there
 
 [constraints.four-eyes]             # operator and witness work only together...
 kind = "dcd"
@@ -35,17 +38,21 @@ per = "user"
 """
 SUDO_RULE = "%:operator ALL=(postgres) NOPASSWD: /usr/bin/whoami"
 PRIVILEGED = "sudo -n -u postgres whoami"
+REQUEST = "rbac-activate operator --for 30m --reason 'fix the ledger'"
+WITNESS = "rbac-activate witness --with alice"
+# The attending screen erases its last line by writing spaces over it.
+ERASED_STATUS = re.compile(r"(?:attending|waiting)[^\n|]*\| q leaves +|\A {10,}")
 
 HOW_TO = f"""
 You are root on a throwaway host, with sshd and rbacd running. All is gone when you exit.
-The passwords are {password_of("alice")} and {password_of("bob")}. Run tmux for two terminals
+The passwords are {password_of("alice")}, {password_of("bob")} and {password_of("carol")}. Run tmux for two terminals
 (Ctrl-B % splits the window, Ctrl-B o changes sides), then:
 
   ssh alice@localhost                  ssh bob@localhost
   rbac-activate operator
-                                       rbac-activate witness
+                                       {WITNESS}
   {PRIVILEGED}
-                                       exit
+                                       press q
   {PRIVILEGED}
 
 As root, rbacctl status shows everyone's roles.
@@ -73,7 +80,7 @@ class Actor:
     def __init__(self, user: str, host: Host | None = None) -> None:
         self.user = user
         show(user, f"{host.name} login: {user}" if host else f"$ ssh {user}@localhost")
-        self.login = host.log_in(user) if host else Login.over_ssh(user)
+        self.login = host.log_in(user, answers=True) if host else Login.over_ssh(user, answers=True)
 
     def start(self, line: str) -> None:
         show(self.user, f"$ {line}")
@@ -82,7 +89,7 @@ class Actor:
 
     def show_news(self) -> None:
         output = self.command.text.partition("\n")[2]  # after the echo of what the harness typed
-        show(self.user, output[self._shown:])
+        show(self.user, ERASED_STATUS.sub("", output[self._shown:]))
         self._shown = len(output)
 
     def finish(self, expected: int) -> None:
@@ -93,6 +100,16 @@ class Actor:
     def run(self, line: str, expected: int) -> None:
         self.start(line)
         self.finish(expected)
+
+    def ask_for_operator(self, line: str) -> None:
+        self.start(line)
+        self.command.give_password().expect(r"Ctrl-C withdraws[^\n]*\n")
+        self.show_news()
+
+    def attend(self) -> None:
+        self.start(WITNESS)
+        self.command.give_password().expect(r"attending[^\n|]*\| q leaves")
+        self.show_news()
 
 
 def set_up_host() -> None:
@@ -111,45 +128,53 @@ def show_status() -> None:
     show("root", f"# rbacctl status\n{run('rbacctl status').ok().out}")
 
 
+def waiting_users() -> list[str]:
+    sessions = run("rbacctl status --json").json()["sessions"]
+    return sorted(session["user"] for session in sessions if session["waiting"])
+
+
 def play() -> None:
     narrate("A throwaway host runs sshd, sudo and rbacd. Its policy says that it takes two people:")
     show_file(str(POLICY))
     narrate("An ordinary sudoers rule names the role:")
     show_file("/etc/sudoers.d/rbacd")
 
+    narrate("carol asks for the role first, and waits for a witness.")
+    carol = Actor("carol")
+    carol.ask_for_operator("rbac-activate operator")
+
     narrate("alice logs in. She may become operator, but is not one yet, so sudo refuses her.")
     alice = Actor("alice")
+    alice.login.wait_for_notice(r"To join them.*\n")  # carol's call would land in sudo's output
     alice.run(PRIVILEGED, expected=1)
 
-    narrate("She asks for the role, and waits for a witness.")
-    alice.start("rbac-activate operator")
-    alice.command.give_password().expect(r"four-eyes(?s:.*)rbac-activate witness[^\n]*\n")
-    alice.show_news()
+    narrate("She asks for the role too, and says why and for how long.")
+    alice.ask_for_operator(REQUEST)
 
-    narrate("She cannot be her own witness, even from a second login.")
+    narrate("While she asks for it, she can be no witness, even from a second login.")
     second = Actor("alice")
-    second.run("rbac-activate witness", expected=1)
+    second.run("rbac-activate witness --with carol", expected=1)
     insist("not-your-own-witness" in second.command.text, "the refusal should name its constraint")
     second.login.logout()
 
-    narrate("bob logs in and becomes her witness.")
+    narrate("bob logs in. He sees what alice asks for, agrees to it, and stays to attend.")
     bob = Actor("bob")
-    bob.start("rbac-activate witness")
-    bob.command.give_password()
-    bob.finish(expected=0)
+    bob.attend()
 
     narrate("That ends her wait, and now sudo lets her through.")
     alice.finish(expected=0)
     alice.run(PRIVILEGED, expected=0)
     insist("postgres" in alice.command.text.split(), "the command should have run as postgres")
-    show_status()
 
-    narrate("bob logs out. Her role goes back to waiting, and sudo refuses her again.")
-    show("bob", "$ exit")
-    bob.login.logout()
-    alice.run(PRIVILEGED, expected=1)
-    insist(alice.login.waiting() == ["operator"], "operator should be waiting")
+    narrate("carol asked first, but bob did not agree to her. She goes on waiting.")
     show_status()
+    insist(waiting_users() == ["carol"], "carol alone should be waiting")
+
+    narrate("bob presses q. alice's role goes back to waiting, and sudo refuses her again.")
+    bob.login.type("q")
+    bob.finish(expected=0)
+    alice.run(PRIVILEGED, expected=1)
+    insist(waiting_users() == ["alice", "carol"], "both operators should be waiting")
 
     narrate("That is all, and the host is thrown away. Try it yourself: scripts/demo --shell")
 
@@ -166,21 +191,17 @@ def play_fleet() -> None:
 
     narrate("alice asks for operator on db, and waits for a witness.")
     alice = Actor("alice", db)
-    alice.start("rbac-activate operator")
-    alice.command.give_password().expect(r"four-eyes(?s:.*)rbac-activate witness[^\n]*\n")
-    alice.show_news()
+    alice.ask_for_operator(REQUEST)
 
-    narrate("She cannot be her own witness from the bastion.")
+    narrate("While she asks for it, she can be no witness, even on the bastion.")
     second = Actor("alice", bastion)
-    second.run("rbac-activate witness", expected=1)
+    second.run("rbac-activate witness --with carol", expected=1)
     second.login.logout()
 
     narrate("bob logs in to the bastion, is told that she needs him, and joins her.")
     bob = Actor("bob", bastion)
     show("bob", bob.login.wait_for_notice(r"rbacd: alice, on db.*\n.*")[0])
-    bob.start("rbac-activate witness")
-    bob.command.give_password()
-    bob.finish(expected=0)
+    bob.attend()
     alice.finish(expected=0)
     alice.run(PRIVILEGED, expected=0)
     show("root", "# rbacctl status\n" + db.run("rbacctl status").ok().out)

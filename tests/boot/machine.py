@@ -48,6 +48,11 @@ def can_sudo(login):
     return result.code == 0
 
 
+def attend(witness):
+    """Becomes alice's witness. The command stays in the foreground, on a terminal that must answer."""
+    return witness.start("rbac-activate witness --with alice").give_password().expect(r"attending[^\n|]*\| q leaves")
+
+
 def on_console(user):
     """A login through the getty on the second serial port."""
     cable = "/dev/virtio-ports/console-cable"
@@ -60,7 +65,7 @@ def on_console(user):
         echo {user} >&3
         exec socat -,rawer FD:3
     """
-    return Login(user, ["bash", "-c", script], password_of(user))
+    return Login(user, ["bash", "-c", script], password_of(user), answers=True)
 
 
 def settings():

@@ -12,7 +12,7 @@ import pytest
 from harness.login import Login
 from harness.processes import is_alive, run
 from harness.wait import wait_until
-from machine import DROP_INS, can_sudo, daemon_pid, keep_settings, manual, on_console, sessions, slowly, unit
+from machine import DROP_INS, attend, can_sudo, daemon_pid, keep_settings, manual, on_console, sessions, slowly, unit
 
 ACTION = "org.freedesktop.systemd1.manage-units"
 MORE_ROLES = f"""
@@ -68,10 +68,21 @@ def test_the_guide_sets_up_the_same_rule():
 def test_two_people_over_ssh_and_the_console(alice, bob):
     assert not can_sudo(alice)
     request = alice.start("rbac-activate operator --reason 'fix the ledger'").give_password()
-    request.expect("rbac-activate witness")
+    request.expect("rbac-activate witness.* --with alice")
     bob.wait_for_notice("alice.*operator")
-    assert bob.start("rbac-activate witness").give_password().wait() == 0
+    attending = attend(bob)
+    assert "fix the ledger" in attending.text
     assert request.wait() == 0
+    assert can_sudo(alice)
+    bob.type("q")
+    assert attending.wait() == 0
+    assert not can_sudo(alice)
+
+
+def test_without_attended_the_witness_keeps_his_shell(alice, bob):
+    # The tests below keep the daemon down for longer than an attending rbac-activate waits for it.
+    slowly(f"sed -i '/^attended/d' {DROP_INS}/two-person.toml; rbacctl reload").ok()
+    bob.activate("witness --with alice").ok()
     assert (can_sudo(alice), can_sudo(bob)) == (True, False)
 
 
@@ -82,6 +93,7 @@ def test_status_shows_the_logind_session_the_terminal_and_the_remote_host(alice,
         shown = [sessions()[login.user][key] for key in ("logind_session", "terminal", "remote_host")]
         assert shown == [logind, terminal.removeprefix("/dev/"), remote_host]
         assert re.search(rf"{login.user} .* {logind} +{shown[1]} +{remote_host or '-'} ", table)
+    assert "witness is active with alice (operator); it is for alice" in table
     with capsys.disabled():
         print(f"\n{table}")
 
@@ -270,6 +282,11 @@ def test_the_witness_logs_out(alice, bob):
     alice.wait_for_notice("rbacd: .*operator", since=seen)
     assert not can_sudo(alice)
     assert alice.waiting() == ["operator"]
+
+
+def test_the_example_is_put_back_for_the_next_boot():
+    slowly(manual("docs/using/getting-started.md", "two-person.toml")).ok()
+    assert run("rbacctl show roles witness --json").json()["witness"]["attended"]
 
 
 def test_the_units_are_sound_and_score_as_the_manual_says():

@@ -3,15 +3,20 @@
 import json
 from pathlib import Path
 
-from harness.login import Login, form_team
+from harness.login import Login
 from harness.processes import run
-from machine import can_sudo, changed_settings, manual, sessions, slowly, unit
+from machine import attend, can_sudo, changed_settings, manual, sessions, slowly, unit
 
 
 def erin_can_sudo():
     result = run("ssh erin@localhost sudo -k -S whoami", stdin="erin-secret\n")
     print(result.text)
     return result.out == "root\n"
+
+
+def form_team(operator, witness):
+    assert operator.activate("operator --no-wait").code == 3
+    attend(witness)
 
 
 def test_the_daemon_starts_at_boot_with_no_sessions():
@@ -26,7 +31,7 @@ def test_the_journal_says_who_witnessed_sudo_before_the_reboot():
 
 
 def test_the_rule_holds_again():
-    alice, bob = Login.over_ssh("alice"), Login.over_ssh("bob")
+    alice, bob = Login.over_ssh("alice"), Login.over_ssh("bob", answers=True)
     assert not can_sudo(alice)
     form_team(alice, bob)
     assert can_sudo(alice)
@@ -53,7 +58,7 @@ def test_removing_keeps_the_policy_for_a_later_installation_but_no_role():
 
 
 def test_a_purge_leaves_sudo_working_even_with_the_rules_left_in_sudoers():
-    alice, bob = Login.over_ssh("alice"), Login.over_ssh("bob")
+    alice, bob = Login.over_ssh("alice"), Login.over_ssh("bob", answers=True)
     form_team(alice, bob)
     assert "/etc/sudoers.d/rbacd:" in slowly("apt purge rbacd").ok().text
     assert erin_can_sudo()

@@ -92,6 +92,14 @@ def test_own_roles_complete(shell):
         assert shell.complete(f"rbac-activate {role[0]}") == role
 
 
+def test_users_complete(shell):
+    shell.set_roles(available=["rooted"])
+    assert shell.complete("rbac-activate witness --with roo").rstrip(",") == "root"
+    assert shell.complete("rbac-activate witness --with=roo").rstrip(",") == "--with=root"
+    assert shell.complete("rbac-activate witness --with nobody,roo").rstrip(",") == "nobody,root"
+    assert shell.complete("rbac-activate --decline roo") == "root"
+
+
 def test_names_complete_from_the_policy_on_the_command_line(shell):
     (shell.home / "p.toml").write_text(
         "".join(f"[roles.{json.dumps(role)}]\n" for role in ODD_ROLES)

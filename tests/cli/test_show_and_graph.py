@@ -80,6 +80,15 @@ def test_who_holds_a_role(show):
     assert roles["chief"]["constraints"] == ["apart", "staffed"]
 
 
+def test_consent_and_attendance_are_shown_where_set(show, run):
+    policy = role("a", consent=True) + role("b", attended=True) + role("c", confirm_every="90s") + role("d")
+    keys = ("consent", "attended", "confirm_every")
+    assert [{key: shown[key] for key in keys if key in shown} for shown in show("roles", policy=policy).values()] == [
+        {"consent": True}, {"attended": True}, {"attended": True, "confirm_every": "1m30s"}, {},
+    ]
+    assert "1m30s" in run("show", "roles", "c", policy=policy).stdout
+
+
 def test_who_has_a_permission_and_through_which_role(show, run):
     assert show("permissions", "write:ledger") == {
         "write:ledger": {

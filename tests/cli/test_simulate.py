@@ -72,7 +72,7 @@ def test_text_output(run):
         "activate s1 operator: waiting\n"
         "  s1: waiting operator\n"
         "  operator is waiting: constraint four-eyes needs witness, active for another user\n"
-        "  Ask a partner to run: rbac-activate witness\n"
+        "  Ask a partner to run: rbac-activate witness --with alice\n"
     )
 
 
@@ -106,13 +106,13 @@ def test_a_refusal_changes_nothing_and_says_why(events, script, words):
         ("user", "alone", None, "in one of your logins", "Run: rbac-activate witness"),
         ("user", "alone", "session", "in one of your logins", "In another of your logins, run"),
         ("user", "alone", "user", "in one of your logins", "Ask an administrator"),
-        ("session", "jointly", None, "in another login", "or run in another of your logins"),
+        ("session", "jointly", None, "in another login", "\nOr run in another of your logins"),
         ("session", "in-teams", "user", "for another user", "Ask a partner to run: rbac-activate"),
     ],
 )
 def test_advice_fits_the_constraints(events, per, held, dsd, place, advice):
     policy = ROLES + constraint("c", "dcd", per, held) + (constraint("d", "dsd", dsd) if dsd else "")
-    what, how = events("open s1 alice\nactivate s1 operator", policy)[-1]["messages"][0].split("\n")
+    what, how = events("open s1 alice\nactivate s1 operator", policy)[-1]["messages"][0].split("\n", 1)
     assert "constraint c" in what and "witness" in what and what.endswith(place)
     assert advice in how
 
@@ -153,7 +153,7 @@ def test_scripts_as_people_save_them(events):
         ("drop gone", "session 'gone' is not open"),
         ("open s1 bob", "session 's1' is already open"),
         ("open s2", "expected open SESSION USER [--host HOST]"),
-        ("activate s1", "expected activate SESSION ROLE... [--for DURATION] [--reason TEXT]"),
+        ("activate s1", "expected activate SESSION ROLE... [--for DURATION] [--reason TEXT] [--with USER,...]"),
         ("close s1 now", "expected close SESSION"),
         ("open s2 'bob", "a quote is not closed"),
         ("open s2 ''", "a name is empty"),

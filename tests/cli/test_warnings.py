@@ -36,7 +36,8 @@ def check(rbacctl, tmp_path):
 
 @pytest.fixture
 def warnings(check):
-    return lambda policy: [w for w in check(policy, "--json")["warnings"] if "unknown" not in w]
+    """All but those that nearly every small policy here would get."""
+    return lambda policy: [w for w in check(policy, "--json")["warnings"] if not re.search("unknown|no consent", w)]
 
 
 @pytest.mark.parametrize(
@@ -74,6 +75,11 @@ def warnings(check):
         (ITEMS + 'common = { operations = ["erase"] }', "none of a and b has the operation 'erase'"),
         (ITEMS + 'hierarchy = false\nunion = { permissions = ["read:x:y"] }', "'read:x:y'; correct"),
         (apart("user", hierarchy=False) + BOTH + role("s", inherits=["a"]), ":1: s bypasses"),
+        (role("a", consent=True), ":1: 'a' will always be refused: it has consent, but no dcd"),
+        (role("a", "alice", consent=True) + role("b", "alice") + together("user"), "'a' .* it has consent"),
+        (role("a", at_login=True, attended=True), ":1: at_login: 'a' will always be refused, since it is attended"),
+        (role("a", at_login=True, inherits=["j"]) + role("j", confirm_every="1m"), "at_login: 'a' .* attended"),
+        (TEAMS + role("a", "alice") + role("b", "bob", at_login=True, consent=True), "at_login: 'b' .* consent"),
     ],
 )
 def test_a_warning(warnings, policy, expected):
@@ -98,6 +104,35 @@ def test_a_warning(warnings, policy, expected):
 )
 def test_no_false_alarm(warnings, policy):
     assert warnings(policy) == []
+
+
+@pytest.mark.parametrize("per", ["user", "session"])
+@pytest.mark.parametrize("held", ["jointly", "in-teams"])
+@pytest.mark.parametrize(
+    ("partner", "warns"),
+    [
+        (role("b", "nobody"), True),
+        (role("b", "nobody", consent=False, attended=True), True),
+        (role("b", "nobody") + role("s", inherits=["b"], consent=True), True),
+        (role("b", "nobody", consent=True), False),
+        (role("b", "nobody", inherits=["j"]) + role("j", consent=True), False),
+    ],
+)
+def test_a_two_person_rule_without_consent(check, held, per, partner, warns):
+    done = check(constraint("pair", "dcd", "ab", per=per, held=held) + role("a", "root") + partner)
+    assert done.returncode == 0
+    assert bool(re.search(":1: 'pair' asks for no consent.* add consent = true .* a and b", done.stdout)) == warns
+
+
+def test_only_a_dcd_with_partners_needs_consent(check):
+    roles = role("a", "root") + role("b", "root")
+    for rule in (together("user"), apart("user"), constraint("c", "scd", "ab", held="jointly")):
+        assert "consent" not in check(roles + rule).stdout
+
+
+def test_a_senior_that_inherits_consent_but_does_not_count(warnings):
+    policy = TEAMS + "hierarchy = false\n" + role("a", "alice") + role("b", "bob", consent=True)
+    assert "'s' will always be refused: it inherits consent" in warnings(policy + role("s", inherits=["b"]))[-1]
 
 
 def test_no_role_said_never_to_become_active_does(warnings, rbacctl, tmp_path):

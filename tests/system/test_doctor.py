@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from harness.policies import PLAIN
+from harness.policies import FOUR_EYES, PLAIN, with_terms
 from harness.processes import run
 
 GATE = "account requisite pam_rbac.so require=operator"
@@ -108,3 +108,45 @@ def test_the_daemon_and_its_policy(rbacd):
 def test_a_user_is_told_what_only_root_can_see():
     result = run("rbacctl doctor", "alice")
     assert result.code == 1 and "as root" in result.out
+
+
+def advice():
+    """It is no mistake, so the host still passes."""
+    assert mistakes() == []
+    return run("rbacctl doctor --json").json()["advice"]
+
+
+@pytest.fixture
+def sshd_settings(ssh, files):
+    """`sshd -T` needs the folder that starting sshd makes."""
+    return lambda text: files.write("/etc/ssh/sshd_config.d/alive.conf", text)
+
+
+@pytest.mark.parametrize("settings, cause", [
+    ("", "ClientAliveInterval is 0"),
+    ("ClientAliveInterval 5m", "about 15m"),
+    ("ClientAliveInterval 15\nClientAliveCountMax 40", "about 10m"),
+    ("ClientAliveInterval 15\nClientAliveCountMax 0", "ClientAliveCountMax is 0"),
+    ("ClientAliveInterval soon", "`sshd -T` fails"),
+])
+def test_advice_on_a_rule_that_a_dead_link_would_satisfy(rbacd, sshd_settings, settings, cause):
+    rbacd.write_policy(FOUR_EYES)
+    sshd_settings(settings)
+    [found] = advice()
+    assert found["id"] == "dead-link" and "'four-eyes'" in found["problem"] and cause in found["problem"]
+    assert "attended = true" in found["mend"]
+    text = run("rbacctl doctor").ok().out
+    assert text.startswith("No mistake") and f"Advice: {found['where']}: " in text
+
+
+@pytest.mark.parametrize("policy, settings", [
+    (PLAIN, ""),
+    (FOUR_EYES.replace("in-teams", "alone"), ""),
+    (FOUR_EYES, "ClientAliveInterval 20"),
+    (with_terms(FOUR_EYES, "witness", "attended = true"), ""),
+    (with_terms(FOUR_EYES, "witness", 'confirm_every = "10m"'), ""),
+], ids=["no rule", "one person", "sshd notices", "attended", "confirm_every"])
+def test_no_advice_where_a_dead_link_does_no_harm(rbacd, sshd_settings, policy, settings):
+    rbacd.write_policy(policy)
+    sshd_settings(settings)
+    assert advice() == []

@@ -87,6 +87,22 @@ void check_polkit(DoctorReport& report) {
   }
 }
 
+Json findings_as_json(const std::vector<Mistake>& findings) {
+  Json list = Json::array();
+  for (const auto& [id, where, problem, fix] : findings) {
+    list.push_back({{"id", id},
+                    {"where", printable(where)},
+                    {"problem", printable(problem)},
+                    {"mend", printable(fix)}});
+  }
+  return list;
+}
+
+void say_findings(const std::vector<Mistake>& findings, std::string_view label) {
+  for (const auto& [id, where, problem, fix] : findings)
+    cli::say(fmt::format("{}{}: {}\n  Fix: {}", label, where, problem, fix));
+}
+
 struct DoctorOptions {
   std::string policy = kDefaultPolicyPath;
   bool json = false;
@@ -99,6 +115,7 @@ ExitCode doctor(const DoctorOptions& options) {
     report.policy = policy->get();
     check_solver(report);
     check_polkit(report);
+    check_dead_links(report);
   } else {
     report.add({"bad-policy", options.policy, policy.error().message,
                 "correct it, then run: rbacctl reload"});
@@ -107,20 +124,16 @@ ExitCode doctor(const DoctorOptions& options) {
   check_pam(report);
   check_sudoers(report);
 
-  Json mistakes = Json::array();
-  for (const auto& [id, where, problem, fix] : report.mistakes) {
-    mistakes.push_back({{"id", id},
-                        {"where", printable(where)},
-                        {"problem", printable(problem)},
-                        {"mend", printable(fix)}});
-    if (!options.json) cli::say(fmt::format("{}: {}\n  Fix: {}", where, problem, fix));
-  }
   if (options.json) {
-    cli::say_json({{"mistakes", mistakes}});
-  } else if (mistakes.empty()) {
-    cli::say("No mistake found in the policy, the daemon, PAM, sudoers or polkit.");
+    cli::say_json({{"mistakes", findings_as_json(report.mistakes)},
+                   {"advice", findings_as_json(report.advice)}});
+  } else {
+    say_findings(report.mistakes, "");
+    if (report.mistakes.empty())
+      cli::say("No mistake found in the policy, the daemon, PAM, sudoers or polkit.");
+    say_findings(report.advice, "Advice: ");
   }
-  return mistakes.empty() ? ExitCode::kYes : ExitCode::kNo;
+  return report.mistakes.empty() ? ExitCode::kYes : ExitCode::kNo;
 }
 
 }  // namespace

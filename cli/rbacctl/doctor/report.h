@@ -24,6 +24,7 @@ struct Mistake {
 struct DoctorReport {
   const Policy* policy = nullptr;  // null if it does not load
   std::vector<Mistake> mistakes;
+  std::vector<Mistake> advice;  // may be as intended, so it leaves the exit code alone
 
   // Ignores duplicates, since many PAM services include the same line.
   void add(Mistake mistake) {
@@ -51,6 +52,7 @@ inline std::vector<std::filesystem::path> files_in(const std::filesystem::path& 
   return files;
 }
 
+void check_dead_links(DoctorReport& report);  // needs the policy
 void check_pam(DoctorReport& report);
 void check_sudoers(DoctorReport& report);
 

@@ -2,6 +2,8 @@
 #include "cli/rbacctl/live/terminal_finder.h"
 #include "cli/rbacctl/shared/subcommands.h"
 #include "cli/table.h"
+#include "common/data/base/sort_unique.h"
+#include "common/data/base/text.h"
 
 namespace rbac::ctl {
 namespace {
@@ -27,6 +29,43 @@ void say_fleet(const Json& fleet) {
   if (!obstacle.empty()) cli::say("No fleet role can be active here: " + obstacle);
 }
 
+std::string on_host(const Json& place) {
+  return place.contains("host") ? " on " + place["host"].get<std::string>() : "";
+}
+
+// Empty if the request has no partner and names no one. An older daemon sends no names.
+std::string partners_and_names(const Json& request) {
+  using Users = std::vector<std::string>;
+  Users partners;
+  for (const Json& partner : request.value("partners", Json::array())) {
+    partners.push_back(partner.at("user").get<std::string>() + " (" +
+                       partner.at("role").get<std::string>() + on_host(partner) + ")");
+  }
+  sort_unique(partners);
+  std::string text = partners.empty() ? "" : " with " + prose_list(partners);
+  if (const Users named = request.value("with", Users()); !named.empty())
+    text += "; it is for " + prose_list(named);
+  if (const Users awaited = request.value("awaits", Users()); !awaited.empty())
+    text += "; it awaits the consent of " + prose_list(awaited);
+  return text;
+}
+
+// Below the table, whose columns scripts may rely on.
+void say_partners(const Json& sessions) {
+  std::string lines;
+  for (const Json& session : sessions) {
+    for (const Json& request : session.at("requests")) {
+      const std::string others = partners_and_names(request);
+      if (others.empty()) continue;
+      lines += "\n" + printable(session.at("user").get<std::string>() + ", session " +
+                                session.at("id").dump() + on_host(session) + ": " +
+                                request.at("role").get<std::string>() + " is " +
+                                request.at("state").get<std::string>() + others);
+    }
+  }
+  if (!lines.empty()) cli::say(lines);
+}
+
 ExitCode show_status(bool json) {
   auto status = cli::ask({method::kStatus});
   if (!status) return status.error();
@@ -48,6 +87,7 @@ ExitCode show_status(bool json) {
   if (status->contains("fleet")) rows.front().insert(rows.front().begin(), "HOST");
   cli::print_table(rows);
   if (status->contains("fleet")) say_fleet(status->at("fleet"));
+  say_partners(status->at("sessions"));
   cli::say_partner_calls(status->at("partner_wanted"));
   if (status->at("search_cut_short")) {
     cli::say("The search for teams was cut short, so a role may be waiting needlessly.");

@@ -126,6 +126,9 @@ void show_terms(const Terms& terms, ShowOutput& output) {
   if (terms.reason_pattern) output.text("reason_pattern", terms.reason_pattern->source());
   if (terms.max_holders) output.number("max_holders", *terms.max_holders);
   if (terms.alert) output.flag("alert", true);
+  if (terms.consent) output.flag("consent", true);
+  if (terms.attended) output.flag("attended", true);
+  if (terms.confirm_every) output.text("confirm_every", format_duration(*terms.confirm_every));
   if (terms.on_loss == OnLoss::kKeep) return;
   output.text("on_loss", "terminate");
   output.text("grace", format_duration(terms.grace));

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <iterator>
 
 #include "cli/rbacctl/warnings/user_classes.h"
 #include "common/data/base/sort_unique.h"
@@ -294,6 +295,7 @@ Names find_warnings(const Policy& policy, const Population& population,
   if (!policy.constraints().empty() || std::ranges::any_of(policy.roles(), &Role::at_login)) {
     warnings = WarningFinder(policy, population, broken_scds).find_all();
   }
+  std::ranges::move(find_consent_warnings(policy), std::back_inserter(warnings));
   return warnings;
 }
 

@@ -15,6 +15,9 @@ using BrokenScds = std::map<size_t, std::vector<ConstraintId>>;
 std::vector<std::string> find_warnings(const Policy& policy, const Population& population,
                                        const BrokenScds& broken_scds);
 
+// The part of those that is about `consent` and `attended`.
+std::vector<std::string> find_consent_warnings(const Policy& policy);
+
 struct NameWarnings {
   std::vector<std::string> lines;
   bool lookup_failed = false;
