@@ -54,6 +54,13 @@ void check_role(const Policy& policy, RoleId id) {
   if (const auto most = role.terms.max_duration) {
     PROMISE(*most > Seconds(0) && *most <= kLongestDuration);
   }
+  if (const auto every = role.terms.confirm_every) {
+    PROMISE(role.terms.attended && *every > Seconds(0) && *every <= kLongestDuration);
+  }
+  for (bool Terms::*term : {&Terms::consent, &Terms::attended}) {
+    const auto has_it = [&](RoleId junior) { return policy.has_term(junior, term); };
+    PROMISE(has_it(id) == (role.terms.*term || std::ranges::any_of(role.inherits, has_it)));
+  }
 }
 
 void check_constraint(const Policy& policy, const Constraint& constraint) {
@@ -72,7 +79,9 @@ void check_constraint(const Policy& policy, const Constraint& constraint) {
 bool same_role(const Role& a, const Role& b) {
   return a.name == b.name && a.users == b.users && a.groups == b.groups &&
          a.inherits == b.inherits && a.permissions == b.permissions &&
-         a.description == b.description && a.where.line == b.where.line;
+         a.description == b.description && a.where.line == b.where.line &&
+         a.terms.consent == b.terms.consent && a.terms.attended == b.terms.attended &&
+         a.terms.confirm_every == b.terms.confirm_every;
 }
 
 bool same_constraint(const Constraint& a, const Constraint& b) {

@@ -49,11 +49,58 @@ class ReportTracker {
   std::map<std::string, SessionRoles> roles_;
 };
 
+// Checks that only the script's own lines give names and consent.
+class ConsentTracker {
+ public:
+  void check(const ctl::ScriptEvent& event, const ctl::EventReport& report,
+             const Snapshot& snapshot) {
+    std::map<std::pair<SessionId, std::string>, Agreement> now;
+    Version newest = newest_;
+    for (const auto& [session, role, active, agreement] : snapshot.requests) {
+      if (!test_policy()->takes_partners(*test_policy()->find_role(role))) continue;
+      now[{session, role}] = agreement;
+      newest = std::max(newest, agreement.version);
+      const auto earlier = before_.find({session, role});
+      if (earlier == before_.end()) PROMISE(agreement.version > newest_);
+      const bool was_given_names = event.verb == Verb::kActivate && report.result != "refused" &&
+                                   event.session == session && !event.options.with.empty() &&
+                                   std::ranges::count(event.roles, role) != 0;
+      if (was_given_names) {
+        PROMISE(std::ranges::equal(agreement.with, event.options.with, {}, &Consent::user));
+      } else {
+        check_no_new_consent(earlier == before_.end() ? Agreement() : earlier->second, agreement);
+      }
+    }
+    before_ = std::move(now);
+    newest_ = newest;
+  }
+
+ private:
+  // Names may be struck, though never all. A consent to a next request takes just that one.
+  void check_no_new_consent(const Agreement& before, const Agreement& after) const {
+    PROMISE(before.with.empty() == after.with.empty());
+    for (const Consent& consent : after.with) {
+      const Consent* earlier = before.consent_to(consent.user);
+      PROMISE(earlier != nullptr);
+      PROMISE(consent == *earlier || (earlier->agreed.empty() && consent.agreed.size() == 1 &&
+                                      consent.agreed[0] > newest_));
+    }
+  }
+
+  std::map<std::pair<SessionId, std::string>, Agreement> before_;
+  Version newest_ = 0;
+};
+
 void run_script(const ctl::Script& script) {
   ctl::Eligibilities eligibilities;
   for (const auto& [name, user, host] : script.sessions) {
     eligibilities[user] = {test_policy()->assigned_roles(user, {})};
   }
+  for (const ctl::ScriptEvent& event : script.events) {
+    for (const std::string& user : event.options.with)
+      eligibilities[user] = {test_policy()->assigned_roles(user, {})};
+  }
+  ConsentTracker consents;
   ctl::Simulation simulation(test_policy(), script, eligibilities);
   ReportTracker tracker(script, eligibilities);
   for (const ctl::ScriptEvent& event : script.events) {
@@ -65,7 +112,9 @@ void run_script(const ctl::Script& script) {
     for (const std::string& message : report.messages) PROMISE(decode_text_file("", message));
     tracker.follow(event, report);
     tracker.check(simulation.engine());
-    check_safety(simulation.engine().snapshot());
+    const Snapshot snapshot = simulation.engine().snapshot();
+    check_safety(snapshot);
+    consents.check(event, report, snapshot);
     for (const ctl::Expectation& expectation : event.expectations) {
       const auto met = verify(expectation, script, event, simulation.engine(), report.result);
       PROMISE(met || !met.error().message.empty());

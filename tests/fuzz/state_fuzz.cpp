@@ -29,21 +29,35 @@ std::string framed(std::string_view input) {
 }
 
 bool same_entry(const Snapshot::Entry& a, const Snapshot::Entry& b) {
-  return a.session == b.session && a.role == b.role && a.active == b.active;
+  return a.session == b.session && a.role == b.role && a.active == b.active &&
+         a.agreement == b.agreement;
 }
 
-// Requests come only from the file, and no time limit is longer than the policy's.
+// Names may have been struck, though never all, and nothing more is agreed to.
+bool agrees_to_no_more(const Agreement& restored, const Agreement& saved) {
+  return restored.with.empty() == saved.with.empty() &&
+         std::ranges::all_of(restored.with, [&](const Consent& consent) {
+           return std::ranges::count(saved.with, consent) == 1;
+         });
+}
+
+// Requests and consents come only from the file, and no time limit is longer than the policy's.
 void check_no_gain(const SavedActivations& saved, const SavedActivations& restored) {
   for (size_t i = 0; i < restored.request_terms.size(); ++i) {
     const Snapshot::Entry& entry = restored.snapshot.requests[i];
     PROMISE(std::ranges::any_of(saved.snapshot.requests, [&](const Snapshot::Entry& source) {
-      return source.session == entry.session && source.role == entry.role;
+      return source.session == entry.session && source.role == entry.role &&
+             agrees_to_no_more(entry.agreement, source.agreement);
     }));
     const auto most = test_policy()->role(*test_policy()->find_role(entry.role)).terms.max_duration;
     if (most) PROMISE(restored.request_terms[i].limit && restored.request_terms[i].limit <= most);
     PROMISE(!restored.request_terms[i].askers.empty());
     for (const Asker& asker : restored.request_terms[i].askers)
       PROMISE(!most || (asker.limit && asker.limit <= most));
+    if (test_policy()->has_term(*test_policy()->find_role(entry.role), &Terms::attended)) {
+      for (const Asker& asker : restored.request_terms[i].askers)
+        PROMISE(asker.confirmed.has_value());
+    }
   }
 }
 

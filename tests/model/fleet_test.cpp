@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <functional>
+#include <map>
 
 #include "common/data/base/base64.h"
 #include "common/logic/fleet/fingerprint.h"
@@ -19,6 +20,7 @@ constexpr HostId kHosts = 3;
 constexpr SessionId kFleetSessions = 6;
 constexpr RoleId kFleetRoles = 4;
 constexpr size_t kMostFleetRequests = 8;
+constexpr Version kFleetEvents = 25;
 
 HostId host_of(SessionId session) {
   return session % kHosts;
@@ -70,9 +72,10 @@ class ModelFleet {
 
   Engine& engine(SessionId session) { return engines_[host_of(session)]; }
 
-  bool request(Request request, const Eligibility& eligibility) {
+  bool request(Request request, const Eligibility& eligibility, const Agreement& agreement) {
     const std::array roles{request.role};
-    if (engine(request.session).request(request.session, roles, eligibility).refusal) return false;
+    if (engine(request.session).request(request.session, roles, eligibility, agreement).refusal)
+      return false;
     converge();
     return engine(request.session).state(request) != State::kAbsent;
   }
@@ -92,7 +95,7 @@ class ModelFleet {
       const Request request{session, *policy_->find_role(name)};
       if (!policy_->shared_constraint_of(request.role)) continue;
       const fleet::Name full{host_state.host, 1, session, user_of(session), name};
-      host_state.wanted.push_back({{full}});
+      host_state.wanted.push_back({{.name = full, .agreement = agreement}});
       if (view.is_active(full)) fleet_allowed.insert(request);
     }
     engines_[host].set_fleet_allowed(fleet_allowed);
@@ -110,17 +113,39 @@ class ModelFleet {
   std::string text_ = fleet::format_roster({});
 };
 
+using Requested = std::map<Request, Agreement>;
+
+model::Holding holding_with(Request request, const Agreement& agreement) {
+  model::Holding holding{request.session, user_of(request.session), request.role,
+                         agreement.version};
+  for (const auto& [user, agreed] : agreement.with)
+    holding.with[user] = {agreed.begin(), agreed.end()};
+  return holding;
+}
+
+// Names some users, and agrees to most of the versions that there will be.
+std::vector<Consent> random_consents(Rng& rng) {
+  std::vector<Consent> consents;
+  for (SessionId session = 0; session < kFleetSessions; session += 2) {
+    if (rng.one_in(2)) continue;
+    consents.push_back({user_of(session)});
+    for (Version version = 1; version <= kFleetEvents; ++version) {
+      if (!rng.one_in(5)) consents.back().agreed.push_back(version);
+    }
+  }
+  return consents;
+}
+
 using StateOf = std::function<State(Request)>;
 
 // Returns what is active.
-model::Holdings expect_promises(const Definitions& policy, const std::set<Request>& requested,
+model::Holdings expect_promises(const Definitions& policy, const Requested& requested,
                                 model::Holdings before, const StateOf& state) {
   model::Holdings active;
   model::Holdings waiting;
-  for (const Request one : requested) {
+  for (const auto& [one, agreement] : requested) {
     EXPECT_NE(state(one), State::kAbsent);
-    (state(one) == State::kActive ? active : waiting)
-        .push_back({one.session, user_of(one.session), one.role});
+    (state(one) == State::kActive ? active : waiting).push_back(holding_with(one, agreement));
   }
   EXPECT_TRUE(legal_everywhere(policy, active));
   for (uint32_t subset = 1; subset < 1U << waiting.size(); ++subset) {
@@ -133,15 +158,18 @@ model::Holdings expect_promises(const Definitions& policy, const std::set<Reques
   std::erase_if(before, [&](const auto& one) {
     return !requested.contains({one.session, one.role});
   });
+  for (model::Holding& one : before)
+    one = holding_with({one.session, one.role}, requested.at({one.session, one.role}));
   EXPECT_TRUE(!legal_everywhere(policy, before) || std::ranges::includes(active, before))
       << "not stable";
   return active;
 }
 
-TEST(Fleet, HostsAndTheWholeEngineKeepThePromises) {
+void run_fleets(bool with_consent) {
+  size_t named_activations = 0;
   size_t refusals = 0;
   size_t activations = 0;
-  for (uint32_t seed = 0; seed < seeds(150) && !HasFailure(); ++seed) {
+  for (uint32_t seed = 0; seed < seeds(150) && !testing::Test::HasFailure(); ++seed) {
     SCOPED_TRACE(seed);
     Rng rng(seed);
     const Definitions definitions = random_fleet_policy(rng);
@@ -154,35 +182,53 @@ TEST(Fleet, HostsAndTheWholeEngineKeepThePromises) {
     Engine whole(policy);
     for (SessionId id = 0; id < kFleetSessions; ++id) whole.open(id, user_of(id), host_of(id));
 
-    std::set<Request> requested;
+    Requested requested;
     std::array<model::Holdings, 2> active;
-    for (int event = 0; event < 25; ++event) {
+    for (Version event = 1; event <= kFleetEvents; ++event) {
       Request one{rng.below(kFleetSessions), rng.below(kFleetRoles)};
       if (requested.size() == kMostFleetRequests)
-        one = *std::next(requested.begin(), rng.below(requested.size()));
-      if (requested.erase(one) != 0) {
+        one = std::next(requested.begin(), rng.below(requested.size()))->first;
+      Agreement agreement;
+      if (with_consent && policy->takes_partners(one.role))
+        agreement = {event, random_consents(rng)};
+      if (requested.contains(one) && !agreement.with.empty() && rng.one_in(2)) {
+        requested[one] = agreement;
+        whole.amend(one, agreement);
+        hosts.engine(one.session).amend(one, agreement);
+        hosts.converge();
+      } else if (requested.erase(one) != 0) {
         whole.drop(std::array{one});
         hosts.engine(one.session).drop(std::array{one});
         hosts.converge();
       } else {
         model::Holdings all{{one.session, user_of(one.session), one.role}};
-        for (const Request other : requested)
-          all.push_back({other.session, user_of(other.session), other.role});
-        const auto refusal = whole.request(one.session, std::array{one.role}, everything).refusal;
+        for (const auto& [other, theirs] : requested) all.push_back(holding_with(other, theirs));
+        const auto refusal =
+            whole.request(one.session, std::array{one.role}, everything, agreement).refusal;
         EXPECT_EQ(refusal && refusal->cause == Refusal::Cause::kSeparation,
                   !legal_everywhere(separations, all));
-        ASSERT_EQ(hosts.request(one, everything), !refusal);
-        refusal ? void(++refusals) : void(requested.insert(one));
+        ASSERT_EQ(hosts.request(one, everything, agreement), !refusal);
+        refusal ? void(++refusals) : void(requested.emplace(one, agreement));
       }
       active[0] = expect_promises(definitions, requested, active[0],
                                   [&](Request r) { return whole.state(r); });
       active[1] = expect_promises(definitions, requested, active[1],
                                   [&](Request r) { return hosts.engine(r.session).state(r); });
       activations += active[1].size();
+      for (const model::Holding& held : active[1]) named_activations += held.with.empty() ? 0 : 1;
     }
   }
   EXPECT_GT(refusals, 100U);
   EXPECT_GT(activations, 1000U);
+  EXPECT_EQ(named_activations > 200, with_consent);
+}
+
+TEST(Fleet, HostsAndTheWholeEngineKeepThePromises) {
+  run_fleets(false);
+}
+
+TEST(Fleet, HostsAndTheWholeEngineKeepThePromisesWithConsent) {
+  run_fleets(true);
 }
 
 // Hosts of different releases must go on agreeing.

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "tests/model/history_consent.h"
+
 namespace rbac::model {
 namespace {
 
@@ -17,12 +19,6 @@ std::string in_words(const NamedRequest& named) {
   return named.role + " of session " + std::to_string(named.session);
 }
 
-std::optional<RoleId> find_role(const Definitions& policy, const std::string& name) {
-  const auto found = std::ranges::find(policy.roles, name, &Role::name);
-  if (found == policy.roles.end()) return std::nullopt;
-  return static_cast<RoleId>(found - policy.roles.begin());
-}
-
 // The policy file's tables, as JSON. It avoids the loader, which is under test too.
 std::shared_ptr<const Definitions> read_policy(const json& tables) {
   Definitions policy;
@@ -34,6 +30,7 @@ std::shared_ptr<const Definitions> read_policy(const json& tables) {
   const json& roles = tables.at("roles");
   for (const auto& role : roles.items()) {
     policy.roles.push_back({.name = role.key(), .users = role.value().value("members", Names())});
+    policy.roles.back().terms.consent = role.value().value("consent", false);
   }
   for (Role& role : policy.roles) role.inherits = ids(roles[role.name].value("inherits", Names()));
   const std::map<std::string, Kind> kinds{{"dsd", Kind::kDsd}, {"dcd", Kind::kDcd}};
@@ -56,14 +53,6 @@ std::shared_ptr<const Definitions> read_policy(const json& tables) {
   return std::make_shared<Definitions>(std::move(policy));
 }
 
-Roles assigned_to(const Definitions& policy, const std::string& user) {
-  Roles roles;
-  for (RoleId id = 0; id < policy.roles.size(); ++id) {
-    if (std::ranges::count(policy.roles[id].users, user) != 0) roles.insert(id);
-  }
-  return roles;
-}
-
 bool is_authorized(const Definitions& policy, const std::string& user, const std::string& name) {
   const auto role = find_role(policy, name);
   return role && with_juniors(policy, assigned_to(policy, user)).contains(*role);
@@ -77,8 +66,11 @@ Holding holding_of(const PossibleState& state, const NamedRequest& named) {
 // The requests that are, or are not, among `some`, oldest first.
 Holdings requests_in(const PossibleState& state, const NamedRequests& some, bool among = true) {
   Holdings out;
-  for (const auto& [named, reason] : state.requests) {
-    if (some.contains(named) == among) out.push_back(holding_of(state, named));
+  for (const PossibleRequest& request : state.requests) {
+    if (some.contains(request.named) != among) continue;
+    out.push_back(holding_of(state, request.named));
+    out.back().version = request.wording.version;
+    out.back().with = request.with;
   }
   return out;
 }
@@ -130,10 +122,8 @@ void settle(const PossibleState& before, PossibleState& state) {
     state.teams.reset();
     state.must_be_active.clear();
     if (state.active) {
-      std::erase_if(*state.active, [&](const NamedRequest& named) {
-        return std::ranges::count(state.requests, named,
-                                  &std::pair<NamedRequest, std::string>::first) == 0;
-      });
+      std::erase_if(*state.active,
+                    [&](const NamedRequest& named) { return state.find(named) == nullptr; });
     }
   }
   if (!state.running || !std::exchange(state.needs_settling, false) || !state.active) return;
@@ -155,14 +145,16 @@ void apply_policy(PossibleState& state, const std::shared_ptr<const Definitions>
   Definitions only_dsd = *policy;
   std::erase_if(only_dsd.constraints, [](const Constraint& c) { return c.kind != Kind::kDsd; });
   for (const auto& entry : std::exchange(state.requests, {})) {
-    if (!is_authorized(*policy, state.users.at(entry.first.session), entry.first.role)) continue;
+    if (!is_authorized(*policy, state.user_of(entry), entry.named.role) ||
+        !fits_names(*policy, entry.named.role, !entry.with.empty()))
+      continue;
     state.requests.push_back(entry);
     if (!legal(only_dsd, all_requests(state))) state.requests.pop_back();
   }
 }
 
 // False if it must be refused.
-bool apply_request(PossibleState& state, const json& event) {
+bool apply_request(PossibleState& state, const json& event, uint64_t version) {
   const uint64_t session = event.at("session");
   if (!state.users.contains(session)) return false;
   const auto names = event.at("roles").get<std::set<std::string>>();
@@ -173,23 +165,20 @@ bool apply_request(PossibleState& state, const json& event) {
   }
   const Roles assigned = assigned_to(*state.policy, state.users.at(session));
   if (refused(*state.policy, assigned, all_requests(state), asked)) return false;
-  const std::string reason = event.value("reason", "");
-  for (const auto& name : names) {
-    const NamedRequest named{session, name};
-    const auto known =
-        std::ranges::find(state.requests, named, &std::pair<NamedRequest, std::string>::first);
-    if (known == state.requests.end()) {
-      state.requests.emplace_back(named, reason);
-    } else if (!reason.empty()) {
-      known->second = reason;
-    }
-  }
+  const auto with = without_needless_own_name(*state.policy, state.users.at(session), names,
+                                              event.value("with", std::set<std::string>()));
+  if (refuses_names(*state.policy, state.users.at(session), names, with)) return false;
+  // Each role is given its names in a step of its own.
+  if (!with.empty() && (names.size() > 1 || state.find({session, *names.begin()}) != nullptr))
+    state.leave_active_open();
+  for (const auto& name : names)
+    ask(state, {session, name}, {event.value("reason", ""), version}, with);
   return true;
 }
 
 template <typename Predicate>
 void remove_requests(PossibleState& state, Predicate goes) {
-  std::erase_if(state.requests, [&](const auto& entry) { return goes(entry.first); });
+  std::erase_if(state.requests, [&](const auto& entry) { return goes(entry.named); });
 }
 
 bool is_revoked(const PossibleState& state, const json& event, const NamedRequest& named) {
@@ -203,11 +192,17 @@ bool is_revoked(const PossibleState& state, const json& event, const NamedReques
 
 // The state after the event, or none if the event must be refused there.
 std::optional<PossibleState> after_step(const PossibleState& before, const json& event,
+                                        uint64_t number,
                                         const std::shared_ptr<const Definitions>& policy) {
   PossibleState state = before;
   const std::string kind = event.at("event");
   if (kind == "start" || kind == "reload") {
     state.running = true;
+    // The state file keeps no version for a role that takes no partners, so no consent covers it.
+    for (PossibleRequest& request : state.requests) {
+      if (kind == "start" && !takes_partners(*state.policy, request.named.role))
+        request.wording.version = number;
+    }
     if (policy) apply_policy(state, policy);
   } else if (kind == "stop") {
     state.running = false;
@@ -219,7 +214,7 @@ std::optional<PossibleState> after_step(const PossibleState& before, const json&
       state.users.erase(session);
     }
   } else if (kind == "activate") {
-    if (!apply_request(state, event)) return std::nullopt;
+    if (!apply_request(state, event, number)) return std::nullopt;
   } else if (kind == "drop") {
     const Names roles = event.at("roles");
     remove_requests(state, [&](const NamedRequest& named) {
@@ -232,6 +227,11 @@ std::optional<PossibleState> after_step(const PossibleState& before, const json&
   } else {
     throw std::invalid_argument("unknown event " + kind);
   }
+  const size_t unstruck = state.requests.size();
+  if (state.running) strike_names(state);
+  // A policy is applied first, and names are struck in a second step.
+  if (state.requests.size() != unstruck && (kind == "start" || kind == "reload"))
+    state.leave_active_open();
   settle(before, state);
   return state;
 }
@@ -246,7 +246,14 @@ PossibleState read_state(const std::shared_ptr<const Definitions>& policy, const
       const NamedRequest named{session.at("session"), request.at("role")};
       require(is_authorized(*policy, session.at("user"), named.role),
               "not safe: the user is not authorized for " + in_words(named));
-      seen.requests.emplace_back(named, request.value("reason", ""));
+      seen.requests.push_back({named, {request.value("reason", "")}});
+      // A state shows no versions, so here a name covers all of its user's requests.
+      for (const std::string& name : request.value("with", Names()))
+        seen.requests.back().with[name] = {0};
+      require(
+          !request.contains("with") || fits_names(*policy, named.role, !request["with"].empty()),
+          "not safe: the policy does not allow the names, or the lack of them, in " +
+              in_words(named));
       if (request.at("state") == "active") seen.active->insert(named);
       for (const json& partner : request.value("partners", json::array())) {
         require(seen.users.contains(partner.at("session")),
@@ -255,7 +262,7 @@ PossibleState read_state(const std::shared_ptr<const Definitions>& policy, const
     }
   }
   require(legal(*policy, requests_in(seen, *seen.active)),
-          "not safe: the active roles break a constraint");
+          "not safe: the active roles break a constraint, or have partners who are not named");
   return seen;
 }
 
@@ -288,6 +295,10 @@ std::set<NamedTeam> read_teams(const PossibleState& seen, const json& event,
     }
     require(is_team(constraint, members),
             "not safe: partners under " + constraint.name + " are no team");
+    Definitions alone = *seen.policy;
+    alone.constraints = {constraint};
+    require(legal(alone, part_in(alone, team, requests_in(seen, *seen.active))),
+            "not safe: partners under " + constraint.name + " have not agreed to each other");
   }
   return teams;
 }
@@ -302,13 +313,21 @@ PossibleState after_observing(PossibleState state, const json& event) {
   for (const auto& [id, user] : seen.users) {
     require(state.users.contains(id), "came back: session " + std::to_string(id));
   }
-  for (const auto& entry : state.requests) {
-    require(std::ranges::count(seen.requests, entry) == 1,
-            "lost: " + in_words(entry.first) + ", or its reason");
+  for (const PossibleRequest& request : state.requests) {
+    const PossibleRequest* shown = seen.find(request.named);
+    require(shown != nullptr && shown->wording.reason == request.wording.reason,
+            "lost: " + in_words(request.named) + ", or its reason");
+    const auto name = [](const auto& consent) { return consent.first; };
+    require(std::ranges::equal(shown->with, request.with, {}, name, name),
+            "not safe: " + in_words(request.named) + " has the wrong names");
   }
-  for (const auto& entry : seen.requests) {
-    require(std::ranges::count(state.requests, entry) == 1, "came back: " + in_words(entry.first));
+  for (const PossibleRequest& shown : seen.requests) {
+    require(state.find(shown.named) != nullptr, "came back: " + in_words(shown.named));
   }
+  require(seen.requests.size() == state.requests.size(), "came back: a request is listed twice");
+  seen.requests = state.requests;
+  require(legal(*state.policy, requests_in(seen, *seen.active)),
+          "not safe: a role is active on a consent that does not cover it");
   if (state.active != seen.active) {
     require(best_addition(*state.policy, requests_in(state, *seen.active),
                           requests_in(state, *seen.active, false))
@@ -343,6 +362,7 @@ void check_gate(const PossibleState& state, const json& event) {
 
 // The states that may follow from this one.
 std::vector<PossibleState> successors(const PossibleState& state, const json& event,
+                                      uint64_t number,
                                       const std::shared_ptr<const Definitions>& policy) {
   const std::string kind = event.at("event");
   if (kind == "state") return {after_observing(state, event)};
@@ -354,12 +374,17 @@ std::vector<PossibleState> successors(const PossibleState& state, const json& ev
     check_gate(state, event);
   } else {
     const std::string result = event.value("result", "ok");
-    const auto next = after_step(state, event, policy);
+    const auto next = after_step(state, event, number, policy);
     if (result == "ok") {
       require(next.has_value(), "not safe: a request that must be refused was accepted");
-      return {*next};
+      return after_proposals(*next);
     }
-    if (result == "unknown") return {state, next.value_or(state)};
+    if (result == "unknown") {
+      std::vector<PossibleState> states =
+          next ? after_proposals(*next) : std::vector<PossibleState>();
+      states.push_back(state);
+      return states;
+    }
     if (result != "refused") throw std::invalid_argument("unknown result " + result);
     require(!next, "lost: what must be accepted was refused");
   }
@@ -370,11 +395,12 @@ std::vector<PossibleState> successors(const PossibleState& state, const json& ev
 
 void History::add(const json& event) {
   const auto policy = event.contains("policy") ? read_policy(event["policy"]) : nullptr;
+  ++events_;
   std::vector<PossibleState> possible;
   std::set<std::string> reasons;
   for (const PossibleState& state : states_) {
     try {
-      for (PossibleState& next : successors(state, event, policy)) {
+      for (PossibleState& next : successors(state, event, events_, policy)) {
         if (std::ranges::count(possible, next) == 0) possible.push_back(std::move(next));
       }
     } catch (const Violation& violation) {

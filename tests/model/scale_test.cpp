@@ -267,5 +267,186 @@ TEST(WorkLimit, PastItTheStateIsSafeAndStableAndTheStatusSaysSo) {
   EXPECT_FALSE(host.engine.search_cut_short());
 }
 
+// Session n is user un's, and its one request has version n.
+Agreement naming(SessionId own, const Sessions& others) {
+  Agreement agreement{own};
+  for (const SessionId id : others) {
+    if (id != own) agreement.with.push_back({"u" + std::to_string(id), {id}});
+  }
+  std::ranges::sort(agreement.with, {}, &Consent::user);
+  return agreement;
+}
+
+// Under one dcd of all its roles, teams of `size` who name just each other, and a crowd that waits.
+class NamedCrowd {
+ public:
+  NamedCrowd(RoleId size, Held held)
+      : size_(size), policy_(policy_of(size, held)), host_(policy_) {}
+
+  Engine& engine() { return host_.engine; }
+
+  Sessions add_team() {
+    Sessions team(size_);
+    std::iota(team.begin(), team.end(), saved_.sessions.size() + 1);
+    for (RoleId role = 0; role < size_; ++role) add(role, team);
+    return team;
+  }
+
+  // They name each other at random, and whoever has the last role agreed to versions that are gone.
+  // So many teams are nearly there, but those who name no one still lack the last role.
+  void add_crowd(uint32_t count) {
+    const SessionId first = saved_.sessions.size() + 1;
+    for (uint32_t i = 0; i < count; ++i) {
+      const RoleId role = i % size_;
+      std::set<SessionId> names;
+      while (names.size() < (role + 1 < size_ && rng_.one_in(3) ? 0 : 8))
+        names.insert(first + rng_.below(count));
+      add(role, {names.begin(), names.end()});
+      for (Consent& consent : saved_.requests.back().agreement.with) {
+        if (role + 1 == size_ && !rng_.one_in(20)) consent.agreed = {kGoneVersion};
+      }
+    }
+  }
+
+  // Starts afresh with all that was added, every request waiting and no team saved.
+  void restore() {
+    host_ = Host(policy_);
+    EXPECT_TRUE(engine().restore(saved_).empty());
+    entered_ = saved_.requests.size();
+  }
+
+  // Requests, one by one, what has been added since.
+  void enter() {
+    for (; entered_ < saved_.requests.size(); ++entered_) {
+      const Snapshot::Entry& entry = saved_.requests[entered_];
+      engine().open(entry.session, saved_.sessions[entered_].user);
+      engine().request(entry.session, std::array{*engine().policy().find_role(entry.role)},
+                       host_.everything, entry.agreement);
+    }
+  }
+
+  bool is_active(const Sessions& team) {
+    return std::ranges::all_of(team,
+                               [&](SessionId id) { return !engine().roles(id).active.empty(); });
+  }
+
+  // The model must find each active request legal among just the partners that the engine gives.
+  void expect_safety() {
+    for (const Snapshot::Session& session : saved_.sessions) {
+      for (const RoleId role : engine().roles(session.id).active) {
+        model::Holdings team{holding({session.id, role})};
+        for (const Partnership& partnership : engine().partnerships({session.id, role})) {
+          for (const Request partner : partnership.partners) {
+            ASSERT_EQ(engine().state(partner), State::kActive);
+            team.push_back(holding(partner));
+          }
+        }
+        ASSERT_TRUE(has_accepted_partners(team)) << "session " << session.id;
+      }
+    }
+    std::set<SessionId> placed;
+    for (const Snapshot::Team& team : engine().snapshot().teams) {
+      for (const SessionId id : team.members) ASSERT_TRUE(placed.insert(id).second);
+    }
+  }
+
+ private:
+  static constexpr Version kGoneVersion = 1'000'000;
+
+  static Definitions policy_of(RoleId size, Held held) {
+    std::vector<RoleId> roles(size);
+    std::iota(roles.begin(), roles.end(), 0);
+    return define(size, {dcd(roles, size, Per::kUser, held)});
+  }
+
+  void add(RoleId role, const Sessions& names) {
+    const SessionId id = saved_.sessions.size() + 1;
+    saved_.sessions.push_back({id, "u" + std::to_string(id)});
+    saved_.requests.push_back({id, "r" + std::to_string(role), false, naming(id, names)});
+  }
+
+  model::Holding holding(Request request) const {
+    model::Holding one{request.session, "u" + std::to_string(request.session), request.role,
+                       request.session};
+    for (const auto& [user, agreed] : saved_.requests[request.session - 1].agreement.with)
+      one.with[user] = {agreed.begin(), agreed.end()};
+    return one;
+  }
+
+  // Under `jointly`, the first one's helpers need not accept each other.
+  bool has_accepted_partners(const model::Holdings& team) const {
+    if (policy_.constraints[0].held == Held::kInTeams) return model::legal(policy_, team);
+    const Definitions pair = policy_of(2, Held::kInTeams);
+    model::Roles roles{team[0].role};
+    for (size_t i = 1; i < team.size(); ++i) {
+      model::Holdings two{team[0], team[i]};
+      two[0].role = 0;
+      two[1].role = 1;
+      if (!model::legal(pair, two)) return false;
+      roles.insert(team[i].role);
+    }
+    return roles.size() == size_;
+  }
+
+  RoleId size_;
+  Definitions policy_;
+  Host host_;
+  Snapshot saved_;
+  size_t entered_ = 0;
+  Rng rng_{1};
+};
+
+void find_named_teams_in_a_crowd(RoleId size, Held held) {
+  NamedCrowd crowd(size, held);
+  crowd.add_crowd(600);
+  std::vector<Sessions> teams(2'400 / size);
+  for (Sessions& team : teams) team = crowd.add_team();
+  crowd.restore();
+  int cut_short = crowd.engine().search_cut_short() ? 1 : 0;
+  for (int i = 0; i < 4; ++i) {
+    crowd.engine().close(teams[i][0]);
+    teams[i] = crowd.add_team();
+    crowd.enter();
+    ASSERT_TRUE(crowd.is_active(teams[i]));
+    cut_short += crowd.engine().search_cut_short() ? 1 : 0;
+  }
+  for (const Sessions& team : teams) ASSERT_TRUE(crowd.is_active(team)) << "session " << team[0];
+  crowd.expect_safety();
+  EXPECT_GT(cut_short, 0);
+}
+
+TEST(WorkLimit, PastItNamedPairsAreFoundInTeams) {
+  find_named_teams_in_a_crowd(2, Held::kInTeams);
+}
+
+TEST(WorkLimit, PastItNamedPairsAreFoundJointly) {
+  find_named_teams_in_a_crowd(2, Held::kJointly);
+}
+
+TEST(WorkLimit, PastItNamedTriosAreFoundInTeams) {
+  find_named_teams_in_a_crowd(3, Held::kInTeams);
+}
+
+TEST(WorkLimit, PastItNamedTriosAreFoundJointly) {
+  find_named_teams_in_a_crowd(3, Held::kJointly);
+}
+
+TEST(ManySessions, TenThousandInNamedPairsAreFoundWithNoSavedTeams) {
+  for (const Held held : {Held::kInTeams, Held::kJointly}) {
+    NamedCrowd crowd(2, held);
+    std::vector<Sessions> pairs(5'000);
+    for (Sessions& pair : pairs) pair = crowd.add_team();
+    crowd.restore();
+    for (const Sessions& pair : pairs) ASSERT_TRUE(crowd.is_active(pair)) << "session " << pair[0];
+
+    Snapshot snapshot = crowd.engine().snapshot();
+    snapshot.teams.clear();
+    Host restored(define(2, {dcd({0, 1}, 2, Per::kUser, held)}));
+    restored.last = 10'000;
+    EXPECT_TRUE(restored.engine.restore(snapshot).empty());
+    EXPECT_EQ(restored.waiting(), Sessions());
+  }
+}
+
 }  // namespace
 }  // namespace rbac::test

@@ -18,6 +18,8 @@ def test_the_model_allows_all_that_happens_in_a_chaos_run(rbacd, files):
     assert recorder.finish().endswith("no violation")
     for kind in ("calls ok", "calls refused", "states with partners", "states with waiting"):
         assert chaos_run.counts[kind] >= 20, chaos_run.counts
+    for kind in ("states with named partners", "states that await consent", "requests ended by striking"):
+        assert chaos_run.counts[kind] >= 1, chaos_run.counts
 
 
 def test_a_daemon_that_loses_its_last_writes_is_caught(rbacd, files):
@@ -60,8 +62,9 @@ OPENING = [{"event": "start", "policy": POLICY}] + [
 RESTART = [{"event": "stop"}, {"event": "start"}]
 
 
-def ask(session, role, result="ok"):
-    return {"event": "activate", "session": session, "roles": [role], "result": result}
+def ask(session, role, result="ok", names=(), reason=""):
+    return {"event": "activate", "session": session, "roles": [role], "result": result,
+            "with": names, "reason": reason}
 
 
 def drop(session, result="ok"):
@@ -69,10 +72,16 @@ def drop(session, result="ok"):
 
 
 def state(*held, event="state", users=USERS):
-    """Each of `held` is a session's request: - for none, a? waits, a2 is active with session 2."""
+    """Each of `held` is a session's request: - for none, a? waits, a2 is active with session 2.
+
+    After it, @alice is a name that it has, and :text its reason.
+    """
     def requests(word):
+        word, _, reason = word.partition(":")
+        word, *names = word.split("@")
         partners = [{"constraint": "pair", "session": int(n)} for n in word[1:] if n.isdigit()]
-        request = {"role": word.rstrip("?1234"), "state": "waiting" if "?" in word else "active"}
+        request = {"role": word.rstrip("?1234"), "state": "waiting" if "?" in word else "active",
+                   "with": names, "reason": reason}
         return [] if word == "-" else [request | {"partners": partners}]
 
     words = dict(zip(USERS, held))
@@ -109,6 +118,49 @@ PAIRS = [ask(1, "a"), ask(2, "b"), ask(3, "a"), ask(4, "b"), state("a2", "b1", "
     ([{"event": "dance"}], 2, "malformed"),
 ])
 def test_the_checkers_verdicts(events, code, verdict):
+    expect_verdict(events, code, verdict)
+
+
+FOR_ALICE = [ask(1, "a"), ask(2, "b", names=["alice"]), state("a2", "b1@alice")]
+NEW_REASON = ask(1, "a", reason="new")
+# Her request waits in a login that bob has not agreed to, and the first one is gone.
+ALICE_TWICE = USERS | {3: "alice"}
+FURTHER = [*FOR_ALICE, {"event": "open", "session": 3, "user": "alice"}, ask(3, "a"), drop(1)]
+NEEDS_CONSENT = {"event": "reload", "policy": POLICY | {
+    "roles": POLICY["roles"] | {"b": POLICY["roles"]["b"] | {"consent": True}}}}
+UNCOVERED = "active on a consent that does not cover it"
+
+
+@pytest.mark.parametrize("events, code, verdict", [
+    ([*FOR_ALICE, *RESTART, state("a2", "b1@alice")], 0, "no violation"),
+    ([*FOR_ALICE, *RESTART, state("a2", "b1")], 1, "the wrong names"),
+    ([ask(3, "a"), ask(2, "b", names=["alice"]), state("-", "b?@alice", "a?")], 0, "no violation"),
+    ([ask(3, "a"), ask(2, "b", names=["alice"]), state("-", "b3@alice", "a2")], 1, "not named"),
+    ([ask(2, "b", names=["alice"]), ask(1, "a"), state("a2", "b1@alice")], 0, "no violation"),
+    ([ask(2, "b", names=["alice"]), ask(1, "a"), state("a?", "b?@alice")], 1, "needless wait"),
+    ([*FURTHER, state("-", "b?@alice", "a?", users=ALICE_TWICE)], 0, "no violation"),
+    ([*FURTHER, state("-", "b3@alice", "a2", users=ALICE_TWICE)], 1, UNCOVERED),
+    ([*FURTHER, *RESTART, state("-", "b3@alice", "a2", users=ALICE_TWICE)], 1, UNCOVERED),
+    ([*FOR_ALICE, NEW_REASON, *RESTART, state("a2", "b1@alice")], 0, "no violation"),
+    ([*FOR_ALICE, NEW_REASON, state("a2:new", "b1@alice")], 1, "or its reason"),
+    ([*FOR_ALICE, NEW_REASON, ask(2, "b", names=["alice"]), state("a2:new", "b1@alice")], 0, "no violation"),
+    ([*FOR_ALICE, NEW_REASON, ask(2, "b", names=["alice"]), ask(1, "a", reason="newer"),
+      state("a2:newer", "b1@alice")], 1, UNCOVERED),
+    ([*FOR_ALICE, drop(1), state()], 0, "no violation"),
+    ([*FOR_ALICE, drop(1), state("-", "b?@alice")], 1, "came back: b of session 2"),
+    ([ask(1, "a"), ask(2, "b", names=["alice", "carol"]), drop(1), state("-", "b?@carol")], 0, "no violation"),
+    ([ask(1, "a"), ask(2, "b", names=["alice", "carol"]), drop(1), state("-", "b?@alice@carol")], 1, "the wrong names"),
+    ([*PAIRS[:2], ask(3, "a"), ask(4, "b", names=["carol"]), state("a4", "b3", "a2", "b1@carol")], 1, "not agreed"),
+    ([NEEDS_CONSENT, ask(2, "b")], 1, "must be refused"),
+    ([ask(2, "b"), NEEDS_CONSENT, state("-", "b?")], 1, "the lack of them"),
+    ([ask(2, "b", names=["bob"])], 1, "must be refused"),
+    ([ask(2, "c", names=["alice"])], 1, "must be refused"),
+])
+def test_the_checkers_verdicts_on_consent(events, code, verdict):
+    expect_verdict(events, code, verdict)
+
+
+def expect_verdict(events, code, verdict):
     history = "".join(json.dumps(event) + "\n" for event in OPENING + events)
     done = subprocess.run([CHECKER], input=history, capture_output=True, text=True, check=False)
     assert done.returncode == code and verdict in done.stdout, done.stdout

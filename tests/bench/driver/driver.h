@@ -39,6 +39,7 @@ double nanoseconds_of(Step step) {
 
 // main.cpp lists their arguments.
 void time_engine(const Words& arguments);
+void time_pairs(const Words& arguments);
 void time_loading(const Words& arguments);
 void parse_toml(const Words& arguments);
 void hold_logins(const Words& arguments);

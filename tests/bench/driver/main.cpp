@@ -38,6 +38,7 @@ int main(int argc, char** argv) {
   using namespace rbac::bench;
   const std::map<std::string, void (*)(const Words&)> commands{
       {"engine", time_engine},         // drop|leave ROUNDS {SERIES POLICY PLAN MOVERS}...
+      {"pairs", time_pairs},           // ROUNDS {SERIES SESSIONS PLAIN MOVERS}...
       {"load", time_loading},          // ROUNDS POLICY
       {"parse", parse_toml},           // POLICY
       {"hold", hold_logins},           // < PLAN

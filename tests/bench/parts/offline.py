@@ -30,6 +30,14 @@ def engine():
         "engine", "leave", 20, *engine_arguments("many", one_rule(10_000)), *engine_arguments("few", one_rule(100))
     )
     compare("Leave and join among 10,000 `in-teams`", median(samples["many"]), "among 100", median(samples["few"]), 3)
+    # Sessions, how many of them name no one, and how many come and go.
+    samples = testbed.drive("pairs", 20, "many", 10_000, 0, 10_000, "few", 100, 0, 100,
+                            "among-named", 10_000, 100, 100, "among-plain", 10_000, 10_000, 100)
+    for move in ("join", "leave"):
+        compare(f"A {move} among 10,000 in named pairs", median(samples[f"many-{move}"]),
+                "among 100", median(samples[f"few-{move}"]), 3)
+        compare(f"A {move} that names no one, among those", median(samples[f"among-named-{move}"]),
+                "among plain pairs", median(samples[f"among-plain-{move}"]))
     samples = testbed.drive("load", 9, testbed.write("large.toml", large.policy()))
     compare("Loading", median(samples["load"]), "toml++ alone", median(samples["parse"]), 2)
 

@@ -9,8 +9,10 @@ ROLES = ("r0", "r1", "r2", "r3", "r4")
 AT_LOGIN = "reader"  # everyone's in every policy, and under no constraint
 
 
-def _policy(members, constraints):
+def _policy(members, constraints, consent=()):
     roles = {name: {"members": list(users), "authenticate": False} for name, users in members.items()}
+    for name in consent:
+        roles[name]["consent"] = True
     roles[AT_LOGIN] = {"members": list(PEOPLE), "at_login": True, "authenticate": False}
     return {
         "settings": {"wait_timeout": "24h"},
@@ -30,6 +32,8 @@ _CLASSICS = [
     # Under these two, teams are often regrouped.
     _policy(_OPEN_TO_ALL, [_teams(ROLES[:3], 2, "session")]),
     _policy(_OPEN_TO_ALL, [_teams(ROLES[:4], 2, "user")]),
+    _policy(_OPEN_TO_ALL, [_teams(ROLES[:2], 2, "user"), _teams(ROLES[2:], 2, "session") | {"held": "jointly"}],
+            consent=["r1", "r4"]),
 ]
 
 
@@ -47,7 +51,8 @@ def choose_policy(dice: random.Random):
         return dice.choice(_CLASSICS)
     names = ROLES[:dice.randint(4, 5)]
     policy = _policy({name: dice.sample(PEOPLE, dice.randint(3, 5)) for name in names},
-                     [_random_constraint(dice, names) for _ in range(dice.randint(1, 3))])
+                     [_random_constraint(dice, names) for _ in range(dice.randint(1, 3))],
+                     consent=[name for name in names if dice.random() < 0.15])
     for rank, name in enumerate(names):
         policy["roles"][name]["inherits"] = [junior for junior in names[:rank] if dice.random() < 0.1]
     return policy

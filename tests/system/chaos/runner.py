@@ -82,7 +82,7 @@ class ChaosRun:
         self._numbers_by_pid: dict[int, int] = {}
         self._daemons_ids: dict[int, int] = {}
         self._ended: list[int] = []  # logins whose end the daemon may not have seen yet
-        self._requests = 0
+        self._requests = []  # as last seen, each with its session's number and user
         self._unapplied = {}  # a policy on disk that the daemon may not have read
         self._up = False
         self._killer: threading.Timer | None = None
@@ -102,8 +102,9 @@ class ChaosRun:
             due = (self.counts["kills"] + 0.5) * events / kills if kills else float("inf")
             if not self._killer and self.counts["kills"] < kills and self.counts["events"] >= due:
                 self._arm_killer()
-            self._act({self._log_in: 14, self._log_out: 5, self._kill_opener: 5, self._activate: 42,
-                       self._drop: 12, self._revoke: 4, self._reload: 3, self._gate: 8})
+            self._act({self._log_in: 14, self._log_out: 5, self._kill_opener: 5, self._activate: 30,
+                       self._join: 14, self._ask_again: 8, self._drop: 12,
+                       self._revoke: 4, self._reload: 3, self._gate: 8})
             if not self._observe():
                 self._outage()
                 progress()
@@ -120,7 +121,7 @@ class ChaosRun:
             action = self._log_in
         elif action == self._log_in and len(self._logins) >= MOST_LOGINS:
             action = self._log_out
-        elif action == self._activate and self._requests > MOST_REQUESTS:
+        elif action in (self._activate, self._join) and len(self._requests) > MOST_REQUESTS:
             action = self._drop
         action()
         self.counts["events"] += 1
@@ -136,13 +137,15 @@ class ChaosRun:
             assert self._daemons_ids.setdefault(number, daemons_id) == daemons_id, "a session's id changed"
         self._record("state", sessions=[
             {"session": numbers[s["id"]], "user": s["user"], "requests": [
-                {"role": r["role"], "state": r["state"], "reason": r["reason"], "partners": [
+                {"role": r["role"], "state": r["state"], "reason": r["reason"], "with": r["with"], "partners": [
                     {"constraint": p["constraint"], "session": numbers.get(p["session"], 0)}
                     for p in r["partners"]]}
                 for r in s["requests"]]}
             for s in sessions])
-        requests = [r for s in sessions for r in s["requests"] if r["role"] != AT_LOGIN]
-        self._requests = len(requests)
+        self._requests = requests = [r | {"session": numbers[s["id"]], "user": s["user"]}
+                                     for s in sessions for r in s["requests"] if r["role"] != AT_LOGIN]
+        self.counts["states with named partners"] += any(r["partners"] and r["with"] for r in requests)
+        self.counts["states that await consent"] += any(r["awaits"] for r in requests)
         self.counts["states with partners"] += any(r["partners"] for r in requests)
         self.counts["states with waiting"] += any(r["state"] == "waiting" for r in requests)
         return True
@@ -206,6 +209,7 @@ class ChaosRun:
         """A kill must never leave damage. The log is then emptied, as it is kept in memory."""
         failures = [line for line in self._rbacd.log_text().splitlines() if '"event":"failure"' in line]
         assert not failures, failures
+        self.counts["requests ended by striking"] += self._rbacd.log_text().count("whom it was for")
         self._rbacd.log_path.write_text("")
 
     # What people do
@@ -255,10 +259,34 @@ class ChaosRun:
         login.logout()
 
     def _activate(self) -> None:
-        number, login = self._pick()
-        options = {"roles": self._dice.sample(ROLES, self._dice.choice([1, 1, 1, 2])),
-                "reason": f"event {self.counts['events']}"}
+        roles = self._dice.sample(ROLES, self._dice.choice([1, 1, 1, 2]))
+        self._ask(self._pick()[0], roles, self._dice.sample(PEOPLE, self._dice.choice([0, 0, 0, 0, 1, 2])))
+
+    def _join(self) -> None:
+        """Names someone who has a request, as random names seldom make a team."""
+        if not self._requests:
+            return self._activate()
+        theirs = self._dice.choice(self._requests)
+        role = self._dice.choice([role for role in ROLES if abs(ROLES.index(role) - ROLES.index(theirs["role"])) == 1])
+        self._ask(self._pick()[0], [role], [theirs["user"], *self._dice.sample(PEOPLE, self._dice.choice([0, 0, 1]))])
+
+    def _ask_again(self) -> None:
+        """Gives another reason, which a partner must agree to. With names, it agrees again too."""
+        named = {name for request in self._requests for name in request["with"]}
+        requests = [r for r in self._requests if (r["with"] or r["user"] in named) and r["session"] in self._logins]
+        if not requests:
+            return self._activate()
+        own = self._dice.choice(requests)
+        self._ask(own["session"], [own["role"]], own["with"] if self._dice.random() < 0.7 else [])
+
+    def _ask(self, number: int, roles: list[str], names: list[str]) -> None:
+        login = self._logins[number]
+        options = {"roles": roles, "reason": f"event {self.counts['events']}"}
+        if names:
+            options["with"] = sorted(set(names))
         reply = login.call("Activate", **options)
+        if reply and reply.get("error") == "io.rbacd.ConsentNeeded":
+            reply = login.call("Activate", seen=reply["parameters"]["seen"], **options)
         # On a starved machine the module in the worker gives up on the daemon, and says so.
         if reply and ("prompt" in reply["parameters"] or reply.get("error") == "io.rbacd.Busy"):
             reply = None
