@@ -353,9 +353,8 @@ void Fleet::apply_orders() {
   for (const std::string& text : membership_.take_orders()) {
     const auto order = parse_object(text);
     const Json version = order ? order->value("version", Json()) : Json();
-    if ((version == kOrderVersion || version == kOrderVersionWithKind) &&
-        order->value("from", Json()) != host_)
-      apply_order_(*order);
+    const bool is_known = version >= kOrderVersion && version <= kOrderVersionWithKind;
+    if (is_known && order->value("from", Json()) != host_) apply_order_(*order);
   }
 }
 

@@ -167,8 +167,8 @@ std::vector<RoleChange> LiveRoles::remove(std::map<Request, Ending> requests, St
     changes.push_back(change.after == State::kAbsent ? std::move(gone.at(change.request))
                                                      : describe(change, moment));
   }
-  std::ranges::stable_partition(
-      changes, [](const RoleChange& change) { return change.after == State::kAbsent; });
+  std::stable_partition(changes.begin(), changes.end(),
+                        [](const RoleChange& change) { return change.after == State::kAbsent; });
   return changes;
 }
 

@@ -7,7 +7,7 @@ _rbacd_offer_lines() {
   local line quoted
   while IFS= read -r line; do
     printf -v quoted %q "$line"
-    [[ $line == *[{\\]* || $cur == *\\,* ]] || quoted=${quoted//\\,/,} # only braces make a comma special
+    [[ $line == *[\{\\]* || $cur == *\\,* ]] || quoted=${quoted//\\,/,} # only braces make a comma special
     if [[ $cur == [\'\"]* ]]; then
       # Between quotes, only a name that they keep from the shell.
       [[ $line == "${cur:1}"* && $line != *[\'\"\\\$\`!]* ]] && COMPREPLY+=("$line")
