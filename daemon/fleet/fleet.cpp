@@ -1,6 +1,7 @@
 #include "daemon/fleet/fleet.h"
 
 #include <algorithm>
+#include <array>
 
 #include "common/data/base/text.h"
 #include "daemon/base/clock.h"
@@ -353,7 +354,8 @@ void Fleet::apply_orders() {
   for (const std::string& text : membership_.take_orders()) {
     const auto order = parse_object(text);
     const Json version = order ? order->value("version", Json()) : Json();
-    const bool is_known = version >= kOrderVersion && version <= kOrderVersionWithKind;
+    const bool is_known = std::ranges::any_of(std::array{kOrderVersion, kOrderVersionWithKind},
+                                              [&](int known) { return version == known; });
     if (is_known && order->value("from", Json()) != host_) apply_order_(*order);
   }
 }
