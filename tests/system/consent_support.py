@@ -1,6 +1,9 @@
 """What the tests of consent and attendance share."""
 
+from harness.policies import TWO_OPERATORS
 from harness.wait import wait_until
+
+ACROSS = TWO_OPERATORS.replace('per = "user"', 'per = "user"\nacross = "fleet"')
 
 
 def ask(login, options=""):

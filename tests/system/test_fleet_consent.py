@@ -1,9 +1,8 @@
 """Consent, declining and leaving, across hosts."""
 
-from consent_support import ask, await_states, request_of
-from harness.policies import TWO_OPERATORS, with_terms
+from consent_support import ACROSS, ask, await_states, request_of
+from harness.policies import with_terms
 
-ACROSS = TWO_OPERATORS.replace('per = "user"', 'per = "user"\nacross = "fleet"')
 CONSENT = with_terms(ACROSS, "witness", "consent = true")
 
 

@@ -1,20 +1,11 @@
 """Consent, where requests, hosts or the daemon are from a release that has none."""
 
 import pytest
-from consent_support import ask, await_states, request_of, states
+from consent_support import ACROSS, ask, await_states, request_of, states
 from harness.policies import TWO_OPERATORS
 from harness.wait import wait_until
 
-from .versions import PRESENT, RELEASE, install, runs
-
-ACROSS = TWO_OPERATORS.replace('per = "user"', 'per = "user"\nacross = "fleet"')
-
-
-def upgrade_in_place(host):
-    host.stop()
-    host.start()
-    host.await_step()
-    assert runs(host, PRESENT)
+from .versions import PRESENT, RELEASE, install, restart_as_present, runs
 
 
 def test_a_request_made_under_the_release_can_be_named(rbacd, ssh, can_sudo):
@@ -42,8 +33,8 @@ def test_a_fleet_takes_names_once_its_last_host_is_upgraded(fleet, at):
     db, bastion, web = fleet.start(ACROSS)
     alice, bob, carol = at(db, "alice"), at(bastion, "bob"), at(web, "carol")
     install(PRESENT)
-    upgrade_in_place(db)
-    upgrade_in_place(bastion)
+    restart_as_present(db)
+    restart_as_present(bastion)
     assert runs(web, RELEASE)
 
     ask(alice)
@@ -59,7 +50,7 @@ def test_a_fleet_takes_names_once_its_last_host_is_upgraded(fleet, at):
     ask(carol, "--reason OPS-2")
     ask(alice)
 
-    upgrade_in_place(web)
+    restart_as_present(web)
     wait_until(lambda: bob.run("rbac-activate witness --with alice --no-wait").code != 1, "--with to be accepted")
     await_states(web, alice="active", bob="active", carol="waiting")
     assert "reason: OPS-2" in bob.run("rbac-activate witness --with carol").ok().err

@@ -2,14 +2,7 @@
 
 from fleet_support import await_roles, pair_up
 
-from .versions import PRESENT, RELEASE, install, runs
-
-
-def restart(host):
-    host.stop()
-    host.start()
-    host.await_step()
-    assert runs(host, PRESENT)
+from .versions import PRESENT, RELEASE, install, restart_as_present, runs
 
 
 def test_teams_form_hold_and_part_across_versions(fleet, at, can_sudo):
@@ -18,7 +11,7 @@ def test_teams_form_hold_and_part_across_versions(fleet, at, can_sudo):
     pair_up(alice, bob)
     install(PRESENT)
 
-    restart(db)
+    restart_as_present(db)
     await_roles(alice, ["operator"])
     assert runs(bastion, RELEASE) and runs(web, RELEASE) and can_sudo(alice)
     assert "not-your-own-witness" in at(web, "alice").activate("witness --no-wait").err
@@ -31,7 +24,7 @@ def test_teams_form_hold_and_part_across_versions(fleet, at, can_sudo):
     await_roles(dave)
 
     for host in (bastion, web):
-        restart(host)
+        restart_as_present(host)
     await_roles(alice, ["operator"])
     bob.logout()
     await_roles(alice, waiting=["operator"])

@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 from harness.daemon import Daemon
+from harness.fleet import Host
 
 RELEASE = Path("/build/upgrade/release")
 PRESENT = Path("/build/upgrade/present")
@@ -42,6 +43,13 @@ def install_afresh(tree: Path) -> None:
 
 def runs(daemon: Daemon, tree: Path) -> bool:
     return filecmp.cmp(f"/proc/{daemon.process.pid}/exe", tree / DAEMON, shallow=False)
+
+
+def restart_as_present(host: Host) -> None:
+    host.stop()
+    host.start()
+    host.await_step()
+    assert runs(host, PRESENT)
 
 
 def includes(new: object, old: object) -> bool:
