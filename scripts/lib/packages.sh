@@ -4,7 +4,7 @@
 BUILD_PACKAGES=(
   g++ cmake ninja-build pkg-config ccache
   libpam0g-dev libsystemd-dev libseccomp-dev libcurl4-openssl-dev
-  libtomlplusplus-dev nlohmann-json3-dev libcli11-dev libfmt-dev
+  libtomlplusplus-dev nlohmann-json3-dev libcli11-dev libfmt-dev libvterm-dev
 )
 TEST_PACKAGES=(
   libgtest-dev python3-pytest coinor-cbc graphviz

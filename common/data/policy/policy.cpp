@@ -92,6 +92,11 @@ bool Policy::has_term(RoleId id, bool Terms::*term) const {
                              [&](RoleId reached) { return role(reached).terms.*term; });
 }
 
+bool Policy::is_supervised(RoleId id) const {
+  return std::ranges::any_of(with_juniors(id),
+                             [&](RoleId reached) { return role(reached).terms.supervises(); });
+}
+
 bool Policy::can_be_partners(RoleId one, RoleId other, bool same_host) const {
   return std::ranges::any_of(contributions(one), [&](const Contribution& to) {
     return constraint(to.constraint).takes_partners() &&

@@ -37,6 +37,8 @@ class Policy {
   bool reaches(RoleId senior, RoleId junior) const;
   // Whether the role or one of its juniors sets this term.
   bool has_term(RoleId id, bool Terms::*term) const;
+  // Likewise: whether its commands are observed, approved or recorded.
+  bool is_supervised(RoleId id) const;
   bool grants(RoleId id, PermissionId permission) const;
 
   // One entry for each constraint that the role counts towards, by its `hierarchy` setting.

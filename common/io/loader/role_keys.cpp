@@ -35,6 +35,11 @@ void read_flag(const Field& field, RoleDraft& draft) {
   if (const auto value = field.flag()) draft.defined.*kFlag = *value;
 }
 
+template <bool Terms::*kFlag>
+void read_term(const Field& field, RoleDraft& draft) {
+  if (const auto value = field.flag()) draft.defined.terms.*kFlag = *value;
+}
+
 constexpr auto kRoleKeys = std::to_array<Key<RoleDraft>>({
     {"description", read_description},
     {"members", read_members},
@@ -47,12 +52,16 @@ constexpr auto kRoleKeys = std::to_array<Key<RoleDraft>>({
     {"reason_pattern", read_reason_pattern},
     {"require_reason", read_require_reason},
     {"max_holders", read_max_holders},
-    {"alert", read_alert},
-    {"consent", read_consent},
+    {"alert", read_term<&Terms::alert>},
+    {"consent", read_term<&Terms::consent>},
     {"confirm_every", read_confirm_every},
     {"attended", read_attended},
     {"on_loss", read_on_loss},
     {"grace", read_grace},
+    {"observe", read_term<&Terms::observe>},
+    {"approve", read_term<&Terms::approve>},
+    {"approve_except", read_approve_except},
+    {"record", read_term<&Terms::record>},
 });
 
 }  // namespace

@@ -33,6 +33,7 @@ void read_setting(const Field& field, Settings& settings) {
 
 constexpr auto kSettingsKeys = std::to_array<Key<Settings>>({
     {"wait_timeout", read_setting<&Settings::wait_timeout, Zero::kRefused>},
+    {"approve_timeout", read_setting<&Settings::approve_timeout, Zero::kRefused>},
     {"password_cache", read_setting<&Settings::password_cache, Zero::kAllowed>},
 });
 
@@ -81,14 +82,6 @@ void read_max_holders(const Field& field, RoleDraft& draft) {
   draft.defined.terms.max_holders = field.number(1, kMaxHolders);
 }
 
-void read_alert(const Field& field, RoleDraft& draft) {
-  draft.defined.terms.alert = field.flag().value_or(false);
-}
-
-void read_consent(const Field& field, RoleDraft& draft) {
-  draft.defined.terms.consent = field.flag().value_or(false);
-}
-
 void read_confirm_every(const Field& field, RoleDraft& draft) {
   draft.defined.terms.confirm_every = read_duration(field, Zero::kRefused);
   draft.defined.terms.attended = true;
@@ -102,15 +95,25 @@ void read_attended(const Field& field, RoleDraft& draft) {
 }
 
 void read_on_loss(const Field& field, RoleDraft& draft) {
-  const std::array<std::string, 2> words{"keep", "terminate"};
+  const std::array<std::string, 3> words{"keep", "terminate", "pause"};
   // After a fault here, `grace` need not add another.
-  draft.defined.terms.on_loss = field.choice(words) == 0 ? OnLoss::kKeep : OnLoss::kTerminate;
+  draft.defined.terms.on_loss = static_cast<OnLoss>(field.choice(words).value_or(1));
 }
 
 void read_grace(const Field& field, RoleDraft& draft) {
   Terms& terms = draft.defined.terms;
   terms.grace = read_duration(field, Zero::kAllowed).value_or(Seconds(0));
   if (terms.on_loss != OnLoss::kTerminate) field.fault("'grace' needs on_loss = \"terminate\"");
+}
+
+void read_approve_except(const Field& field, RoleDraft& draft) {
+  Terms& terms = draft.defined.terms;
+  if (!terms.approve) field.fault("'approve_except' needs approve = true");
+  for (const Text& source : field.texts().value_or(std::vector<Text>())) {
+    auto pattern = CommandPattern::compile(std::string(source.value));
+    if (pattern) terms.approve_except.push_back(std::move(*pattern));
+    if (!pattern) field.fault(source.line, "'approve_except': " + pattern.error().message);
+  }
 }
 
 void read_settings(const Field& table, Drafts& drafts) {

@@ -18,6 +18,11 @@ class Client {
   void interrupt_on(int fd) { stream_.interrupt_on(fd); }
 
   Result<Reply> call(MethodCall call, Deadline deadline);
+  // For a caller that polls fd() itself, and then takes the reply with next_reply().
+  Result<> send(MethodCall call, Deadline deadline) {
+    return stream_.send(encode(std::move(call)), deadline);
+  }
+  int fd() const { return stream_.fd(); }
   Result<Reply> next_reply(Deadline deadline);
 
  private:

@@ -28,6 +28,7 @@ class Stream {
   static Result<Stream> connect(const std::string& preferred, const std::string& path,
                                 size_t largest_message, Deadline deadline);
 
+  int fd() const { return socket_.get(); }
   // Any wait fails as soon as this descriptor is readable.
   void interrupt_on(int fd) { interrupt_ = fd; }
 
