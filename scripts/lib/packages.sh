@@ -8,7 +8,7 @@ BUILD_PACKAGES=(
 )
 TEST_PACKAGES=(
   libgtest-dev python3-pytest coinor-cbc graphviz
-  python3-jsonschema python3-pexpect man-db zsh bash-completion
+  python3-jsonschema python3-pexpect python3-pyte man-db zsh bash-completion
   golang-go golang-github-varlink-go-dev
 )
 FUZZ_PACKAGES=(clang libclang-rt-dev)
@@ -29,14 +29,15 @@ HOST_PACKAGES=(
   slapd ldap-utils sssd-ldap libnss-sss nftables socat less
   python3 python3-pytest python3-pexpect
   libcurl4 libstdc++6 libpam0g libsystemd0 libseccomp2 libfmt9 libtomlplusplus3 libasan8 libubsan1
+  libvterm0 python3-pyte tini
 )
 
 # What the boot test's machine holds. QEMU is run from here too, as installing it adds a group.
 BOOT_PACKAGES=(
   linux-image-cloud-amd64 zstd systemd-sysv udev dbus libpam-systemd polkitd apt
   openssh-server openssh-client sudo login passwd libpam-google-authenticator
-  procps iproute2 tzdata jq socat python3-pytest python3-pexpect
-  libcurl4 libfmt9 libtomlplusplus3 coinor-cbc qemu-system-x86
+  procps iproute2 tzdata jq socat python3-pytest python3-pexpect python3-pyte
+  libcurl4 libfmt9 libtomlplusplus3 libvterm0 coinor-cbc qemu-system-x86
 )
 
 installed_version() {

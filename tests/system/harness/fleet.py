@@ -2,7 +2,7 @@
 
 import json
 import time
-from typing import Any
+from typing import Any, Sequence
 
 from .accounts import password_of
 from .daemon import Daemon
@@ -30,6 +30,7 @@ class Host(Daemon):
         self.policy_path, self.socket_path = folder / "etc/policy.toml", folder / "run/rbacd.sock"
         self.run(f"""
             set -e; mkdir -p {folder}/etc {folder}/run /run/rbacd
+            mkdir /sys/fs/cgroup/{folder.name}
             mount --bind {folder}/etc /etc/rbacd; mount --bind {folder}/run /run/rbacd
         """).ok()
         self.settings: dict[str, object] = {"endpoints": [member.url for member in etcd.members], **settings}
@@ -39,6 +40,14 @@ class Host(Daemon):
         self.settings |= settings
         lines = [f"{key} = {json.dumps(value)}\n" for key, value in self.settings.items()]
         self.policy_path.with_name("rbacd.toml").write_text("".join(["[fleet]\n", *lines]))
+
+    def start(
+        self, policy: str | None = None, *arguments: str, wrapper: Sequence[str] = (), ready: bool = True
+    ) -> None:
+        """In a cgroup of its own, since a daemon ends the commands below it that it does not know."""
+        procs = f"/sys/fs/cgroup/{self.log_path.parent.name}/cgroup.procs"
+        entering = ("sh", "-c", f'echo 0 >{procs} && exec "$@"', "sh")
+        super().start(policy, *arguments, wrapper=(*entering, *wrapper), ready=ready)
 
     def log_in(self, user: str, answers: bool = False) -> Login:
         return Login(user, [*self.enter, "/bin/login", user], password_of(user), answers)

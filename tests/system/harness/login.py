@@ -5,10 +5,13 @@ import io
 import itertools
 import os
 import re
+import select
+import signal
 from pathlib import Path
-from typing import Any
+from typing import Any, Iterator
 
 import pexpect
+import pyte
 
 from .accounts import password_of
 from .processes import Result, is_alive, parent_of
@@ -16,6 +19,9 @@ from .wait import TIMEOUT, wait_until
 
 _SCRATCH = Path("/run/harness")
 _numbers = itertools.count(1)
+
+Size = tuple[int, int]  # rows and columns
+LARGE = (50, 200)
 
 # The prompt tells which shell printed it, which command has just ended, and its exit code.
 # So the end of a command is seen after Ctrl-C too, and in shells within shells.
@@ -86,15 +92,19 @@ class Command:
 
 
 class Login:
-    def __init__(self, user: str, argv: list[str], password: str | None, answers: bool = False) -> None:
+    def __init__(
+        self, user: str, argv: list[str], password: str | None, answers: bool = False, size: Size = LARGE
+    ) -> None:
         """With answers, the terminal answers status queries, as attending needs."""
         if answers:
             argv = ["python3", str(Path(__file__).with_name("answering_terminal.py")), *argv]
         self.user = user
         self._screen = io.StringIO()
+        self._display = pyte.Screen(size[1], size[0])
+        self._emulator, self._emulated = pyte.Stream(self._display), 0
         self._terminal = pexpect.spawn(
             argv[0], argv[1:], env={"TERM": "dumb", "PATH": os.environ["PATH"]}, cwd="/",
-            encoding="utf-8", codec_errors="replace", dimensions=(50, 200), use_poll=True,
+            encoding="utf-8", codec_errors="replace", dimensions=size, use_poll=True,
         )
         self._terminal.logfile_read = self._screen
         self._terminal.delaybeforesend = None
@@ -108,11 +118,13 @@ class Login:
             raise LoginRefused(self.screen) from None
 
     @classmethod
-    def over_ssh(cls, user: str, *options: str, password: str | None = None, answers: bool = False) -> "Login":
+    def over_ssh(
+        cls, user: str, *options: str, password: str | None = None, answers: bool = False, size: Size = LARGE
+    ) -> "Login":
         """Logs in by key, unless a password is given."""
         if password is not None:
             options += ("-o", "PubkeyAuthentication=no")
-        return cls(user, ["ssh", *options, f"{user}@localhost"], password, answers)
+        return cls(user, ["ssh", *options, f"{user}@localhost"], password, answers, size)
 
     @classmethod
     def on_console(cls, user: str) -> "Login":
@@ -132,6 +144,34 @@ class Login:
     def screen(self) -> str:
         """All that has been read from the terminal so far."""
         return self._screen.getvalue().replace("\r", "")
+
+    def display(self) -> list[str]:
+        """The rows that a terminal of this size would show now."""
+        self._terminal.expect([pexpect.TIMEOUT, pexpect.EOF], timeout=0.01)
+        self._emulator.feed(self._screen.getvalue()[self._emulated:])
+        self._emulated = self._screen.tell()
+        return [row.rstrip() for row in self._display.display]
+
+    def await_display(self, pattern: str) -> list[str]:
+        try:
+            wait_until(lambda: re.search(pattern, "\n".join(self.display()), re.M))
+        except AssertionError:
+            raise AssertionError(f"{self.user} is not shown {pattern!r}:\n" + "\n".join(self.display())) from None
+        return self.display()
+
+    def discard_output(self, seconds: float = 0.001) -> bool:
+        """Reads what comes within that time, as fast as a real terminal would. Returns whether any did."""
+        is_ready = select.select([self._terminal.child_fd], [], [], seconds)[0]
+        return bool(is_ready and os.read(self._terminal.child_fd, 1 << 16))
+
+    @contextlib.contextmanager
+    def stalled(self) -> Iterator[None]:
+        """Meanwhile the terminal neither reads nor sends."""
+        os.kill(self._terminal.pid, signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            os.kill(self._terminal.pid, signal.SIGCONT)
 
     def type(self, keys: str) -> None:
         self._terminal.send(keys)

@@ -25,7 +25,7 @@ def start_polkit() -> None:
 
 def start_journal() -> None:
     # journald will not start without a view of control groups.
-    start = "mount -t cgroup2 -o ro none /sys/fs/cgroup && exec /lib/systemd/systemd-journald"
+    start = "umount -q /sys/fs/cgroup; mount -t cgroup2 -o ro none /sys/fs/cgroup && exec /lib/systemd/systemd-journald"
     _spawn("unshare", "--cgroup", "--mount", "sh", "-c", start)
     wait_until(lambda: "Journal started" in run("journalctl").out, "journald")
 
