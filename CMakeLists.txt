@@ -21,6 +21,7 @@ find_package(tomlplusplus REQUIRED)
 pkg_check_modules(systemd REQUIRED IMPORTED_TARGET libsystemd)
 pkg_check_modules(curl REQUIRED IMPORTED_TARGET libcurl)
 pkg_check_modules(seccomp REQUIRED IMPORTED_TARGET libseccomp)
+pkg_check_modules(vterm REQUIRED IMPORTED_TARGET vterm)
 include(cmake/runtime.cmake)
 
 add_subdirectory(common)

@@ -68,7 +68,8 @@ ExitCode serve(const std::string& policy_path, const std::string& config_path) {
   if (service->fleet)
     service->fleet->on_order([&](const Json& order) { apply_order(*service, order); });
   SavedState saved = service->state_saver.recover();
-  service->terminator.restore(std::move(saved.command_groups));
+  service->commands.restore(std::move(saved.commands));
+  service->containment.restore();
   // Clients queue on the socket until what the last daemon left has been judged again.
   service->rechecker.start(std::move(saved.saved_sessions), [&] {
     server.emplace(loop, [&](const ConnectionPtr& client, MethodCall call) {

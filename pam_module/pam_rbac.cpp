@@ -80,12 +80,21 @@ bool switches_user(const Transaction& pam) {
          (stat("/proc/self/exe", &program) == 0 && (program.st_mode & S_ISUID) != 0);
 }
 
+// pam_systemd may just have taken su or sudo out of its command's cgroup.
+int return_to_command(const Transaction& pam) {
+  if (!pam.marked(kMarkUnreachable)) {
+    const auto reply = call_daemon({method::kNoteCommand, {{"again", true}}}, within(kOpenTimeout));
+    pam.mark(kMarkUnreachable, !reply);
+  }
+  return PAM_SUCCESS;
+}
+
 int open_session(const Transaction& pam, const Arguments& arguments) {
   const bool plain = arguments.activate.empty();
   // Not PAM_SESSION_ERR, after which sudo carries on.
   constexpr int kDenied = PAM_PERM_DENIED;
   if (switches_user(pam)) {
-    if (plain) return PAM_SUCCESS;
+    if (plain) return return_to_command(pam);
     return pam.deny(kDenied, "activate= works only for logins, not when switching user (su, sudo)");
   }
   if (plain && (pam.marked(kMarkOpened) || pam.marked(kMarkUnreachable))) return PAM_SUCCESS;

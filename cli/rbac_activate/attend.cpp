@@ -5,9 +5,13 @@
 #include <array>
 
 #include "cli/ask.h"
+#include "cli/command_wording.h"
 #include "cli/rbac_activate/attended_terminal.h"
+#include "cli/rbac_activate/command_feed.h"
+#include "cli/rbac_activate/command_panel.h"
 #include "cli/rbac_activate/job_control.h"
 #include "cli/rbac_activate/multiplexer.h"
+#include "cli/rbac_activate/question_box.h"
 #include "common/data/base/text.h"
 
 namespace rbac::activate {
@@ -21,8 +25,7 @@ constexpr auto kQueryInterval = 2s;
 // The daemon ends the roles sooner. This is for when it is down, and cannot.
 constexpr auto kSilenceTimeout = 14s;
 constexpr auto kDaemonTimeout = 30s;
-// So that a key meant for one question does not answer the next.
-constexpr auto kTimeToRead = 1s;
+constexpr size_t kLongestReason = 200;
 
 std::string time_left(Seconds left) {
   return format_duration(left > 1min ? Seconds(std::chrono::floor<std::chrono::minutes>(left))
@@ -48,8 +51,11 @@ class AttendingScreen {
       if (moment >= next_call_) call();
       if (moment >= last_heard_ + kSilenceTimeout && !result_)
         end(ExitCode::kNo, "the terminal did not answer");
-      if (!result_) wait();
+      if (result_) break;
+      draw();
+      wait();
     }
+    commands_.rows(0);  // prints the output that was only drawn
     terminal_.restore();
     if (!last_words_.empty()) complain(last_words_);
     return *result_;
@@ -62,11 +68,17 @@ class AttendingScreen {
   }
 
   void wait() {
+    const auto start = Clock::now();
     const bool in_foreground = !is_in_background(terminal_.fd());
-    std::array<pollfd, 3> watched{{{in_foreground ? terminal_.fd() : -1, POLLIN, 0},
+    if (in_foreground && !terminal_.is_behind()) feed_.ask_for_more();
+    const auto events = static_cast<short>(terminal_.has_unsent() ? POLLIN | POLLOUT : POLLIN);
+    std::array<pollfd, 4> watched{{{in_foreground ? terminal_.fd() : -1, events, 0},
                                    {interrupts_.fd(), POLLIN, 0},
-                                   {job_.fd(), POLLIN, 0}}};
-    const auto left = std::chrono::ceil<std::chrono::milliseconds>(next_call_ - Clock::now());
+                                   {job_.fd(), POLLIN, 0},
+                                   {feed_.fd(), POLLIN, 0}}};
+    const auto until =
+        feed_.next_try() > start ? std::min(next_call_, feed_.next_try()) : next_call_;
+    const auto left = std::chrono::ceil<std::chrono::milliseconds>(until - Clock::now());
     poll(watched.data(), watched.size(), static_cast<int>(std::max<int64_t>(left.count(), 0)));
     if (watched[1].revents != 0) return end(ExitCode::kNo, "");
     if (watched[2].revents != 0) {
@@ -77,6 +89,35 @@ class AttendingScreen {
     } else if (watched[0].revents != 0) {
       take(terminal_.read_input());
     }
+    // After the keys, which are about what he saw.
+    if (const auto news = watched[3].revents != 0 ? feed_.read() : std::nullopt) {
+      user_ = news->at("user");
+      commands_.take(*news);
+    }
+  }
+
+  void draw() {
+    const Json* pending = commands_.awaiting(user_);
+    asked_command_ = pending != nullptr ? pending->at("id").get<int64_t>() : 0;
+    if (pending != nullptr) {
+      box_.set("command " + pending->at("id").dump(),
+               "Approve " + cli::command_name(*pending) + "?", cli::command_details(*pending));
+    } else if (!question_.is_null() && !has_answered_) {
+      box_.set(question_.at("seen"),
+               prose_list(question_.at("users").get<std::vector<std::string>>()) +
+                   " asked for more than you agreed to. If you press y:",
+               split(question_.at("message").get<std::string>(), '\n'));
+    } else {
+      box_.set("", "", {});
+    }
+    const auto [height, width] = terminal_.size();
+    const size_t room = height - 1;
+    const auto box = box_.rows(width, commands_.count_started() > 0 ? room * 2 / 3 : room);
+    std::vector<std::string> rows = commands_.rows(room - std::min(room, box.size()));
+    rows.insert(rows.end(), box.begin(), box.end());
+    terminal_.draw(rows, status_line());
+    box_.note_progress(terminal_);
+    terminal_.flush();
   }
 
   void take(const AttendedTerminal::Input& input) {
@@ -91,16 +132,53 @@ class AttendingScreen {
   void on_key(char key) {
     // Only a key that was asked for, or that answers a question, needs to reach the daemon.
     has_pressed_ = has_pressed_ || asks_for_key_;
+    if (has_pressed_) next_call_ = {};
+    if (denied_command_ != 0) return type_reason(key);
     if (key == 'q' || key == '\004')
       return end(was_active_ ? ExitCode::kYes : ExitCode::kNo, "you have left");
-    if (has_pressed_) next_call_ = {};
-    if (question_.is_null() || has_answered_ || Clock::now() < asked_at_ + kTimeToRead) return;
-    if (key == 'y') {
+    if (key == '\t') commands_.select_next();
+    if (const Json* running = commands_.selected();
+        running != nullptr && (key == 'p' || key == 'e'))
+      act(running->at("id"), key == 'e'                         ? "end"
+                             : running->at("state") == "paused" ? "resume"
+                                                                : "pause");
+    if (key == ' ' && !asks_for_key_) box_.turn_page();
+    if (box_.is_open()) answer(key);
+  }
+
+  // A no to a command is safe at any time.
+  void answer(char key) {
+    const bool agrees = key == 'y' && box_.has_been_read() && !box_.has_more();
+    if (asked_command_ != 0) {
+      if (agrees || key == 'n') act(std::exchange(asked_command_, 0), agrees ? "approve" : "deny");
+      if (key == 'r') denied_command_ = asked_command_;
+      if (asked_command_ == 0) box_.set("", "", {});
+    } else if (agrees && !question_.is_null()) {
       agrees_to_ = question_.at("seen");
       next_call_ = {};
-    } else if (key == 'n') {
+    } else if (key == 'n' && box_.has_been_read() && !question_.is_null() && !has_answered_) {
       decline();
     }
+  }
+
+  void type_reason(char key) {
+    if (key == '\n' || key == '\r') {
+      act(std::exchange(denied_command_, 0), "deny", std::exchange(reason_, ""));
+    } else if (key == '\177' || key == '\b') {
+      if (reason_.empty()) denied_command_ = 0;
+      while (!reason_.empty() && (reason_.back() & 0xc0) == 0x80) reason_.pop_back();
+      if (!reason_.empty()) reason_.pop_back();
+    } else if (static_cast<unsigned char>(key) >= ' ' && reason_.size() < kLongestReason) {
+      reason_ += key;
+    }
+  }
+
+  void act(int64_t id, const std::string& action, const std::string& reason = "") {
+    const auto reply =
+        call_daemon({method::kActOnCommand, {{"id", id}, {"action", action}, {"reason", reason}}},
+                    within(cli::kCallTimeout));
+    if (reply && reply->error.empty()) return commands_.set_answered(id);
+    terminal_.print(reply ? reply->message() : reply.error().message);
   }
 
   void decline() {
@@ -125,7 +203,7 @@ class AttendingScreen {
     const auto reply =
         call_daemon({method::kAttend, std::move(parameters)}, within(kCallInterval * 2));
     if (!reply || reply->error == error::kBusy) {
-      terminal_.set_status("rbacd is out of reach; trying again");
+      state_ = nullptr;
       if (Clock::now() >= last_reply_ + kDaemonTimeout)
         end(ExitCode::kUnreachable, reply ? reply->message() : reply.error().message);
       return;
@@ -156,7 +234,7 @@ class AttendingScreen {
     show_question(state.value("question", Json()));
     const bool asks = state.contains("confirm_in");
     if (!std::exchange(asks_for_key_, asks) && asks) terminal_.ring();
-    terminal_.set_status(status_of(state));
+    state_ = state;
   }
 
   void show_question(const Json& question) {
@@ -164,24 +242,31 @@ class AttendingScreen {
         !question.is_null() && (question_.is_null() || question_.at("seen") != question.at("seen"));
     question_ = question;
     if (!is_new) return;
-    asked_at_ = Clock::now();
     has_answered_ = false;
     terminal_.ring();
-    terminal_.print("\n" + prose_list(question.at("users").get<std::vector<std::string>>()) +
-                    " asked for more than you agreed to. If you press y:\n" +
-                    question.at("message").get<std::string>());
   }
 
-  std::string status_of(const Json& state) const {
+  std::string status_line() const {
+    if (state_.is_null()) return "rbacd is out of reach; trying again";
     if (asks_for_key_) {
       return "Are you there? Press space within " +
-             format_duration(Seconds(state.at("confirm_in").get<int64_t>())) +
+             format_duration(Seconds(state_.at("confirm_in").get<int64_t>())) +
              ", or your roles end";
     }
-    std::string status = state.at("active").empty() ? "waiting" : "attending";
-    if (state.contains("expires_in"))
-      status += ", " + time_left(Seconds(state["expires_in"].get<int64_t>())) + " left";
-    if (!question_.is_null() && !has_answered_) status += " | y agrees, n declines";
+    if (denied_command_ != 0) return "Reason, then Enter: " + reason_;
+    std::string status = state_.at("active").empty() ? "waiting" : "attending";
+    if (state_.contains("expires_in"))
+      status += ", " + time_left(Seconds(state_["expires_in"].get<int64_t>())) + " left";
+    const std::string yes = box_.has_more()       ? "space shows more"
+                            : asked_command_ != 0 ? "y approves"
+                                                  : "y agrees";
+    if (asked_command_ != 0)
+      return status + " | " + yes + ", n denies, r gives a reason | q leaves";
+    if (box_.is_open()) status += " | " + yes + ", n declines";
+    if (const Json* running = commands_.selected()) {
+      status += running->at("state") == "paused" ? " | p resumes, e ends" : " | p pauses, e ends";
+      if (commands_.count_started() > 1) status += ", Tab picks";
+    }
     return status + " | q leaves";
   }
 
@@ -190,6 +275,9 @@ class AttendingScreen {
   const JobControl job_;
   AttendedTerminal terminal_;
   TmuxClients tmux_;
+  CommandFeed feed_;
+  CommandPanel commands_{terminal_};
+  QuestionBox box_;
   std::optional<ExitCode> result_;
   std::string last_words_;
 
@@ -207,9 +295,14 @@ class AttendingScreen {
   std::string message_;  // as last shown
   std::string responses_;
   Json question_;
-  Clock::time_point asked_at_;
   bool has_answered_ = false;
   bool asks_for_key_ = false;
+  Json state_;  // null while the daemon is out of reach
+
+  std::string user_;
+  int64_t asked_command_ = 0;
+  int64_t denied_command_ = 0;  // while its reason is being typed
+  std::string reason_;
 };
 
 }  // namespace

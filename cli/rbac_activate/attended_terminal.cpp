@@ -16,8 +16,24 @@ namespace {
 
 constexpr char kEscape = '\033';
 constexpr int kLastAnswerMilliseconds = 500;
+constexpr size_t kBytesPerQuery = size_t{16} << 10;
+// The terminal may take a character for wider than we do, and a row must never spill into the next.
+constexpr const char* kWrapOff = "\033[?7l";
+constexpr const char* kWrapOn = "\033[?7h";
 
 }  // namespace
+
+std::string fitted(const std::string& text, size_t width) {
+  std::string row = printable(text);
+  if (row.size() <= width) return row;
+  size_t size = width - std::min<size_t>(width, 3);
+  while (size > 0 && (row[size] & 0xc0) == 0x80) --size;  // within UTF-8
+  return row.substr(0, size) + "...";
+}
+
+std::string highlighted(const std::string& text, size_t width) {
+  return "\033[7m" + fitted(text, width) + "\033[0m";
+}
 
 Result<Fd> AttendedTerminal::open() {
   Fd terminal(::open("/dev/tty", O_RDWR | O_NONBLOCK | O_CLOEXEC));
@@ -31,6 +47,7 @@ void AttendedTerminal::take_over() {
   termios modes{};
   if (is_in_background(fd()) || tcgetattr(fd(), &modes) != 0) return;
   if (!before_) before_ = modes;
+  answers_ = queries_;  // any that were still due have gone to the shell
   modes.c_lflag &= ~static_cast<tcflag_t>(ECHO | ICANON);
   modes.c_iflag &= ~static_cast<tcflag_t>(IXON);  // Ctrl-S would look like a dead link
   modes.c_cc[VMIN] = 1;
@@ -40,17 +57,39 @@ void AttendedTerminal::take_over() {
 
 void AttendedTerminal::restore() {
   if (!before_ || is_in_background(fd())) return;
-  set_status("");
-  // Or the shell would take the answer for typing.
-  pollfd answer{fd(), POLLIN, 0};
-  if (awaits_answer_ && poll(&answer, 1, kLastAnswerMilliseconds) > 0) read_input();
+  erase_drawing();
+  // Or the shell would take an answer for typing.
+  while (has_unsent() || !has_answered(queries_)) {
+    pollfd terminal{fd(), static_cast<short>(has_unsent() ? POLLIN | POLLOUT : POLLIN), 0};
+    if (poll(&terminal, 1, kLastAnswerMilliseconds) <= 0 || read_input().has_hung_up) break;
+    flush();
+  }
   tcsetattr(fd(), TCSANOW, &*before_);
   before_.reset();
 }
 
-void AttendedTerminal::ask_for_status() {
-  write(kStatusQuery);
-  awaits_answer_ = true;
+AttendedTerminal::Size AttendedTerminal::size() const {
+  winsize size{};
+  const bool is_known = ioctl(fd(), TIOCGWINSZ, &size) == 0 && size.ws_row > 1 && size.ws_col > 1;
+  return is_known ? Size{size.ws_row, size.ws_col} : Size{24, 80};
+}
+
+uint64_t AttendedTerminal::ask_for_status() {
+  unsent_ += kStatusQuery;
+  bytes_since_query_ = 0;
+  return ++queries_;
+}
+
+bool AttendedTerminal::is_behind() const {
+  return has_unsent() || !has_answered(pacing_query_);
+}
+
+void AttendedTerminal::flush() {
+  if (bytes_since_query_ >= kBytesPerQuery) pacing_query_ = ask_for_status();
+  if (!has_unsent() || is_in_background(fd())) return;
+  const ssize_t count = write(fd(), unsent_.data(), unsent_.size());
+  if (count >= 0) unsent_.erase(0, static_cast<size_t>(count));
+  if (count < 0 && errno != EAGAIN && errno != EINTR) unsent_.clear();
 }
 
 // What a terminal sends by itself, it sends as an escape sequence. So none of those is a key.
@@ -68,27 +107,44 @@ AttendedTerminal::Input AttendedTerminal::read_input() {
       input.keys += byte;
     } else if (byte >= '@' && byte <= '~') {
       sequence_ = Sequence::kNone;
-      awaits_answer_ = awaits_answer_ && byte != 'n';
+      if (byte == 'n' && answers_ < queries_) ++answers_;
     }
   }
   return input;
 }
 
 void AttendedTerminal::print(const std::string& text) {
-  const std::string status = status_;
-  set_status("");
-  for (const std::string& line : split(text, '\n')) write(printable(line) + "\r\n");
-  set_status(status);
+  erase_drawing();
+  for (const std::string& line : split(text, '\n')) unsent_ += printable(line) + "\r\n";
 }
 
-// With spaces and carriage returns alone, which every terminal knows.
-void AttendedTerminal::set_status(const std::string& line) {
-  winsize size{};
-  const bool has_width = ioctl(fd(), TIOCGWINSZ, &size) == 0 && size.ws_col > 1;
-  const std::string next = line.substr(0, has_width ? size.ws_col - 1 : line.size());
-  if (next == status_) return;
-  write("\r" + std::string(status_.size(), ' ') + "\r" + next);
-  status_ = next;
+void AttendedTerminal::print_rows(const std::vector<std::string>& rows) {
+  if (rows.empty()) return;
+  erase_drawing();
+  const std::string text = kWrapOff + join(rows, "\r\n") + kWrapOn + "\r\n";
+  unsent_ += text;
+  bytes_since_query_ += text.size();
+}
+
+// The cursor is left at the top of the rows. So they can be found again after a notice has been
+// written to the terminal, or its window has changed.
+void AttendedTerminal::draw(const std::vector<std::string>& rows, const std::string& status) {
+  const std::string line = fitted(status, size().columns - 1);
+  if (rows == rows_ && line == status_) return;
+  erase_drawing();
+  if (!rows.empty()) unsent_ += "\r\033[J";
+  print_rows(rows);
+  unsent_ += line;
+  if (!rows.empty()) unsent_ += "\r\033[" + std::to_string(rows.size()) + "A";
+  rows_ = rows;
+  status_ = line;
+}
+
+void AttendedTerminal::erase_drawing() {
+  if (!rows_.empty()) unsent_ += "\r\033[J";
+  if (rows_.empty() && !status_.empty()) unsent_ += "\r" + std::string(status_.size(), ' ') + "\r";
+  rows_.clear();
+  status_.clear();
 }
 
 }  // namespace rbac::activate

@@ -8,7 +8,7 @@ file(GLOB sources CONFIGURE_DEPENDS import/*.cpp)
 add_library(rbac_import STATIC ${sources})
 target_link_libraries(rbac_import PRIVATE rbac_fmt rbac_cli rbac_loader rbac_solver)
 
-file(GLOB sources CONFIGURE_DEPENDS doctor/*.cpp live/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS doctor/*.cpp live/*.cpp setup/*.cpp)
 add_executable(rbacctl main.cpp ${sources})
 target_compile_definitions(rbacctl PRIVATE
   RBACD_PAM_MODULE_DIR="${RBACD_PAM_MODULE_DIR}"

@@ -25,7 +25,14 @@ constexpr auto kSubcommands = std::to_array<Subcommand>({
     {"watch", add_watch},
     {"reload", add_reload},
     {"revoke", add_revoke},
+    {"commands", add_commands},
+    {"approve", add_approve},
+    {"deny", add_deny},
+    {"pause", add_pause},
+    {"resume", add_resume},
+    {"end", add_end},
     {"polkit", add_polkit},
+    {"setup", add_setup},
     {"doctor", add_doctor},
     {"check", add_check, true},
     {"simulate", add_simulate, true},
@@ -62,7 +69,7 @@ int main(int argc, char** argv) {
   rbac::CommandLine command_line("rbacctl", "Inspect and administer role-based access control.");
   rbac::Command root = command_line.root();
   root.footer(
-      "check, simulate, show, graph and import need no daemon.\n"
+      "check, simulate, show, graph, import and setup need no daemon.\n"
       "Exit codes: 0 yes or done, 1 no, 2 bad input, 3 not yet, 4 rbacd is out of reach.\n"
       "More: rbacctl SUBCOMMAND --help, man rbacctl, man rbacd-policy");
   rbac::ctl::add_subcommands(root, argc > 1 ? argv[1] : "");

@@ -59,6 +59,7 @@ constexpr std::array<option, 32> kSudoLongOptions{{
 struct SudoOptions {
   size_t command_at = 0;
   std::string each_once;  // with short values, and without variables
+  bool is_edit = false;
 };
 
 bool sets_a_variable(std::string_view word) {
@@ -88,7 +89,8 @@ SudoOptions parse_sudo_options(Words words) {
     if (last == "--" || !sets_a_variable(next)) break;
     ++optind;
   }
-  SudoOptions options{.command_at = static_cast<size_t>(std::min(optind, count))};
+  SudoOptions options{.command_at = static_cast<size_t>(std::min(optind, count)),
+                      .is_edit = values.contains('e')};
   for (const auto& [letter, value] : values) {
     options.each_once += {' ', '-', letter};
     if (value != nullptr && letter != 'E')
@@ -146,6 +148,7 @@ CommandText read_command(const Process& process, bool privileged) {
   if (command.is_sudo && (called == "sudoedit" || called == "lt-sudoedit")) name = "sudoedit";
 
   const SudoOptions sudo = command.is_sudo ? parse_sudo_options(words) : SudoOptions{1, ""};
+  command.is_edit = command.is_sudo && (sudo.is_edit || called.ends_with("edit"));
   const std::string start = short_word(name, limits::kLoggedWordBytes);
   command.brief = start + fit_words(words, sudo, limits::kBriefCommandBytes);
   command.full =

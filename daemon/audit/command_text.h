@@ -13,6 +13,7 @@ struct CommandText {
   std::string brief;    // for messages and denials
   std::string full;     // for allowed commands
   bool is_sudo = false;
+  bool is_edit = false;  // sudoedit, or sudo -e
   size_t bytes_read = 0;
 
   bool operator==(const CommandText&) const = default;

@@ -67,11 +67,16 @@ inline constexpr std::chrono::minutes kWorkerLifetime{5};
 
 inline constexpr size_t kCommandSessionsPerUser = 64;
 inline constexpr size_t kWaitingPerUser = 64;
+inline constexpr std::ptrdiff_t kCommandsPerUser = 256;
+inline constexpr std::ptrdiff_t kPendingPerUser = 8;
+inline constexpr size_t kEndedOutputsPerUser = 32;  // kept for a witness who is behind
 
 inline constexpr Rate kOwnNotices{20, std::chrono::seconds(6)};       // for each reader
 inline constexpr Rate kNoticesToOthers{3, std::chrono::seconds(30)};  // for each sender
 // Declines, and drops in all logins of a fleet, which are stored in etcd.
 inline constexpr Rate kUserOrders{10, std::chrono::seconds(30)};
+// Actions on other hosts' commands. A partner may have to approve many in a row.
+inline constexpr Rate kCommandOrders{60, std::chrono::seconds(1)};
 inline constexpr size_t kPartnersNotified = 50;
 
 }  // namespace rbac::daemon::limits

@@ -26,7 +26,7 @@ bool standard_error_is_the_journal() {
 
 // A list becomes one field for each item, in the singular, so that journalctl can match any item.
 void add_journal_field(std::vector<std::string>& fields, std::string name, const Json& value) {
-  if (value.is_array()) name.pop_back();
+  if (value.is_array() && name.ends_with('s')) name.pop_back();
   for (char& c : name) c = c >= 'a' && c <= 'z' ? static_cast<char>(c - 'a' + 'A') : c;
   if (name != "MESSAGE" && name != "PRIORITY") name.insert(0, "RBACD_");
   for (const Json& item : value) {  // a scalar iterates as itself

@@ -216,6 +216,8 @@ class ActivateCall : public std::enable_shared_from_this<ActivateCall> {
             service_.activations().judge(session_, *roles, member_.eligibility, options_, now())) {
       return *objection;
     }
+    if (auto objection = service_.live_roles.judge_against_commands(session_, *roles))
+      return *objection;
     if (could_wait_for_too_many(*roles)) {
       return Objection{"you may have " + std::to_string(limits::kWaitingPerUser) +
                        " requests waiting at most. Withdraw some with --drop.\nTo see them: " +

@@ -26,13 +26,6 @@ struct Selection {
   }
 };
 
-std::string administrator(const Service& service, const Call& call) {
-  const auto& process = call.client->peer().process;
-  const Session* login = process ? service.sessions().enclosing(*process) : nullptr;
-  return "root" + (service.fleet ? " on " + service.live_roles.host() : "") +
-         (login != nullptr && login->uid != 0 ? ", from a login of " + login->user : "");
-}
-
 Json revoked_entry(const fleet::Name& name) {
   Json entry{{"user", name.user}, {"session", name.session}, {"role", name.role}};
   if (!name.host.empty()) entry["host"] = name.host;
@@ -111,6 +104,13 @@ Result<Selection> read_selection(const Service& service, const Call& call) {
 
 }  // namespace
 
+std::string administrator(const Service& service, const Call& call) {
+  const auto& process = call.client->peer().process;
+  const Session* login = process ? service.sessions().enclosing(*process) : nullptr;
+  return "root" + (service.fleet ? " on " + service.live_roles.host() : "") +
+         (login != nullptr && login->uid != 0 ? ", from a login of " + login->user : "");
+}
+
 void reload(Service& service, const Call& call) {
   service.rechecker.reload(
       administrator(service, call), [client = call.client](const Result<>& applied) {
@@ -135,6 +135,7 @@ void revoke(Service& service, const Call& call) {
 
 void apply_order(Service& service, const Json& order) try {
   if (order.value("kind", "") == "decline") return apply_decline_order(service, order);
+  if (order.value("kind", "") == "command") return apply_command_order(service, order);
   if (order.contains("kind")) return;
   if (order.value("own", false)) return apply_drop_order(service, order);
   revoke_here(service, {order.at("host"), order.at("user"), order.at("session"), order.at("role")},

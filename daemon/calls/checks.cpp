@@ -4,72 +4,21 @@
 #include <utility>
 
 #include "common/data/base/text.h"
-#include "common/data/policy/hints.h"
 #include "common/io/nss/name_service.h"
+#include "daemon/calls/admit.h"
 #include "daemon/calls/gate_entries.h"
 #include "daemon/calls/methods.h"
-#include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
 namespace {
 
 constexpr Uptime kLookupTimeout{600};  // less than a gate waits
 
-// The session's waiting roles that match.
-template <typename Predicate>
-std::vector<RoleId> waiting_roles_where(const Service& service, SessionId session,
-                                        Predicate matches) {
-  std::vector<RoleId> roles = service.engine().roles(session).waiting;
-  std::erase_if(roles, std::not_fn(matches));
-  return roles;
-}
-
-Result<> check_permission(const Service& service, SessionId session, const std::string& name) {
-  const auto permission = service.policy().find_permission(name);
-  if (!permission) return Error{"no role has the permission " + printable(name)};
-  if (service.engine().permits(session, *permission)) return {};
-  const auto waiting = waiting_roles_where(
-      service, session, [&](RoleId role) { return service.policy().grants(role, *permission); });
-  if (!waiting.empty()) return Error{why_waiting(service.live_roles, session, waiting)};
-  return Error{"no role that is active in this login has the permission " + printable(name) +
-               ".\nTo see your roles: " + hint::kListRoles};
-}
-
-std::string how_to_get(const Service& service, SessionId session, RoleId role) {
-  const Eligibility eligibility =
-      service.directory.last_known(service.sessions().find(session)->user);
-  if (const auto command = how_to_activate(service.live_roles, session, role, eligibility))
-    return "To activate it: " + *command;
-  return "To see why you cannot activate it: " + hint::why(service.policy().role(role).name);
-}
-
-Result<> check_role(const Service& service, SessionId session, const std::string& name) {
-  const auto role = service.policy().find_role(name);
-  if (!role) return Error{"there is no role '" + printable(name) + "'"};
-  if (service.engine().holds(session, *role)) return {};
-  const auto waiting = waiting_roles_where(
-      service, session, [&](RoleId senior) { return service.policy().reaches(senior, *role); });
-  if (!waiting.empty()) return Error{why_waiting(service.live_roles, session, waiting)};
-  return Error{name + " is not active in this login.\n" + how_to_get(service, session, *role)};
-}
-
 Requirement read_requirement(const Call& call) {
   Requirement requirement{.roles = call.names("roles"), .permissions = call.names("permissions")};
   if (requirement.roles.empty() && requirement.permissions.empty()) throw BadParameter{"roles"};
   if (call.has("user")) requirement.user = call.text("user");
   return requirement;
-}
-
-Result<> check_requirement(const Service& service, const Caller& caller,
-                           const Requirement& requirement) {
-  if (caller.session == nullptr) return Error{caller.why_no_session()};
-  for (const auto& role : requirement.roles) {
-    if (auto held = check_role(service, caller.session->id, role); !held) return held;
-  }
-  for (const auto& permission : requirement.permissions) {
-    if (auto held = check_permission(service, caller.session->id, permission); !held) return held;
-  }
-  return {};
 }
 
 void reply_with(const Call& call, const Result<>& decision) {
@@ -160,9 +109,30 @@ void grant_once_logged(Service& service, GateQuestion question, const GateCheck&
     }
     log_grant(service, gate_check);
   }
-  if (gate_check.vouched && !question.subject)
-    service.terminator.note(*gate_check.caller.session, *gate_check.process);
-  reply_with(question.call, {});
+  const Session& session = *gate_check.caller.session;
+  const auto reply = [call = question.call](const Result<>& admitted) {
+    reply_with(call, admitted);
+  };
+  if (question.subject) return admit_pkexec(service, session.id, gate_check.process->pid(), reply);
+  if (!gate_check.vouched) return reply({});
+  admit_gate(service, session, *gate_check.process,
+             [reply](const Result<CommandId>& id) { reply(id ? Result<>() : id.error()); });
+}
+
+// For a requirement that is met.
+Result<> check_supervision(const Service& service, const GateQuestion& question,
+                           const GateCheck& gate_check) {
+  const auto role =
+      supervised_role_needed(service, gate_check.caller.session->id, gate_check.requirement);
+  if (!role ||
+      (gate_check.vouched && !question.subject && is_supervising_sudo(*gate_check.process)))
+    return {};
+  const std::string fact = "the commands of " + service.policy().role(*role).name +
+                           " must be observed, approved or recorded, ";
+  if (gate_check.from_plugin || question.service.starts_with("sudo"))
+    return Error{
+        fact + "and sudo is not set up for that.\nAsk an administrator to run: rbacctl setup sudo"};
+  return Error{fact + "which only sudo can do.\nRun it with sudo instead"};
 }
 
 void answer_gate(Service& service, GateQuestion question) {
@@ -209,9 +179,13 @@ void answer_gate(Service& service, GateQuestion question) {
   // A sudo that was killed before its command could be read is given nothing.
   if (gate_check.from_plugin && (gate_check.run == nullptr || gate_check.command.brief.empty()))
     return reply_with(question.call, Error{"the process has ended"});
-  if (decision) return grant_once_logged(service, std::move(question), gate_check);
-  log_denial(service, gate_check, decision.error());
-  reply_with(question.call, decision);
+  const Result<> supervised =
+      decision ? check_supervision(service, question, gate_check) : decision;
+  if (supervised) return grant_once_logged(service, std::move(question), gate_check);
+  log_denial(service, gate_check, supervised.error());
+  if (!decision || question.subject) return reply_with(question.call, supervised);
+  question.call.client->reply(
+      {{"allowed", false}, {"message", supervised.error().message}, {"is_unsupervised", true}});
 }
 
 }  // namespace
@@ -226,14 +200,6 @@ void gate(Service& service, const Call& call) {
   answer_gate(
       service,
       {.call = call, .service = call.text("service"), .requirement = read_requirement(call)});
-}
-
-void note_command(Service& service, const Call& call) {
-  // Not identify(): sudo does not wait for this, and may have changed its real uid by now.
-  const auto& process = call.client->peer().process;
-  const Session* session = process ? service.sessions().enclosing(*process) : nullptr;
-  if (session != nullptr) service.terminator.note(*session, *process);
-  call.client->reply();
 }
 
 void gate_process(Service& service, const Call& call) {

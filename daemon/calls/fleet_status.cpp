@@ -3,6 +3,7 @@
 #include "daemon/calls/methods.h"
 
 #include "daemon/roles/fleet_roles.h"
+#include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
 

@@ -6,16 +6,9 @@
 #include <string>
 #include <vector>
 
-#include "daemon/calls/call.h"
-#include "daemon/calls/service.h"
+#include "daemon/calls/requirement.h"
 
 namespace rbac::daemon {
-
-struct Requirement {
-  std::optional<std::string> user;
-  std::vector<std::string> roles;
-  std::vector<std::string> permissions;
-};
 
 struct GateCheck {
   std::string service;

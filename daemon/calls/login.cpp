@@ -6,6 +6,7 @@
 
 #include "common/data/base/text.h"
 #include "common/logic/engine/login.h"
+#include "daemon/calls/admit.h"
 #include "daemon/calls/methods.h"
 #include "daemon/notices/partner_calls.h"
 #include "daemon/recheck/role_check.h"
@@ -167,6 +168,11 @@ void finish_opening(Service& service, const ConnectionPtr& client, Session draft
   if (!activate.empty() && client->has_hung_up()) activate.clear();
   auto messages = request_login_roles(service, *session, activate, *member);
   if (!messages && !plain) return refuse(messages.error());
+  if (!activate.empty()) {
+    const auto admitted = admit_login(service, *session, *client->peer().process,
+                                      *find_roles(service.policy(), activate));
+    if (!admitted) return refuse({admitted.error().message});
+  }
   // A failure would tell the module of a plain line that the login has no session.
   if (!messages) {
     service.audit.record_refusal(messages.error(), {.session = session});

@@ -58,7 +58,12 @@ const std::vector<Method> kMethods{
   {method::kAccess,          Who::kAnyone, Cost::kLow,    access,             {"permission"}},
   {method::kGate,            Who::kAnyone, Cost::kHigh,   gate,               {"service", "user", "roles", "permissions"}},
   {method::kGateProcess,     Who::kPolkit, Cost::kLow,    gate_process,       {"service", "user", "pid", "roles", "permissions"}},
-  {method::kNoteCommand,     Who::kSetuid, Cost::kLow,    note_command,       {}},
+  {method::kNoteCommand,     Who::kSetuid, Cost::kLow,    note_command,       {"again"}},
+  {method::kCheckCommand,    Who::kSetuid, Cost::kLow,    check_command,      {"path", "arguments", "options", "run_as", "folder", "roles", "is_cut", "is_edit", "intercepted", "never_prompt"}},
+  {method::kStartCommand,    Who::kSetuid, Cost::kLow,    start_command,      {"id"}},
+  {method::kCommands,        Who::kAnyone, Cost::kHigh,   list_commands,      {}},
+  {method::kActOnCommand,    Who::kAnyone, Cost::kHigh,   act_on_command,     {"id", "action", "reason"}},
+  {method::kFollow,          Who::kAnyone, Cost::kLow,    follow,             {"serial", "offsets"}},
   {method::kOpenSession,     Who::kRoot,   Cost::kLow,    open_session,       {"user", "service", "tty", "remote_host", "activate"}},
   {method::kCloseSession,    Who::kRoot,   Cost::kLow,    close_session,      {}},
   {method::kActivate,        Who::kAnyone, Cost::kSearch, activate,           {"roles", "duration", "reason", "never_prompt", "for_process", "ignore_cached_password", "with", "seen", "attend"}},
@@ -86,27 +91,6 @@ bool may_call(const Service& service, Who who, const Peer& peer) {
   // The real uid too, for su and sudo are root only in effect.
   const bool root = peer.uid == 0 && peer.process && peer.process->real_uid() == 0;
   return root && (who != Who::kWorker || service.authenticator.is_worker(peer.process->pid()));
-}
-
-void log_denied_call(Service& service, const Call& call, const std::string& cause) {
-  const Peer& peer = call.client->peer();
-  const Caller caller = identify(service.sessions(), peer);
-  const uid_t uid = caller.uid == kUnset ? peer.uid : caller.uid;
-  const std::string& method = call.request.method;
-  const std::string parameters =
-      cut_end(printable(to_text(call.request.parameters)), limits::kLoggedListBytes);
-  AuditEntry entry{.priority = Priority::kWarning,
-                   .event = "denial",
-                   .message = "denied " + method + " " + parameters + ": " + cause,
-                   .session = caller.session,
-                   .user = service.sessions().name_of(uid),
-                   .uid = uid,
-                   .more = {{"method", method}, {"parameters", parameters}, {"allowed", false}}};
-  if (peer.process) {
-    entry.more["pid"] = peer.process->pid();
-    entry.more["command"] = read_command(*peer.process, /*privileged=*/false).brief;
-  }
-  service.audit.record_denial(std::move(entry));
 }
 
 void deny_call(Service& service, const Method& method, const Call& call) {
@@ -208,6 +192,27 @@ void dispatch(Service& service, const Call& call) {
   if (wait > limits::kLongestQuotaWait) return refuse_for_log_quota(service, user, call, wait);
   const bool metered = method->cost != Cost::kLow && call.client->peer().uid != 0;
   metered ? run_rate_limited(service, *method, call, wait) : run(service, *method, call);
+}
+
+void log_denied_call(Service& service, const Call& call, const std::string& cause) {
+  const Peer& peer = call.client->peer();
+  const Caller caller = identify(service.sessions(), peer);
+  const uid_t uid = caller.uid == kUnset ? peer.uid : caller.uid;
+  const std::string& method = call.request.method;
+  const std::string parameters =
+      cut_end(printable(to_text(call.request.parameters)), limits::kLoggedListBytes);
+  AuditEntry entry{.priority = Priority::kWarning,
+                   .event = "denial",
+                   .message = "denied " + method + " " + parameters + ": " + cause,
+                   .session = caller.session,
+                   .user = service.sessions().name_of(uid),
+                   .uid = uid,
+                   .more = {{"method", method}, {"parameters", parameters}, {"allowed", false}}};
+  if (peer.process) {
+    entry.more["pid"] = peer.process->pid();
+    entry.more["command"] = read_command(*peer.process, /*privileged=*/false).brief;
+  }
+  service.audit.record_denial(std::move(entry));
 }
 
 void run_later(Service& service, Uptime delay, std::function<void()> step) {

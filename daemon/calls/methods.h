@@ -24,6 +24,11 @@ void access(Service& service, const Call& call);
 void gate(Service& service, const Call& call);
 void gate_process(Service& service, const Call& call);
 void note_command(Service& service, const Call& call);
+void check_command(Service& service, const Call& call);
+void start_command(Service& service, const Call& call);
+void list_commands(Service& service, const Call& call);
+void act_on_command(Service& service, const Call& call);
+void follow(Service& service, const Call& call);
 void status(Service& service, const Call& call);
 void watch(Service& service, const Call& call);
 void why(Service& service, const Call& call);
@@ -38,12 +43,12 @@ Json describe_partner_calls(const Service& service, const Session* candidate);
 // Fleet, as in the interface.
 Json describe_sessions_elsewhere(const Service& service, const std::optional<std::string>& user);
 Json describe_fleet(const Service& service);
-Json describe_partners(std::span<const Partner> partners);
 
-// Carry out what another host has ordered. The last two throw if it is malformed.
+// Carry out what another host has ordered. All but the first throw if it is malformed.
 void apply_order(Service& service, const Json& order);
 void apply_drop_order(Service& service, const Json& order);
 void apply_decline_order(Service& service, const Json& order);
+void apply_command_order(Service& service, const Json& order);
 
 // Resolves the names after --with, and checks that each could be a partner for the roles.
 void resolve_partners(Service& service, SessionId session, std::vector<std::string> roles,
@@ -52,6 +57,10 @@ void resolve_partners(Service& service, SessionId session, std::vector<std::stri
 
 // For a request that is about to be made.
 Version new_version();
+
+// "root on bastion, from a login of alice"
+std::string administrator(const Service& service, const Call& call);
+void log_denied_call(Service& service, const Call& call, const std::string& cause);
 
 // Delays the rest of a call.
 void run_later(Service& service, Uptime delay, std::function<void()> step);

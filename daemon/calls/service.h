@@ -7,7 +7,10 @@
 #include "daemon/audit/sudo_runs.h"
 #include "daemon/auth/authenticator.h"
 #include "daemon/auth/password_cache.h"
-#include "daemon/commands/terminator.h"
+#include "daemon/commands/approvals.h"
+#include "daemon/commands/enforcer.h"
+#include "daemon/commands/followers.h"
+#include "daemon/commands/separation.h"
 #include "daemon/fleet/fleet.h"
 #include "daemon/notices/notices.h"
 #include "daemon/notices/waiters.h"
@@ -37,8 +40,12 @@ struct Service {
         sudo_runs(loop, audit),
         waiters(loop, live_roles),
         notices(loop, background, live_roles, directory, waiters, audit),
-        terminator(loop, background, live_roles, audit, notices),
-        state_saver(loop, live_roles, terminator),
+        commands(loop, live_roles),
+        containment(loop, background, commands),
+        enforcer(loop, background, live_roles, commands, containment, audit, notices),
+        state_saver(loop, live_roles, commands),
+        approvals(loop, live_roles, commands, audit, notices),
+        followers(loop, live_roles, commands),
         rechecker(loop, background, directory, live_roles, policy_changes, audit, policy_path),
         authenticator(loop),
         password_cache(live_roles) {
@@ -47,7 +54,11 @@ struct Service {
       if (directory.loaded()->policy != live_roles.shared_policy()) return std::nullopt;
       return directory.last_known(user);
     };
-    if (config.fleet) fleet.emplace(loop, live_roles, deadlines, policy_changes, *config.fleet);
+    live_roles.judge_against_commands = [this](SessionId session, std::span<const RoleId> roles) {
+      return judge_against_commands(live_roles, commands, session, roles);
+    };
+    if (config.fleet)
+      fleet.emplace(loop, live_roles, deadlines, policy_changes, commands, *config.fleet);
   }
 
   const Policy& policy() const { return live_roles.policy(); }
@@ -68,8 +79,12 @@ struct Service {
   SudoRuns sudo_runs;
   Waiters waiters;
   Notices notices;
-  Terminator terminator;
+  Commands commands;
+  Containment containment;
+  Enforcer enforcer;
   StateSaver state_saver;
+  Approvals approvals;
+  Followers followers;
   Rechecker rechecker;
   Authenticator authenticator;
   PasswordCache password_cache;
@@ -80,6 +95,7 @@ struct Service {
   ByteQuota arguments_read{limits::kArgumentBytes};
   RateLimit costly_calls{limits::kCostlyCalls};
   RateLimit user_orders{limits::kUserOrders};
+  RateLimit command_orders{limits::kCommandOrders};
   std::list<EventSource> delayed_calls;
 };
 

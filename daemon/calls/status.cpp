@@ -2,6 +2,7 @@
 
 #include "daemon/calls/methods.h"
 #include "daemon/notices/partner_calls.h"
+#include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
 namespace {
@@ -35,18 +36,6 @@ Json describe(const Service& service, const Session& session) {
 
 }  // namespace
 
-Json describe_partners(std::span<const Partner> partners) {
-  Json list = Json::array();
-  for (const Partner& partner : partners) {
-    list.push_back({{"user", partner.user},
-                    {"session", partner.session},
-                    {"role", partner.role},
-                    {"constraint", partner.constraint}});
-    if (!partner.host.empty()) list.back()["host"] = partner.host;
-  }
-  return list;
-}
-
 Json describe_requests(const Service& service, SessionId session) {
   Json requests = Json::array();
   for (const Request request : service.activations().requests_of(session)) {
@@ -79,6 +68,8 @@ void status(Service& service, const Call& call) {
   const Session* own = identify(registry, call.client->peer()).session;
   Json reply{{"partner_wanted", describe_partner_calls(service, own)},
              {"search_cut_short", service.engine().search_cut_short()}};
+  if (const auto& cgroups = service.containment.cgroups(); !cgroups)
+    reply["cgroup_error"] = cgroups.error().message;
   if (service.fleet) {
     for (Json& session : sessions) session["host"] = service.live_roles.host();
     const auto user = uid == 0 ? std::nullopt : std::optional(registry.name_of(uid));

@@ -20,11 +20,12 @@ constexpr int kOrderVersionWithKind = 2;
 }  // namespace
 
 Fleet::Fleet(EventLoop& loop, LiveRoles& live_roles, Deadlines& deadlines,
-             PolicyChanges& policy_changes, const FleetConfig& config)
+             PolicyChanges& policy_changes, Commands& commands, const FleetConfig& config)
     : live_roles_(live_roles),
       host_(config.host),
       etcd_(loop, config),
       membership_(loop, etcd_, config, [this] { sync(); }),
+      shared_commands_(loop, etcd_, membership_, live_roles, commands),
       timer_(loop.timer([this] { sync(); })) {
   live_roles.listen([this](const Event& event) { on_event(event); });
   deadlines.on_catch_up([this] {
@@ -98,6 +99,7 @@ void Fleet::sync_once() {
   } else if (has_keys) {
     sync_roster(now);
   }
+  shared_commands_.sync_soon();
   set_timer(now);
 }
 

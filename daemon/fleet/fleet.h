@@ -3,7 +3,7 @@
 #include <list>
 
 #include "common/logic/fleet/update.h"
-#include "daemon/fleet/membership.h"
+#include "daemon/fleet/shared_commands.h"
 #include "daemon/roles/policy_changes.h"
 
 namespace rbac::daemon {
@@ -16,7 +16,7 @@ class Fleet {
   using Answer = std::function<void(std::optional<Objection>)>;
 
   Fleet(EventLoop& loop, LiveRoles& live_roles, Deadlines& deadlines, PolicyChanges& policy_changes,
-        const FleetConfig& config);
+        Commands& commands, const FleetConfig& config);
 
   const Membership& membership() const { return membership_; }
 
@@ -65,6 +65,7 @@ class Fleet {
   std::string host_;
   Etcd etcd_;
   Membership membership_;
+  SharedCommands shared_commands_;
   std::function<void(const Json&)> apply_order_;
   std::shared_ptr<const Policy> policy_;  // null until the first Event::Kind::kNewPolicy
   std::set<Request> own_;

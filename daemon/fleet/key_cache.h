@@ -6,6 +6,7 @@ namespace rbac::daemon {
 
 inline constexpr const char* kRosterKey = "roster";
 inline constexpr std::string_view kHostKeys = "hosts/";
+inline constexpr std::string_view kCommandKeys = "commands/";
 inline constexpr std::string_view kOrderKeys = "orders/";
 
 // This host's copy of the fleet's keys. Listings, watch events and its own writes arrive in any

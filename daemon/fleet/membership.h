@@ -24,6 +24,7 @@ class Membership {
   Uptime valid_until() const { return saved_.valid_until; }
   const fleet::Fingerprint& fingerprint() const { return saved_.fingerprint; }
   Revision joined() const { return saved_.joined; }
+  LeaseId lease() const { return saved_.lease; }
   const std::string& last_error() const { return last_error_; }  // empty if none
   std::string own_key() const { return std::string(kHostKeys) + config_.host; }
 

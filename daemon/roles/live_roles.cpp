@@ -105,6 +105,7 @@ Result<std::vector<RoleId>, Objection> LiveRoles::request(SessionId id,
                                                           const ActivationOptions& options) {
   const CpuQuota::Meter meter(cpu_quota_, sessions_.find(id)->uid);
   const Moment moment = now();
+  if (auto objection = judge_against_commands(id, roles)) return std::move(*objection);
   const bool only_agrees = activations_.only_agrees(id, roles, options);
   const auto changes = activations_.request(id, roles, eligibility, options, moment);
   if (!changes) return changes.error();

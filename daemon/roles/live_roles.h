@@ -59,6 +59,9 @@ class LiveRoles {
   RoleChange describe(const Change& change, Moment moment) const;
   // A user's eligibility at the last lookup. For hints only.
   std::function<std::optional<Eligibility>(const std::string& user)> last_known;
+  // Why the commands that are left of dropped roles forbid these, if they do.
+  std::function<std::optional<Objection>(SessionId, std::span<const RoleId>)>
+      judge_against_commands;
 
   void listen(Listener listener) { listeners_.push_back(std::move(listener)); }
 

@@ -161,4 +161,16 @@ Json progress_of(const LiveRoles& live_roles, SessionId session,
                                           : why_waiting(live_roles, session, now.waiting)}};
 }
 
+nlohmann::json describe_partners(std::span<const Partner> partners) {
+  nlohmann::json list = nlohmann::json::array();
+  for (const Partner& partner : partners) {
+    list.push_back({{"user", partner.user},
+                    {"session", partner.session},
+                    {"role", partner.role},
+                    {"constraint", partner.constraint}});
+    if (!partner.host.empty()) list.back()["host"] = partner.host;
+  }
+  return list;
+}
+
 }  // namespace rbac::daemon

@@ -38,6 +38,9 @@ std::string describe_remote_request(const LiveRoles& live_roles, const fleet::En
 // "bob (witness) and carol (witness on bastion)"
 std::string partner_list(std::span<const Partner> partners);
 
+// A list of Partner, as in the interface.
+nlohmann::json describe_partners(std::span<const Partner> partners);
+
 // A Progress, as in the interface. A role that is not requested is in neither list.
 nlohmann::json progress_of(const LiveRoles& live_roles, SessionId session,
                            std::span<const std::string> roles);

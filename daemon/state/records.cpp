@@ -1,45 +1,16 @@
 #include "daemon/state/records.h"
 
 #include <algorithm>
-#include <stdexcept>
+
+#include "daemon/state/record_fields.h"
 
 namespace rbac::daemon {
 namespace {
 
+using namespace record_fields;
+
 constexpr std::string_view kSessionPrefix = "session/";
-constexpr std::string_view kCommandGroupPrefix = "charge/";  // fixed by the file format
-
-// Far beyond any true value, and small enough that sums of them cannot overflow.
-constexpr uint64_t kLargestNumber = uint64_t{1} << 48;
-
-uint64_t number(const Json& value, uint64_t largest = kLargestNumber) {
-  if (!value.is_number_unsigned() || value.get<uint64_t>() > largest) {
-    throw std::out_of_range("not a number in range");
-  }
-  return value.get<uint64_t>();
-}
-
-uint32_t number32(const Json& value) {
-  return static_cast<uint32_t>(number(value, UINT32_MAX));
-}
-
-template <typename Duration>
-void put(Json& record, const char* key, const std::optional<Duration>& time) {
-  if (time) record[key] = time->count();
-}
-
-template <typename Duration>
-std::optional<Duration> get(const Json& record, const char* key) {
-  return record.contains(key) ? std::optional(Duration(number(record[key]))) : std::nullopt;
-}
-
-Json from_process(ProcessId id) {
-  return Json::array({id.pid, id.started});
-}
-
-ProcessId to_process(const Json& value) {
-  return {static_cast<pid_t>(number(value.at(0), INT32_MAX)), number(value.at(1))};
-}
+constexpr std::string_view kCommandPrefix = "charge/";  // fixed by the file format
 
 // The fields that a request shares with each of its askers.
 template <typename Terms>
@@ -165,10 +136,12 @@ struct StateReader {
     SavedSessions& saved_sessions = state.saved_sessions;
     if (key == kLastSessionKey) {
       saved_sessions.last_session = std::max(saved_sessions.last_session, number(record.value));
+    } else if (key == kLastCommandKey) {
+      state.commands.last_id = std::max(state.commands.last_id, number(record.value));
     } else if (key.starts_with(kSessionPrefix)) {
       read_session(key, record);
-    } else if (key.starts_with(kCommandGroupPrefix)) {
-      read_command_group(number(Json::parse(key.substr(kCommandGroupPrefix.size()))), record.value);
+    } else if (key.starts_with(kCommandPrefix)) {
+      read_command(number(Json::parse(key.substr(kCommandPrefix.size()))), record.value);
     }
   }
 
@@ -216,22 +189,13 @@ struct StateReader {
     }
   }
 
-  void read_command_group(uint64_t key, const Json& value) {
-    CommandGroup command_group{.session = number(value.at("session")),
-                               .user = value.at("user"),
-                               .role = value.at("role"),
-                               .grace = Seconds(number(value.at("grace_s"))),
-                               .commands = {.audit_id = number32(value.at("audit_id")),
-                                            .user = number32(value.at("uid")),
-                                            .since = number(value.at("since"))},
-                               .due = get<Uptime>(value, "due_ms"),
-                               .terminated = value.at("terminated")};
-    for (const Json& process : value.at("processes"))
-      command_group.commands.processes.insert(to_process(process));
+  void read_command(CommandId id, const Json& value) {
+    Command command = to_command(id, value);
     // If the session's id were reused, a role in the new session would cancel the termination.
     state.saved_sessions.last_session =
-        std::max(state.saved_sessions.last_session, command_group.session);
-    state.command_groups[key] = std::move(command_group);
+        std::max(state.saved_sessions.last_session, command.session);
+    state.commands.last_id = std::max(state.commands.last_id, id);
+    state.commands.commands[id] = std::move(command);
   }
 
   SavedState state;
@@ -246,8 +210,8 @@ std::string session_key(SessionId id) {
   return std::string(kSessionPrefix) + std::to_string(id);
 }
 
-std::string command_group_key(uint64_t number) {
-  return std::string(kCommandGroupPrefix) + std::to_string(number);
+std::string command_key(CommandId id) {
+  return std::string(kCommandPrefix) + std::to_string(id);
 }
 
 Json session_record(const LiveRoles& live_roles, const Session& session) {
@@ -267,22 +231,6 @@ Json session_record(const LiveRoles& live_roles, const Session& session) {
   for (const Request request : live_roles.activations().requests_of(session.id)) {
     requests.push_back(request_record(live_roles, request));
   }
-  return record;
-}
-
-Json command_group_record(const CommandGroup& command_group) {
-  Json record{{"session", command_group.session},
-              {"user", command_group.user},
-              {"uid", command_group.commands.user},
-              {"role", command_group.role},
-              {"grace_s", command_group.grace.count()},
-              {"audit_id", command_group.commands.audit_id},
-              {"since", command_group.commands.since},
-              {"terminated", command_group.terminated},
-              {"processes", Json::array()}};
-  put(record, "due_ms", command_group.due);
-  for (const ProcessId id : command_group.commands.processes)
-    record["processes"].push_back(from_process(id));
   return record;
 }
 

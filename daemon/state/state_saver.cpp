@@ -24,13 +24,15 @@ std::string read_boot_id() {
 
 }  // namespace
 
-StateSaver::StateSaver(EventLoop& loop, LiveRoles& live_roles, Terminator& terminator)
+StateSaver::StateSaver(EventLoop& loop, LiveRoles& live_roles, Commands& commands)
     : live_roles_(live_roles),
-      terminator_(terminator),
+      commands_(commands),
       boot_id_(read_boot_id()),
       rewrite_soon_(loop.timer([this] { rewrite(); })) {
   live_roles.listen([this](const Event& event) { on_event(event); });
-  terminator.on_change([this](uint64_t number) { on_command_group_changed(number); });
+  commands.listen([this](CommandId id) {
+    if (id != 0) on_command_changed(id);
+  });
 }
 
 SavedState StateSaver::recover() const {
@@ -76,11 +78,9 @@ void StateSaver::on_event(const Event& event) {
   rewrite();
 }
 
-void StateSaver::on_command_group_changed(uint64_t number) {
-  const auto command_group = terminator_.command_groups().find(number);
-  append({{command_group_key(number), command_group == terminator_.command_groups().end()
-                                          ? Json()
-                                          : command_group_record(command_group->second)}});
+void StateSaver::on_command_changed(CommandId id) {
+  append({{command_key(id), command_record(commands_.all().at(id))},
+          {kLastCommandKey, commands_.last_id()}});
 }
 
 Result<> StateSaver::add_lines(File& file, std::string_view lines) const {
@@ -112,11 +112,11 @@ void StateSaver::rewrite() {
     if (!created) return on_write_error(created.error());
     draft_ = {std::move(*created), header.size()};
     next_to_copy_ = 0;
-    lines = state_file_line({{kLastSessionKey, live_roles_.last_session()}}, draft_.checksum);
-    for (const auto& [number, command_group] : terminator_.command_groups()) {
-      lines += state_file_line({{command_group_key(number), command_group_record(command_group)}},
-                               draft_.checksum);
-    }
+    lines = state_file_line(
+        {{kLastSessionKey, live_roles_.last_session()}, {kLastCommandKey, commands_.last_id()}},
+        draft_.checksum);
+    for (const auto& [id, command] : commands_.all())
+      lines += state_file_line({{command_key(id), command_record(command)}}, draft_.checksum);
   }
   const auto& sessions = live_roles_.sessions().all();
   auto next = sessions.lower_bound(next_to_copy_);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "daemon/commands/terminator.h"
+#include "daemon/commands/commands.h"
 #include "daemon/state/records.h"
 
 namespace rbac::daemon {
@@ -8,7 +8,7 @@ namespace rbac::daemon {
 // Keeps the state file up to date: each event is in it before anyone has a reply.
 class StateSaver {
  public:
-  StateSaver(EventLoop& loop, LiveRoles& live_roles, Terminator& terminator);
+  StateSaver(EventLoop& loop, LiveRoles& live_roles, Commands& commands);
 
   // What the last daemon saved. Nothing is written until PolicyChanges has restored it.
   SavedState recover() const;
@@ -21,14 +21,14 @@ class StateSaver {
   };
 
   void on_event(const Event& event);
-  void on_command_group_changed(uint64_t number);
+  void on_command_changed(CommandId id);
   Result<> add_lines(File& file, std::string_view lines) const;
   void append(const Json& changes);
   void rewrite();
   void on_write_error(const Error& error);
 
   const LiveRoles& live_roles_;
-  const Terminator& terminator_;
+  const Commands& commands_;
   std::string boot_id_;
   File file_;   // none while saving fails
   File draft_;  // its successor, during a rewrite

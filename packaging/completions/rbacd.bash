@@ -93,13 +93,13 @@ _rbacd_complete_ctl() {
   --role) _rbacd_offer_roles; return ;;
   --user) _rbacd_offer_lines < <(compgen -u); return ;;
   --only) _rbacd_offer policy sudoers; return ;;
-  --session | --action | --pid) return ;;
+  --session | --action | --pid | --reason) return ;;
   esac
   [[ $split == true ]] && return
 
   for ((i = 1; i < cword; i++)); do
     case ${words[i]} in
-    --policy | --against | --file | --role | --user | --only | --session | --host | --action | --pid) ((i++)) ;;
+    --policy | --against | --file | --role | --user | --only | --session | --host | --action | --pid | --reason) ((i++)) ;;
     -*) ;;
     *) plain+=("${words[i]}") ;;
     esac
@@ -109,10 +109,11 @@ _rbacd_complete_ctl() {
     case ${#plain[@]}:${plain[*]:0:2} in
     0:)
       _rbacd_offer status access why watch reload revoke polkit doctor check simulate show graph \
-        import
+        import commands approve deny pause resume end setup
       ;;
     1:why) _rbacd_offer_roles ;;
     1:simulate) _filedir ;;
+    1:setup) _rbacd_offer sudo ;;
     1:import) _rbacd_offer sudoers ;;
     1:show) _rbacd_offer users roles constraints permissions ;;
     *:show\ *) _rbacd_offer_defined "${plain[1]}" ;;
@@ -122,7 +123,9 @@ _rbacd_complete_ctl() {
 
   case ${plain[0]-} in
   '') options=(--version) ;;
-  status | access | watch | reload) options=(--json) ;;
+  status | access | watch | reload | commands) options=(--json) ;;
+  approve | deny | pause | resume | end) options=(--reason --json) ;;
+  setup) ((${#plain[@]} > 1)) && options=(--undo --json) ;;
   why) options=(--session --json) ;;
   revoke) options=(--user --session --role --host --json) ;;
   polkit) options=(--action --pid --user) ;;

@@ -61,6 +61,12 @@ _rbacd_import() {
     '--only=[print only one part]:part:(policy sudoers)'
 }
 
+_rbacd_setup() {
+  _arguments -C $help '1:program:(sudo)' '*:: :->program' && return
+  [[ $state == program ]] || return
+  _arguments $help $json '--undo[put the files back as they were]'
+}
+
 _rbacd_ctl() {
   local curcontext=$curcontext state state_descr line
   local json='--json[print JSON]' session='--session=[in this session]:session id:'
@@ -72,6 +78,13 @@ _rbacd_ctl() {
     'watch:stream events'
     'reload:apply the policy on disk'
     'revoke:drop the roles that match'
+    'commands:list privileged commands'
+    "approve:let a partner's pending command run"
+    'deny:refuse a pending command'
+    'pause:freeze a running command'
+    'resume:let a paused command go on'
+    'end:end a command'
+    'setup:set another program up for rbacd'
     'polkit:answer the polkit rule'
     "doctor:find mistakes in this host's set-up"
     'check:judge the static constraints'
@@ -84,7 +97,9 @@ _rbacd_ctl() {
     '*:: :->subcommand' && return
   [[ $state == subcommand ]] || return
   case $words[1] in
-    status|watch|reload) _arguments $help $json ;;
+    status|watch|reload|commands) _arguments $help $json ;;
+    approve|deny|pause|resume|end) _arguments $help $json '--reason=[say why]:reason:' '1:id:()' ;;
+    setup) _rbacd_setup ;;
     access) _arguments $help $json '*:operation and object:()' ;;
     why) _arguments $help $json $session '1:role:_rbacd_roles' ;;
     revoke)

@@ -56,6 +56,7 @@ FOLDERS = (
     "cli/rbacctl/simulate",
     "cli/rbacctl/import",
     "cli/rbacctl/doctor",
+    "cli/rbacctl/setup",
     "cli/rbacctl/live",
     "cli/rbacctl",
     # The loadable modules.

@@ -10,7 +10,7 @@ if(RBACD_FUZZ)
   # functions that need the rest.
   set(borrowed
     cli/rbacctl/simulate/expectations.cpp cli/rbacctl/simulate/script.cpp cli/rbacctl/simulate/simulation.cpp
-    daemon/state/file_format.cpp daemon/state/records.cpp)
+    daemon/state/command_record.cpp daemon/state/file_format.cpp daemon/state/records.cpp)
   list(TRANSFORM borrowed PREPEND ${PROJECT_SOURCE_DIR}/)
   target_sources(rbac_fuzz PRIVATE ${borrowed})
   target_link_options(rbac_fuzz PRIVATE -fsanitize=fuzzer -Wl,-z,start-stop-gc)

@@ -68,14 +68,16 @@ TEST(StateVersion1, HasItsRequestsInOrderWithTheirTerms) {
 
 TEST(StateVersion1, HasItsPendingTermination) {
   const SavedState state = open_version_1();
-  ASSERT_EQ(state.command_groups.size(), 1U);
-  const CommandGroup& command_group = state.command_groups.at(1);
-  EXPECT_EQ(std::tuple(command_group.session, command_group.user, command_group.role),
-            std::tuple(4U, "dave", "solo"));
-  EXPECT_EQ(command_group.grace, 1h);
-  EXPECT_EQ(command_group.due, 5397309ms);
-  EXPECT_FALSE(command_group.terminated);
-  const CommandProcesses& commands = command_group.commands;
+  ASSERT_EQ(state.commands.commands.size(), 1U);
+  const Command& command = state.commands.commands.at(1);
+  ASSERT_EQ(command.roles.size(), 1U);
+  const BindingRole& role = command.roles.front();
+  EXPECT_EQ(std::tuple(command.session, command.user, role.name), std::tuple(4U, "dave", "solo"));
+  EXPECT_EQ(role.on_loss, OnLoss::kTerminate);
+  EXPECT_EQ(role.grace, 1h);
+  EXPECT_EQ(role.due, 5397309ms);
+  EXPECT_FALSE(command.is_ending);
+  const CommandProcesses& commands = command.processes;
   EXPECT_EQ(commands.processes, (std::set<ProcessId>{{184, 179712}}));
   EXPECT_EQ(std::tuple(commands.audit_id, commands.user, commands.since),
             std::tuple(555U, 1003U, 179712U));

@@ -34,12 +34,26 @@ void check_fleet(DoctorReport& report, const Json& fleet) {
   }
 }
 
+void check_cgroups(DoctorReport& report, const std::string& error) {
+  const auto binds = [](const Role& role) { return role.terms.binds_commands(); };
+  if (error.empty() || report.policy == nullptr) return;
+  const auto role = std::ranges::find_if(report.policy->roles(), binds);
+  if (role == report.policy->roles().end()) return;
+  report.advice.push_back(
+      {"no-cgroup", report.policy->describe(role->where),
+       "commands get no cgroup (" + error +
+           "), so pausing one ends it, and ending one follows the process tree, which can miss a "
+           "detached process",
+       "mount cgroup v2, and under systemd run: systemctl restart rbacd-commands rbacd"});
+}
+
 void check_daemon(DoctorReport& report) {
   if (const auto config = load_config(kDefaultConfigPath); !config && getuid() == 0) {
     report.add({"bad-config", kDefaultConfigPath, config.error().message,
                 "correct it, or rbacd will not start"});
   }
   const auto reply = call_daemon({method::kStatus}, within(cli::kCallTimeout));
+  if (reply) check_cgroups(report, reply->parameters.value("cgroup_error", ""));
   if (reply) return check_fleet(report, reply->parameters.value("fleet", Json()));
   report.add({"daemon-down", kSocketPath,
               reply.error().message + "; logins get no roles, and every gate denies",
@@ -123,6 +137,7 @@ ExitCode doctor(const DoctorOptions& options) {
   check_daemon(report);
   check_pam(report);
   check_sudoers(report);
+  check_sudo_conf(report);
 
   if (options.json) {
     cli::say_json({{"mistakes", findings_as_json(report.mistakes)},

@@ -25,6 +25,7 @@ struct DoctorReport {
   const Policy* policy = nullptr;  // null if it does not load
   std::vector<Mistake> mistakes;
   std::vector<Mistake> advice;  // may be as intended, so it leaves the exit code alone
+  std::string first_role_rule;  // where sudoers first uses %:ROLE
 
   // Ignores duplicates, since many PAM services include the same line.
   void add(Mistake mistake) {
@@ -55,5 +56,9 @@ inline std::vector<std::filesystem::path> files_in(const std::filesystem::path& 
 void check_dead_links(DoctorReport& report);  // needs the policy
 void check_pam(DoctorReport& report);
 void check_sudoers(DoctorReport& report);
+void check_sudo_conf(DoctorReport& report);  // after check_sudoers
+
+// The group plugin that sudoers names, with its arguments; empty if none.
+std::string sudoers_group_plugin();
 
 }  // namespace rbac::ctl

@@ -86,8 +86,11 @@ class SudoersScan {
         }
       }
     }
+    if (ours) report_.first_role_rule = first_use;
     ours ? check_our_plugin() : report_missing_plugin(first_use);
   }
+
+  const std::string& plugin() const { return plugin_; }
 
  private:
   struct Line {
@@ -189,6 +192,14 @@ void check_sudoers(DoctorReport& report) {
   SudoersScan scan(report);
   scan.read(kSudoers);
   scan.check();
+}
+
+std::string sudoers_group_plugin() {
+  DoctorReport unused;
+  SudoersScan scan(unused);
+  scan.read(kSudoers);
+  scan.check();
+  return scan.plugin();
 }
 
 }  // namespace rbac::ctl

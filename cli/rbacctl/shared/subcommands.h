@@ -11,6 +11,12 @@ void add_why(Command& root);
 void add_watch(Command& root);
 void add_reload(Command& root);
 void add_revoke(Command& root);
+void add_commands(Command& root);
+void add_approve(Command& root);
+void add_deny(Command& root);
+void add_pause(Command& root);
+void add_resume(Command& root);
+void add_end(Command& root);
 void add_polkit(Command& root);
 void add_doctor(Command& root);
 
@@ -20,5 +26,8 @@ void add_simulate(Command& root);
 void add_show(Command& root);
 void add_graph(Command& root);
 void add_import(Command& root);
+
+// This one needs root, but no daemon.
+void add_setup(Command& root);
 
 }  // namespace rbac::ctl

@@ -129,7 +129,14 @@ void show_terms(const Terms& terms, ShowOutput& output) {
   if (terms.consent) output.flag("consent", true);
   if (terms.attended) output.flag("attended", true);
   if (terms.confirm_every) output.text("confirm_every", format_duration(*terms.confirm_every));
-  if (terms.on_loss == OnLoss::kKeep) return;
+  if (terms.observe) output.flag("observe", true);
+  if (terms.approve) output.flag("approve", true);
+  Names excepted;
+  for (const CommandPattern& pattern : terms.approve_except) excepted.push_back(pattern.source());
+  if (!excepted.empty()) output.list("approve_except", excepted);
+  if (terms.record) output.flag("record", true);
+  if (terms.on_loss == OnLoss::kPause) output.text("on_loss", "pause");
+  if (terms.on_loss != OnLoss::kTerminate) return;
   output.text("on_loss", "terminate");
   output.text("grace", format_duration(terms.grace));
 }

@@ -296,6 +296,7 @@ Names find_warnings(const Policy& policy, const Population& population,
     warnings = WarningFinder(policy, population, broken_scds).find_all();
   }
   std::ranges::move(find_consent_warnings(policy), std::back_inserter(warnings));
+  std::ranges::move(find_supervision_warnings(policy), std::back_inserter(warnings));
   return warnings;
 }
 

@@ -17,6 +17,8 @@ std::vector<std::string> find_warnings(const Policy& policy, const Population& p
 
 // The part of those that is about `consent` and `attended`.
 std::vector<std::string> find_consent_warnings(const Policy& policy);
+// And the part about `observe` and `approve`.
+std::vector<std::string> find_supervision_warnings(const Policy& policy);
 
 struct NameWarnings {
   std::vector<std::string> lines;

@@ -84,7 +84,11 @@ std::optional<Lineage> Process::lineage() const {
   const auto terminal = leading_number<int>(stat_field(stat, 7));
   const auto started = leading_number<uint64_t>(stat_field(stat, 22));
   if (!parent || !terminal || !started) return std::nullopt;
-  return Lineage{{pid_, *started}, *parent, static_cast<uint32_t>(*terminal)};
+  return Lineage{
+      {pid_, *started},
+      *parent,
+      static_cast<uint32_t>(*terminal),
+      stat_field(stat, 3).starts_with('Z') && leading_number<int>(stat_field(stat, 20)) == 1};
 }
 
 std::optional<Process> Process::parent() const {
@@ -158,6 +162,12 @@ void Process::rejoin_arguments(std::string& block, char separator) const {
 
 std::string Process::control_groups() const {
   return read_start("cgroup", 4096);
+}
+
+bool Process::has_mapped(std::string_view file_name) const {
+  const Fd file(openat(folder_.get(), "maps", O_RDONLY | O_CLOEXEC));
+  const auto maps = read_all(file.get(), size_t{1} << 20);
+  return maps && maps->find("/" + std::string(file_name)) != std::string::npos;
 }
 
 uint32_t Process::audit_number(const char* name) const {

@@ -27,6 +27,7 @@ struct Lineage {
   ProcessId id;
   pid_t parent = 0;
   dev_t terminal = 0;
+  bool is_zombie = false;
 };
 
 // Holds the process's folder in /proc, so it never describes a later process with the same pid.
@@ -46,6 +47,7 @@ class Process {
   std::string executable() const;
   std::string arguments(size_t most_bytes) const;  // each ends in a NUL
   std::string control_groups() const;
+  bool has_mapped(std::string_view file_name) const;
 
   uint32_t audit_session() const { return audit_number("sessionid"); }
   uint32_t login_uid() const { return audit_number("loginuid"); }

@@ -12,6 +12,7 @@ inline constexpr const char* kSudoConfPath = "/etc/sudo.conf";
 inline constexpr std::string_view kSudoPluginFile = "rbac_group.so";
 inline constexpr std::string_view kApprovalPlugin = "rbac_approval";
 inline constexpr std::string_view kIoPlugin = "rbac_io";
+inline constexpr const char* kApprovalPluginTitle = "rbacd approval plugin";
 
 struct SudoPlugin {
   std::string symbol;

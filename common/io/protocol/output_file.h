@@ -31,6 +31,7 @@ struct OutputHeader {
   int32_t wait_status = 0;  // once finished
   uint32_t rows = 0;        // of the terminal; 0 without one
   uint32_t columns = 0;
+  uint32_t is_piped = 0;  // some has gone to a pipe or a file, where lines end in a bare line feed
 };
 
 inline constexpr uint64_t kOutputStart = 64;

@@ -76,6 +76,7 @@ class Activations {
 
   const Engine& engine() const { return engine_; }
   const Policy& policy() const { return engine_.policy(); }
+  bool has_request(Request request) const { return request_terms_.contains(request); }
   const RequestTerm& term(Request request) const { return request_terms_.at(request); }
   const std::map<uint64_t, Request>& waiting() const { return waiting_; }  // by age
   std::vector<Request> requests_of(SessionId session) const;
