@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 from harness.login import Login
+from harness.policies import with_terms
 from harness.processes import is_alive, run
 from harness.wait import wait_until
 from machine import DROP_INS, attend, can_sudo, daemon_pid, keep_settings, manual, on_console, sessions, slowly, unit
@@ -152,6 +153,33 @@ def test_on_loss_ends_another_users_command_even_with_hidepid(dave, files):
     run("mount -o remount,hidepid=off,gid=0 /proc").ok()
 
 
+@pytest.mark.parametrize("sudo", ["sudo", "sudo -i"])  # the second opens a logind session
+def test_a_command_freezes_while_the_witness_is_away_and_outlives_a_restart(alice, bob, files, sudo):
+    policy = DROP_INS / "two-person.toml"
+    files.write(policy, with_terms(policy.read_text(), "operator", 'on_loss = "pause"', "record = true"))
+    files.write("/etc/sudoers.d/any", "%:operator ALL=(ALL) NOPASSWD: ALL\n", 0o440)
+    job = files.write("/usr/local/bin/job", "#!/bin/sh\necho running as $$\nread line\necho got $line\n", 0o755)
+    run("systemctl reset-failed rbacd; rbacctl reload").ok()
+    command = alice.start(f"{sudo} {job}").expect(r"running as \d+\s")
+    pid = int(re.search(r"running as (\d+)", command.text)[1])
+
+    def is_frozen():
+        cgroup = Path(f"/proc/{pid}/cgroup").read_text().strip().removeprefix("0::")
+        assert cgroup.startswith("/system.slice/rbacd-commands.service/command-")
+        return "frozen 1" in Path(f"/sys/fs/cgroup{cgroup}/cgroup.events").read_text()
+
+    bob.run("rbac-activate --drop").ok()
+    wait_until(is_frozen, "the freeze")
+    slowly("systemctl daemon-reload; systemctl restart rbacd").ok()
+    assert is_frozen() and "paused" in run("rbacctl commands").out
+    alice.type("this\n")
+    bob.activate("witness --with alice").ok()
+    assert command.expect("got this").wait() == 0
+    assert str(job) in run("sudoreplay -d /var/log/rbacd/sudo-io -l").ok().out
+    files.restore()
+    run("rm -r /var/log/rbacd; rbacctl reload").ok()
+
+
 def test_the_solver_runs_in_the_sandbox(files):
     # Each user has two roles of three. First-fit strands one class, so it takes cbc.
     members = {role: [f"{pair}{n}" for pair in ("ab", "ac", "bc") if role in pair for n in range(100)] for role in "abc"}
@@ -290,7 +318,7 @@ def test_the_example_is_put_back_for_the_next_boot():
 
 
 def test_the_units_are_sound_and_score_as_the_manual_says():
-    assert run("systemd-analyze verify --man=no rbacd.service rbacd.socket").ok().text == ""
+    assert run("systemd-analyze verify --man=no rbacd.service rbacd.socket rbacd-commands.service").ok().text == ""
     report = slowly(manual("docs/using/systemd.md", "systemd-analyze security")).ok().out
     score = re.search(r"exposure level for rbacd.service: (\S+ \w+)", report)[1]
     assert f"**{score}**" in Path("/src/docs/using/systemd.md").read_text()

@@ -4,8 +4,9 @@ import json
 from pathlib import Path
 
 from harness.login import Login
+from harness.policies import with_terms
 from harness.processes import run
-from machine import attend, can_sudo, changed_settings, manual, sessions, slowly, unit
+from machine import DROP_INS, attend, can_sudo, changed_settings, manual, sessions, slowly, unit
 
 
 def erin_can_sudo():
@@ -50,8 +51,20 @@ def test_removal_is_refused_while_a_gate_needs_the_module(files):
     assert "pam_rbac.so" in Path("/etc/pam.d/common-session").read_text()
 
 
-def test_removing_keeps_the_policy_for_a_later_installation_but_no_role():
+def test_removing_keeps_the_policy_for_a_later_installation_but_no_role(files):
+    policy = DROP_INS / "two-person.toml"
+    files.write(policy, with_terms(policy.read_text(), "operator", "record = true"))
+    files.write("/etc/sudoers.d/any", "alice ALL=(ALL) NOPASSWD: ALL\n", 0o440)
+    run("rbacctl revoke --user alice; rbacctl revoke --user bob; rbacctl reload").ok()
+    alice = Login.over_ssh("alice")
+    form_team(alice, Login.over_ssh("bob", answers=True))
+    command = alice.start("sudo sh -c 'echo running; sleep 600'").expect("running")
+    run(f"rbacctl pause {run('rbacctl commands --json').json()['commands'][0]['id']}").ok()
     slowly("apt remove rbacd").ok()
+    assert command.wait() != 0  # or it would stay frozen for ever
+    files.restore()
+    run("rm -r /var/log/rbacd").ok()
+    assert erin_can_sudo()
     assert "pam_rbac.so" not in Path("/etc/pam.d/common-session").read_text()
     slowly(manual("docs/using/getting-started.md", "apt install ./")).ok()
     assert sessions() == {}

@@ -95,6 +95,8 @@ def test_a_malformed_line_is_named(offline, line):
     ('hours = ["Mon 9-17"]', "Mon-Fri 09:00-17:00"), ('hours = ["09:00-09:00"]', "ends when it starts"),
     ('reason_pattern = "("', "regular expression"), ("max_holders = 0", "max_holders"),
     ('on_loss = "terminat"', "terminate"), ('grace = "5s"', "on_loss"),
+    ('approve_except = ["/usr/bin/id"]', "approve"), ('approve_except = ["id"]\napprove = true', "full path"),
+    ('grace = "5s"\non_loss = "pause"', "on_loss"), ('observe = "yes"', "observe"),
     ('consent = "yes"', "true or false"), ("attended = 1", "true or false"), ('confirm_every = "0s"', "at least 1s"),
     ('attended = false\nconfirm_every = "10m"', "'attended' cannot be false"),
 ])

@@ -164,6 +164,19 @@ def test_no_role_said_never_to_become_active_does(warnings, rbacctl, tmp_path):
     assert tried > 20
 
 
+def test_supervision_that_no_partner_can_give(warnings):
+    def policy(term, *witness):
+        return f'[roles.a]\nmembers = ["alice"]\n{term} = true\n[roles.b]\nmembers = ["bob"]\n' + "".join(witness)
+
+    for term in ("observe", "approve"):
+        (found,) = warnings(policy(term))
+        assert f"sudo will deny 'a': {term} needs a partner" in found
+    (found,) = warnings(policy("observe") + TEAMS)
+    assert "only a partner who attends" in found
+    assert not warnings(policy("observe", "attended = true\n") + TEAMS)
+    assert not warnings(policy("approve") + TEAMS) and not warnings(policy("record"))
+
+
 def test_unknown_names(check):
     group, user = check(role("a", "root", "rooot", "%no-such-group"), "--json")["warnings"]
     assert ":1: group '%no-such-group' of role 'a' is unknown" in group

@@ -13,6 +13,7 @@ from harness.files import Files
 from harness.login import Login, prepare_shells
 from harness.processes import end_all_but, live_pids
 from harness.sshd import start_sshd
+from supervision_support import RECORDINGS, pair, set_sudo_up, supervised
 
 
 @pytest.fixture(scope="session")
@@ -92,6 +93,21 @@ def can_sudo(files):
         return result.code == 0
 
     return attempt
+
+
+@pytest.fixture
+def supervise(rbacd, files, ssh):
+    """supervise("approve = true") gives alice, an operator on those terms, and bob, her witness."""
+
+    def start(*terms, **rule):
+        set_sudo_up(files, **rule)
+        rbacd.start(supervised(*terms))
+        alice, bob = ssh("alice"), ssh("bob")
+        pair(rbacd, alice, bob)
+        return alice, bob
+
+    yield start
+    shutil.rmtree(RECORDINGS, ignore_errors=True)
 
 
 @pytest.fixture

@@ -43,6 +43,14 @@ def test_each_step_is_one_entry_that_names_the_partners(journal, rbacd, ssh, can
     assert [e["event"] for e in rbacd.log(user="alice")] == [e["RBACD_EVENT"] for e in entries]
 
 
+def test_an_entry_says_who_approved(journal, rbacd, supervise):
+    alice, bob = supervise("approve = true")
+    sudo = alice.start("sudo true").expect("waits for bob")
+    bob.run("rbacctl approve 1").ok()
+    assert sudo.wait() == 0
+    wait_until(lambda: journal("RBACD_EVENT=command_start RBACD_APPROVED_BY=bob RBACD_COMMAND_ID=1"))
+
+
 def test_the_documented_query_finds_who_witnessed_a_command(journal, rbacd, ssh, can_sudo):
     query = re.search(r"```sh\n(journalctl [^`]*RBACD_PARTNER[^`]*)```", Path("/src/docs/using/operations.md").read_text())[1]
     rbacd.start(FOUR_EYES)

@@ -113,7 +113,7 @@ def test_a_user_is_told_what_only_root_can_see():
 def advice():
     """It is no mistake, so the host still passes."""
     assert mistakes() == []
-    return run("rbacctl doctor --json").json()["advice"]
+    return [found for found in run("rbacctl doctor --json").json()["advice"] if found["id"] != "no-last-check"]
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ from harness.login import form_team
 from harness.policies import FOUR_EYES, with_terms
 from harness.processes import is_alive, run
 from harness.wait import wait_until
+from supervision_support import await_end
 
 TERMINATE = with_terms(FOUR_EYES, "operator", 'on_loss = "terminate"')
 AS_ERIN = {
@@ -47,10 +48,6 @@ def team(rbacd, ssh):
         return alice, bob
 
     return form
-
-
-def await_end(pid):
-    wait_until(lambda: not is_alive(pid), "the command to end")
 
 
 def let_time_pass(login, rbacd, duration="1s"):
