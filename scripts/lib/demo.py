@@ -5,6 +5,8 @@ import re
 import subprocess
 import sys
 import textwrap
+import time
+from pathlib import Path
 
 from harness.accounts import create_accounts, password_of
 from harness.daemon import POLICY, Daemon
@@ -19,6 +21,9 @@ from harness.wait import wait_until
 FOUR_EYES = """\
 [roles.operator]
 members = ["alice", "carol"]
+approve = true                      # each command waits for her witness's yes,
+observe = true                      # he sees its output,
+on_loss = "pause"                   # and it freezes while he is away
 
 [roles.witness]
 members = ["alice", "bob"]
@@ -36,12 +41,18 @@ kind = "dsd"
 roles = ["operator", "witness"]
 per = "user"
 """
-SUDO_RULE = "%:operator ALL=(postgres) NOPASSWD: /usr/bin/whoami"
+SUDO_RULE = "%:operator ALL=(postgres) NOPASSWD: /usr/bin/whoami, /usr/local/bin/fix-ledger"
 PRIVILEGED = "sudo -n -u postgres whoami"
+LONG_JOB = "sudo -u postgres fix-ledger"
+# It goes on until the demo has seen enough.
+FIX_LEDGER = """\
+#!/bin/sh
+echo $$ >/tmp/fix-ledger.pid
+until [ -e /run/enough ]; do echo "page $((page += 1)) is fixed"; sleep 0.5; done
+"""
+SCREEN = (24, 80)
 REQUEST = "rbac-activate operator --for 30m --reason 'fix the ledger'"
 WITNESS = "rbac-activate witness --with alice"
-# The attending screen erases its last line by writing spaces over it.
-ERASED_STATUS = re.compile(r"(?:attending|waiting)[^\n|]*\| q leaves +|\A {10,}")
 
 HOW_TO = f"""
 You are root on a throwaway host, with sshd and rbacd running. All is gone when you exit.
@@ -51,9 +62,9 @@ The passwords are {password_of("alice")}, {password_of("bob")} and {password_of(
   ssh alice@localhost                  ssh bob@localhost
   rbac-activate operator
                                        {WITNESS}
-  {PRIVILEGED}
-                                       press q
-  {PRIVILEGED}
+  {LONG_JOB}
+                                       press y, then p twice, then q
+                                       {WITNESS}
 
 As root, rbacctl status shows everyone's roles.
 The policy is {POLICY} and the sudo rule is in /etc/sudoers.d/rbacd."""
@@ -80,7 +91,7 @@ class Actor:
     def __init__(self, user: str, host: Host | None = None) -> None:
         self.user = user
         show(user, f"{host.name} login: {user}" if host else f"$ ssh {user}@localhost")
-        self.login = host.log_in(user, answers=True) if host else Login.over_ssh(user, answers=True)
+        self.login = host.log_in(user, answers=True) if host else Login.over_ssh(user, answers=True, size=SCREEN)
 
     def start(self, line: str) -> None:
         show(self.user, f"$ {line}")
@@ -89,7 +100,7 @@ class Actor:
 
     def show_news(self) -> None:
         output = self.command.text.partition("\n")[2]  # after the echo of what the harness typed
-        show(self.user, ERASED_STATUS.sub("", output[self._shown:]))
+        show(self.user, output[self._shown:])
         self._shown = len(output)
 
     def finish(self, expected: int) -> None:
@@ -108,8 +119,27 @@ class Actor:
 
     def attend(self) -> None:
         self.start(WITNESS)
-        self.command.give_password().expect(r"attending[^\n|]*\| q leaves")
-        self.show_news()
+        self.command.give_password().expect(r"attending[^\n]*\| q leaves")
+        self.show_screen("^rbac-activate: You are agreeing", "^attending")
+
+    def show_screen(self, start: str, awaited: str) -> None:
+        """Shows the rows from the last that matches start, once they hold what is awaited."""
+        rows = self.login.await_display(rf"{start}[\s\S]*{awaited}")
+        first = max(number for number, row in enumerate(rows) if re.search(start, row))
+        show(self.user, "\n".join(rows[first:]))
+
+    def approve(self) -> None:
+        self.show_screen("^Approve", "y approves")
+        # A key counts only once the question has been on the screen for a moment.
+        while "y approves" in "".join(self.login.display()):
+            self.login.type("y")
+            time.sleep(0.1)
+        show(self.user, "(presses y)")
+
+    def leave(self) -> None:
+        self.login.type("q")
+        insist(self.command.wait() == 0, "leaving should be no failure")
+        show(self.user, "(presses q)")
 
 
 def set_up_host() -> None:
@@ -117,6 +147,8 @@ def set_up_host() -> None:
     files = Files()
     files.register_logins()
     files.sudoers(SUDO_RULE)
+    files.write("/usr/local/bin/fix-ledger", FIX_LEDGER, 0o755)
+    run("rbacctl setup sudo").ok()
     start_sshd()
 
 
@@ -131,6 +163,37 @@ def show_status() -> None:
 def waiting_users() -> list[str]:
     sessions = run("rbacctl status --json").json()["sessions"]
     return sorted(session["user"] for session in sessions if session["waiting"])
+
+
+def is_job_frozen() -> bool:
+    cgroup = Path(f"/proc/{int(Path('/tmp/fix-ledger.pid').read_text())}/cgroup").read_text().split("0::")[1].strip()
+    return "frozen 1" in Path(f"/sys/fs/cgroup{cgroup}/cgroup.events").read_text()
+
+
+def play_supervision(alice: Actor, bob: Actor) -> None:
+    narrate("alice types a command. It waits until bob has seen it and pressed y.")
+    alice.start(LONG_JOB)
+    alice.command.expect(r"Ctrl-C withdraws it\)")
+    alice.show_news()
+    bob.approve()
+
+    narrate("It runs, and he sees what she sees.")
+    alice.command.expect("page 2 is fixed")
+    alice.show_news()
+    bob.show_screen("^alice's command 1 runs", "page 2 is fixed")
+
+    narrate("bob leaves, and the kernel freezes her command.")
+    bob.leave()
+    alice.command.expect(r"is paused until[^\n]*\n")
+    alice.show_news()
+    wait_until(is_job_frozen, "the command to freeze")
+    show("root", f"# rbacctl commands\n{run('rbacctl commands').ok().out}")
+
+    narrate("He returns, and it goes on from where it was.")
+    bob.attend()
+    alice.command.expect(r"goes on[\s\S]*is fixed")
+    Path("/run/enough").touch()
+    alice.finish(expected=0)
 
 
 def play() -> None:
@@ -161,18 +224,17 @@ def play() -> None:
     bob = Actor("bob")
     bob.attend()
 
-    narrate("That ends her wait, and now sudo lets her through.")
+    narrate("That ends her wait. carol asked first, but bob did not agree to her, so she goes on waiting.")
     alice.finish(expected=0)
-    alice.run(PRIVILEGED, expected=0)
-    insist("postgres" in alice.command.text.split(), "the command should have run as postgres")
-
-    narrate("carol asked first, but bob did not agree to her. She goes on waiting.")
     show_status()
     insist(waiting_users() == ["carol"], "carol alone should be waiting")
 
-    narrate("bob presses q. alice's role goes back to waiting, and sudo refuses her again.")
-    bob.login.type("q")
-    bob.finish(expected=0)
+    play_supervision(alice, bob)
+
+    narrate("bob leaves for good. alice's role goes back to waiting, and sudo refuses her again.")
+    seen = len(alice.login.screen)
+    bob.leave()
+    alice.login.wait_for_notice("no longer active.*\n", since=seen)
     alice.run(PRIVILEGED, expected=1)
     insist(waiting_users() == ["alice", "carol"], "both operators should be waiting")
 
@@ -181,7 +243,8 @@ def play() -> None:
 
 def play_fleet() -> None:
     narrate("Two hosts, db and bastion, share a three-member etcd and this policy:")
-    policy = FOUR_EYES.replace('per = "user"', 'per = "user"\nacross = "fleet"')
+    unsupervised = re.sub(r"(?m)^(approve|observe|on_loss) .*\n", "", FOUR_EYES)
+    policy = unsupervised.replace('per = "user"', 'per = "user"\nacross = "fleet"')
     etcd = Etcd()
     db, bastion = hosts = Host("db", etcd), Host("bastion", etcd)
     for host in hosts:
