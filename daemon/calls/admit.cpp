@@ -16,9 +16,10 @@ void admit_each(Service& service, SessionId id, std::vector<ProcessId> processes
   const auto process = Process::find(processes.back());
   processes.pop_back();
   if (!process) return admit_each(service, id, processes, done);
-  admit_gate(service, *session, *process, [&service, id, processes, done](Result<CommandId> made) {
-    made ? admit_each(service, id, processes, done) : done(made.error());
-  });
+  admit_gate(service, *session, *process,
+             [&service, id, processes, done](const Result<CommandId>& made) {
+               made ? admit_each(service, id, processes, done) : done(made.error());
+             });
 }
 
 }  // namespace

@@ -68,8 +68,8 @@ void status(Service& service, const Call& call) {
   const Session* own = identify(registry, call.client->peer()).session;
   Json reply{{"partner_wanted", describe_partner_calls(service, own)},
              {"search_cut_short", service.engine().search_cut_short()}};
-  if (const auto& cgroups = service.containment.cgroups(); !cgroups)
-    reply["cgroup_error"] = cgroups.error().message;
+  if (const std::string error = service.containment.cgroup_error(); !error.empty())
+    reply["cgroup_error"] = error;
   if (service.fleet) {
     for (Json& session : sessions) session["host"] = service.live_roles.host();
     const auto user = uid == 0 ? std::nullopt : std::optional(registry.name_of(uid));

@@ -116,7 +116,7 @@ Result<> Containment::give_cgroup(Command& command, const Process* gate) {
   const auto folder = cgroups_->create(name, gate);
   if (!folder) {
     log(Priority::kError, "failure", "cannot make a cgroup: " + folder.error().message);
-    cgroups_ = CommandCgroups::find();  // so that doctor learns if they are gone
+    last_failure_ = folder.error().message;
     return folder.error();
   }
   watches_[command.id].cgroup = command.processes.cgroup = *folder;
@@ -125,6 +125,7 @@ Result<> Containment::give_cgroup(Command& command, const Process* gate) {
 
 void Containment::move(Command& command, Done done) {
   const auto finish = [this, id = command.id](const Result<>& moved) {
+    last_failure_ = moved ? "" : moved.error().message;
     if (!moved) log(Priority::kError, "failure", "cannot use a cgroup: " + moved.error().message);
     if (Command* contained = commands_.find(id)) {
       moved ? void(contained->processes.audit_id = kUnset) : contained->processes.cgroup.clear();

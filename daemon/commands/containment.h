@@ -24,6 +24,8 @@ class Containment {
   // For what Commands has restored. It ends any other command that it finds.
   void restore();
   const Result<CommandCgroups>& cgroups() const { return cgroups_; }
+  // Why the next command may get no cgroup; empty if nothing is known to be wrong.
+  std::string cgroup_error() const { return cgroups_ ? last_failure_ : cgroups_.error().message; }
 
   bool holds(const Process& process) const { return cgroups_ && !cgroups_->of(process).empty(); }
 
@@ -55,6 +57,7 @@ class Containment {
   Background& background_;
   Commands& commands_;
   Result<CommandCgroups> cgroups_ = CommandCgroups::find();
+  std::string last_failure_;
   std::map<CommandId, Watch> watches_;
   std::function<void(Command&)> finish_;
   EventSource check_soon_;

@@ -222,7 +222,8 @@ void Enforcer::send_signal(Command& command) {
 }
 
 // The command may have finished meanwhile, so the entry is made from a copy.
-void Enforcer::after_signal(Command before, int signal, const std::set<ProcessId>& signalled) {
+void Enforcer::after_signal(const Command& before, int signal,
+                            const std::set<ProcessId>& signalled) {
   signalling_.erase(before.id);
   if (!signalled.empty()) {
     const std::string name = signal == SIGKILL ? "SIGKILL" : "SIGTERM";

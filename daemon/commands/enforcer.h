@@ -32,7 +32,7 @@ class Enforcer {
   void set_frozen(Command& command, const std::string& why, const std::string& resumed_by);
   Result<> freeze(Command& command);
   void send_signal(Command& command);
-  void after_signal(Command before, int signal, const std::set<ProcessId>& signalled);
+  void after_signal(const Command& before, int signal, const std::set<ProcessId>& signalled);
   void finish(Command& command);
   void on_timer();
   void set_timer();

@@ -22,7 +22,8 @@ constexpr uint64_t kForTheDaemon =
     capability(CAP_DAC_OVERRIDE) |      // users' terminals
     capability(CAP_KILL) |              // on_loss
     capability(CAP_NET_BIND_SERVICE) |  // NIS trusts only reserved ports
-    capability(CAP_SYS_PTRACE);         // a caller's arguments; /proc with hidepid
+    capability(CAP_SYS_NICE) |   // moving sudo to a cgroup, where the cpuset controller is on
+    capability(CAP_SYS_PTRACE);  // a caller's arguments; /proc with hidepid
 
 // A program that root runs starts with the whole bounding set, so the workers get these too.
 constexpr uint64_t kForPamStacks =

@@ -159,7 +159,8 @@ def test_a_command_freezes_while_the_witness_is_away_and_outlives_a_restart(alic
     files.write(policy, with_terms(policy.read_text(), "operator", 'on_loss = "pause"', "record = true"))
     files.write("/etc/sudoers.d/any", "%:operator ALL=(ALL) NOPASSWD: ALL\n", 0o440)
     job = files.write("/usr/local/bin/job", "#!/bin/sh\necho running as $$\nread line\necho got $line\n", 0o755)
-    run("systemctl reset-failed rbacd; rbacctl reload").ok()
+    # With the cpuset controller on, moving a process takes one more capability.
+    run("systemctl set-property --runtime user.slice AllowedCPUs=0; systemctl reset-failed rbacd; rbacctl reload").ok()
     command = alice.start(f"{sudo} {job}").expect(r"running as \d+\s")
     pid = int(re.search(r"running as (\d+)", command.text)[1])
 
