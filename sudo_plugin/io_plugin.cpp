@@ -1,12 +1,11 @@
 // Copies a supervised command's output to the daemon and to its recording. It has no callback for
 // input, so it never sees what is typed, and a shell loop keeps its standard input.
 
+#include <fcntl.h>
 #include <sys/wait.h>
-#include <unistd.h>
 
 #include <optional>
 
-#include "sudo_plugin/foreign_terminal.h"
 #include "sudo_plugin/output_writer.h"
 #include "sudo_plugin/recording.h"
 #include "sudo_plugin/this_run.h"
@@ -18,13 +17,12 @@ using OutputState = OutputHeader::State;
 
 std::optional<OutputWriter> output_writer;
 std::optional<Recording> recording;
-ForeignTerminal foreign_stdout;
-ForeignTerminal foreign_stderr;
 bool has_lost_output = false;
 
 Result<> start_copying(List user_info, List command_info, List arguments) {
+  // As sudo will decide it. Its "tty" may be that of its standard input.
+  const bool has_terminal = static_cast<bool>(Fd(open("/dev/tty", O_RDWR | O_CLOEXEC)));
   const auto size = [&](const char* name) {
-    const bool has_terminal = !value_in(user_info, "tty").empty();
     return has_terminal ? static_cast<uint32_t>(std::stoul("0" + value_in(user_info, name))) : 0;
   };
   auto writer = OutputWriter::open(this_run.output_file, size("lines"), size("cols"));
@@ -35,8 +33,8 @@ Result<> start_copying(List user_info, List command_info, List arguments) {
     if (!created) return created.error();
     recording = std::move(*created);
   }
-  if (auto diverted = foreign_stdout.divert(STDOUT_FILENO); !diverted) return diverted;
-  return foreign_stderr.divert(STDERR_FILENO);
+  if (auto started = this_run.stdout_relay.start(has_terminal); !started) return started;
+  return this_run.stderr_relay.start(has_terminal);
 }
 
 int open_io(unsigned /*version*/, void* /*conversation*/, Printf /*print*/, List /*settings*/,
@@ -58,7 +56,6 @@ int open_io(unsigned /*version*/, void* /*conversation*/, Printf /*print*/, List
 int reject_output(OutputState state, const std::string& cause) {
   has_lost_output = true;
   output_writer->finish(state);
-  foreign_stderr.restore();
   this_run.tell("\nending the command, because its output cannot be recorded: " + cause);
   return 0;
 }
@@ -73,8 +70,8 @@ int copy_output(const char* data, unsigned size, const char** /*error*/) noexcep
   if (copied && this_run.observed)
     copied = output_writer->write(bytes, kStream != Recording::Stream::kTerminal);
   if (!copied) return reject_output(OutputState::kCannotRecord, copied.error().message);
-  if (kStream == Recording::Stream::kStdout) foreign_stdout.pass_on(bytes);
-  if (kStream == Recording::Stream::kStderr) foreign_stderr.pass_on(bytes);
+  if (kStream == Recording::Stream::kStdout) this_run.stdout_relay.pass_on(bytes);
+  if (kStream == Recording::Stream::kStderr) this_run.stderr_relay.pass_on(bytes);
   return 1;
 } catch (...) {
   output_writer->finish(OutputState::kCannotRecord);
@@ -91,7 +88,7 @@ int resize_output(unsigned rows, unsigned columns, const char** /*error*/) noexc
 
 void close_io(int wait_status, int error) noexcept try {
   constexpr int kCannotExecute = 126;  // as a shell would say
-  foreign_stderr.restore();
+  this_run.stderr_relay.restore();
   if (recording) recording->finish();
   if (output_writer) {
     output_writer->finish(OutputState::kFinished,

@@ -2,9 +2,12 @@
 
 // What the three plugins share during one run of sudo.
 
+#include <unistd.h>
+
 #include <set>
 
 #include "common/data/base/text.h"
+#include "sudo_plugin/output_relay.h"
 #include "sudo_plugin/sudo_api.h"
 
 namespace rbac::sudo {
@@ -20,10 +23,16 @@ struct ThisRun {
   std::string output_file;
   std::string recording;
 
+  OutputRelay stdout_relay{STDOUT_FILENO};
+  OutputRelay stderr_relay{STDERR_FILENO};
+
   // Never on standard output, which is the command's. sudo may have the terminal in raw mode.
-  void tell(const std::string& message, int type = kErrorMessage) const {
-    for (const std::string& line : split(message, '\n'))
-      print(type, "rbacd: %s%s\n", printable(line).c_str(), has_started ? "\r" : "");
+  void tell(const std::string& message, int type = kErrorMessage) {
+    for (const std::string& line : split(message, '\n')) {
+      const std::string text = "rbacd: " + printable(line) + (has_started ? "\r\n" : "\n");
+      stderr_relay.is_diverted() ? stderr_relay.pass_on(text)
+                                 : void(print(type, "%s", text.c_str()));
+    }
   }
 };
 

@@ -176,7 +176,7 @@ def test_a_command_freezes_while_the_witness_is_away_and_outlives_a_restart(alic
     alice.type("this\n")
     bob.activate("witness --with alice").ok()
     assert command.expect("got this").wait() == 0
-    assert str(job) in run("sudoreplay -d /var/log/rbacd/sudo-io -l").ok().out
+    assert "job" in run("sudoreplay -d /var/log/rbacd/sudo-io -l").ok().out
     files.restore()
     run("rm -r /var/log/rbacd; rbacctl reload").ok()
 

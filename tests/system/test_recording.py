@@ -57,8 +57,10 @@ def test_pipes_and_shell_loops_work_as_without_it(supervise):
     alice, _ = supervise(RECORD, "observe = true")
     loop = "seq 3 | while read -r n; do sudo echo $n; done"
     binary = "head -c 3000000 /dev/urandom >/tmp/$$; sudo cat </tmp/$$ | cmp - /tmp/$$ && echo same; rm /tmp/$$"
+    # The command is over long before its reader starts.
+    slow = 'sudo sh -c "head -c 90000 /dev/zero; head -c 9000 /dev/zero >&2" 2>&1 | (sleep .5; tr -cd "\\0" | wc -c)'
     for start in ("", "setsid --wait"):
-        for script, out in ((loop, "1\n2\n3\n"), (binary, "same\n"), ("sudo yes | head -1", "y\n")):
+        for script, out in ((loop, "1\n2\n3\n"), (binary, "same\n"), (slow, "99000\n"), ("sudo yes | head -1", "y\n")):
             assert alice.run(f"{start} bash -c '{script}'").ok().out == out, (start, script)
 
 
