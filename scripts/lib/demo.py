@@ -14,7 +14,7 @@ from harness.etcd import Etcd
 from harness.files import Files
 from harness.fleet import Host
 from harness.login import Command, Login, prepare_shells
-from harness.processes import run
+from harness.processes import is_frozen, run
 from harness.sshd import start_sshd
 from harness.wait import wait_until
 
@@ -165,11 +165,6 @@ def waiting_users() -> list[str]:
     return sorted(session["user"] for session in sessions if session["waiting"])
 
 
-def is_job_frozen() -> bool:
-    cgroup = Path(f"/proc/{int(Path('/tmp/fix-ledger.pid').read_text())}/cgroup").read_text().split("0::")[1].strip()
-    return "frozen 1" in Path(f"/sys/fs/cgroup{cgroup}/cgroup.events").read_text()
-
-
 def play_supervision(alice: Actor, bob: Actor) -> None:
     narrate("alice types a command. It waits until bob has seen it and pressed y.")
     alice.start(LONG_JOB)
@@ -186,7 +181,7 @@ def play_supervision(alice: Actor, bob: Actor) -> None:
     bob.leave()
     alice.command.expect(r"is paused until[^\n]*\n")
     alice.show_news()
-    wait_until(is_job_frozen, "the command to freeze")
+    wait_until(lambda: is_frozen(int(Path("/tmp/fix-ledger.pid").read_text())), "the command to freeze")
     show("root", f"# rbacctl commands\n{run('rbacctl commands').ok().out}")
 
     narrate("He returns, and it goes on from where it was.")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from consent_support import ask, await_states
 from harness.policies import TWO_OPERATORS, with_terms
-from harness.processes import is_alive, run
+from harness.processes import is_alive, is_frozen, run
 from harness.wait import wait_until
 
 RECORDINGS = Path("/var/log/rbacd/sudo-io")
@@ -50,13 +50,8 @@ def start_counter(files, login, through="sudo", background=False):
     return int(wait_until(pid.read_text, "the command to start")), started
 
 
-def cgroup_of(pid):
-    line = next(line for line in Path(f"/proc/{pid}/cgroup").read_text().splitlines() if line.startswith("0::"))
-    return Path("/sys/fs/cgroup" + line[3:])
-
-
 def await_frozen(pid):
-    wait_until(lambda: "frozen 1" in (cgroup_of(pid) / "cgroup.events").read_text(), "the command to freeze")
+    wait_until(lambda: is_frozen(pid), "the command to freeze")
 
 
 def await_counting():

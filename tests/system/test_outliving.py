@@ -4,11 +4,11 @@ import pytest
 from consent_support import await_states
 from harness.accounts import password_of
 from harness.policies import TWO_OPERATORS
-from harness.processes import is_alive, run
+from harness.processes import cgroup_of, is_alive, run
 from harness.services import start_polkit
 from harness.wait import wait_until
 from supervision_support import (
-    await_counting, await_end, await_frozen, cgroup_of, join, pair, start_counter, supervised,
+    await_counting, await_end, await_frozen, join, pair, start_counter, supervised,
 )
 
 TERMINATE = 'on_loss = "terminate"'

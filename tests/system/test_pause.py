@@ -1,10 +1,10 @@
 """Freezing, thawing and ending commands."""
 
 import pytest
-from harness.processes import is_alive, run
+from harness.processes import cgroup_of, is_alive, run
 from harness.wait import wait_until
 from supervision_support import (
-    await_command, await_counting, await_end, await_frozen, cgroup_of, commands, join, pair, set_sudo_up,
+    await_command, await_counting, await_end, await_frozen, commands, join, pair, set_sudo_up,
     start_counter, supervised,
 )
 

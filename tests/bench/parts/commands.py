@@ -11,9 +11,9 @@ from harness.accounts import create_accounts
 from harness.daemon import Daemon
 from harness.files import Files
 from harness.login import Login, prepare_shells
-from harness.processes import run
+from harness.processes import cgroup_of, run
 from harness.sshd import start_sshd
-from supervision_support import RECORDINGS, cgroup_of, join, set_sudo_up, start_counter, supervised
+from supervision_support import RECORDINGS, join, set_sudo_up, start_counter, supervised
 
 from . import testbed
 from .report import aim, compare, comparisons, duration, median, p99, row

@@ -77,6 +77,15 @@ def is_alive(pid: int) -> bool:
     return state_of(pid) not in "XZ"
 
 
+def cgroup_of(pid: int) -> Path:
+    line = next(line for line in Path(f"/proc/{pid}/cgroup").read_text().splitlines() if line.startswith("0::"))
+    return Path("/sys/fs/cgroup" + line[3:])
+
+
+def is_frozen(pid: int) -> bool:
+    return "frozen 1" in (cgroup_of(pid) / "cgroup.events").read_text()
+
+
 def live_pids() -> set[int]:
     return {int(name) for name in os.listdir("/proc") if name.isdigit() and is_alive(int(name))}
 
