@@ -66,7 +66,7 @@ ExitCode serve(const std::string& policy_path, const std::string& config_path) {
 
   service.emplace(loop, std::exchange(*loaded, nullptr), policy_path, *config);
   if (service->fleet)
-    service->fleet->on_order([&](const Json& order) { apply_order(*service, order); });
+    service->fleet->orders().on_order([&](const Json& order) { apply_order(*service, order); });
   SavedState saved = service->state_saver.recover();
   service->commands.restore(std::move(saved.commands));
   service->containment.restore();

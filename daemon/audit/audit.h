@@ -32,6 +32,7 @@ class Audit {
 
   // Root is sent every entry; a user those about themselves, and what is sent with tell().
   void add_watcher(const ConnectionPtr& client, bool replay) { watchers_.add(client, replay); }
+  bool has_watchers() const { return watchers_.any(); }
   void tell(uid_t user, const Json& event) { watchers_.send(to_text(event), user, false); }
 
  private:

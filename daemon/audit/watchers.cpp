@@ -1,5 +1,6 @@
 #include "daemon/audit/watchers.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "common/io/protocol/names.h"
@@ -36,6 +37,11 @@ void Watchers::add(const ConnectionPtr& client, bool replay) {
   client->on_drained([this, &watcher] { catch_up(watcher); });
   client->reply_and_continue(Json::object());
   catch_up(watcher);
+}
+
+bool Watchers::any() const {
+  return std::ranges::any_of(watchers_,
+                             [](const auto& entry) { return entry.second.client->is_open(); });
 }
 
 std::vector<uid_t> Watchers::readers() const {

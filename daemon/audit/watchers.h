@@ -17,6 +17,7 @@ class Watchers {
   void add(const ConnectionPtr& client, bool replay);
   void send(std::string event, uid_t reader, bool root_too);
   std::vector<uid_t> readers() const;
+  bool any() const;
 
  private:
   struct KeptEvent {

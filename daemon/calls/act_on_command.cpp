@@ -80,7 +80,7 @@ void act_elsewhere(Service& service, const Call& call, const RemoteCommand& comm
                    {"reason", action.reason}};
   const std::string sent = "told " + command.host + " to " + action.verb + " command " +
                            std::to_string(command.id) + "\nTo see that it has: rbacctl commands";
-  service.fleet->send_order(
+  service.fleet->orders().send(
       order, kCommandOrderLifetime, [client = call.client, sent](const Result<>& stored) {
         stored ? client->reply({{"message", sent}})
                : client->fail(error::kBusy, "the command's host may not have been told: " +

@@ -137,6 +137,8 @@ class ActivateCall : public std::enable_shared_from_this<ActivateCall> {
     if (const auto full = service_.askers.make_room_for_asker(session_, *roles))
       return refuse(*full);
     if (asks_for_consent(*roles)) return;
+    if (const Uptime wait = take_fleet_quota(*roles); wait != Uptime())
+      return refuse({over_fleet_quota_message(wait)}, error::kBusy);
     authenticates_ = needs_password(*roles);
     if (const auto predicted = authenticates_
                                    ? predict_fleet_refusal(service_.live_roles, session_, *roles)
@@ -151,6 +153,13 @@ class ActivateCall : public std::enable_shared_from_this<ActivateCall> {
          .check = [self] { return self->check(); },
          .done = [self](const Result<>& passed) { self->after_stack(passed); }});
     if (!started) refuse({started.error().message});
+  }
+
+  Uptime take_fleet_quota(std::span<const RoleId> roles) {
+    const bool has_fleet_role = std::ranges::any_of(roles, [&](RoleId role) {
+      return service_.policy().shared_constraint_of(role).has_value();
+    });
+    return service_.fleet && has_fleet_role ? service_.fleet->take_request_quota(uid_) : Uptime();
   }
 
   Result<> check() {

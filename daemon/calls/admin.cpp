@@ -74,7 +74,7 @@ void revoke_elsewhere(Service& service, const ConnectionPtr& client, const Selec
            ? "the revocation was sent to the other hosts; only their fleet roles are listed"
            : "no host named " + selection.host +
                  " is in the fleet now; the revocation applies if it joins within a day"}};
-  service.fleet->send_order(order, std::chrono::days(1), [client, reply](const Result<>& sent) {
+  service.fleet->orders().send(order, std::chrono::days(1), [client, reply](const Result<>& sent) {
     if (sent) return client->reply(reply);
     client->fail(error::kRefused,
                  "it is done on this host, but the others may not have been told: " +
@@ -133,7 +133,9 @@ void revoke(Service& service, const Call& call) {
   const std::string by = administrator(service, call);
   Json revoked = revoke_here(service, *selection, by);
   if (only_here) return call.client->reply({{"revoked", std::move(revoked)}});
-  revoke_elsewhere(service, call.client, *selection, by, std::move(revoked));
+  service.fleet->with_roster([&service, client = call.client, selection = *selection, by, revoked] {
+    revoke_elsewhere(service, client, selection, by, revoked);
+  });
 }
 
 void apply_order(Service& service, const Json& order) try {

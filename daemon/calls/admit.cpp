@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "common/io/os/sudo_conf.h"
+#include "daemon/calls/methods.h"
 #include "daemon/commands/output_reader.h"
 
 namespace rbac::daemon {
@@ -27,6 +28,15 @@ void admit_each(Service& service, SessionId id, std::vector<ProcessId> processes
 bool has_supervised_role(const Service& service, const Session& session) {
   return std::ranges::any_of(service.engine().roles(session.id).active,
                              [&](RoleId role) { return service.policy().is_supervised(role); });
+}
+
+Result<> check_fleet_quota(const Service& service, const Session& session) {
+  const Uptime wait = service.fleet ? service.fleet->quota_wait(session.uid) : Uptime();
+  if (wait == Uptime()) return {};
+  Command command{.session = session.id};
+  service.commands.bind(command, service.commands.binding_roles(session.id));
+  if (!is_under_fleet_role(service.policy(), command)) return {};
+  return Error{over_fleet_quota_message(wait)};
 }
 
 bool is_supervising_sudo(const Process& process) {

@@ -7,6 +7,9 @@
 namespace rbac::daemon {
 
 bool has_supervised_role(const Service& service, const Session& session);
+
+// Fails if a new command would be stored in etcd, and its user is over the quota for that.
+Result<> check_fleet_quota(const Service& service, const Session& session);
 // Whether it is a sudo with both of the plugins that supervised commands need.
 bool is_supervising_sudo(const Process& process);
 

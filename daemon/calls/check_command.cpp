@@ -54,6 +54,10 @@ void decide(Service& service, const Call& call, const SudoCommand& asked, Comman
   }
   if (const Uptime wait = service.audit.quota_wait(command.uid()); wait > limits::kLongestQuotaWait)
     return service.approvals.refuse(command, call.client, over_log_quota_message(wait));
+  if (const Session* session = service.sessions().find(command.session)) {
+    if (const auto room = check_fleet_quota(service, *session); !room)
+      return service.approvals.refuse(command, call.client, room.error().message);
+  }
   service.approvals.decide(command, call.client, asked.may_wait);
 }
 

@@ -96,6 +96,12 @@ void refuse_for_long_commands(Service& service, const GateQuestion& question,
 // A grant is logged before it is answered. If the user is over the log quota, it is delayed or
 // denied.
 void grant_once_logged(Service& service, GateQuestion question, const GateCheck& gate_check) {
+  const Session& session = *gate_check.caller.session;
+  if (const auto room = check_fleet_quota(service, session);
+      !room && (gate_check.vouched || question.subject)) {
+    log_denial(service, gate_check, room.error());
+    return question.call.client->fail(error::kBusy, room.error().message);
+  }
   if (grant_needs_entry(service, gate_check)) {
     const Uptime wait = service.audit.quota_wait(gate_check.caller.uid);
     if (wait > limits::kLongestDelay) {
@@ -109,7 +115,6 @@ void grant_once_logged(Service& service, GateQuestion question, const GateCheck&
     }
     log_grant(service, gate_check);
   }
-  const Session& session = *gate_check.caller.session;
   const auto reply = [call = question.call](const Result<>& admitted) {
     reply_with(call, admitted);
   };

@@ -30,16 +30,9 @@ std::set<std::string> drop_on_this_host(Service& service, const std::string& use
   return dropped;
 }
 
-void drop_everywhere(Service& service, const ConnectionPtr& client, uid_t uid,
-                     const std::string& user, const std::vector<std::string>& roles) {
-  std::set<std::string> dropped = drop_on_this_host(service, user, roles, "");
-  std::vector<std::string> notes;
-  for (const std::string& role : roles) {
-    if (!service.policy().find_role(role))
-      notes.push_back("there is no role '" + printable(role) + "' on this host");
-  }
-  if (!service.fleet) return client->reply({{"dropped", dropped}, {"message", join(notes, "\n")}});
-
+void drop_elsewhere(Service& service, const ConnectionPtr& client, uid_t uid,
+                    const std::string& user, const std::vector<std::string>& roles,
+                    std::set<std::string> dropped, std::vector<std::string> notes) {
   const auto fail = [client](const std::string& why) {
     client->fail(error::kBusy, "it is done on this host, but the others may not have been told: " +
                                    why + "\nTry again, or run it on each of them");
@@ -59,9 +52,23 @@ void drop_everywhere(Service& service, const ConnectionPtr& client, uid_t uid,
                    {"session", 0},
                    {"role", roles.size() == 1 ? roles.front() : ""}};
   const Json reply{{"dropped", dropped}, {"message", join(notes, "\n")}};
-  service.fleet->send_order(order, kDropOrderLifetime, [client, reply, fail](const Result<>& sent) {
-    sent ? client->reply(reply) : fail(sent.error().message);
-  });
+  service.fleet->orders().send(order, kDropOrderLifetime,
+                               [client, reply, fail](const Result<>& sent) {
+                                 sent ? client->reply(reply) : fail(sent.error().message);
+                               });
+}
+
+void drop_everywhere(Service& service, const ConnectionPtr& client, uid_t uid,
+                     const std::string& user, const std::vector<std::string>& roles) {
+  std::set<std::string> dropped = drop_on_this_host(service, user, roles, "");
+  std::vector<std::string> notes;
+  for (const std::string& role : roles) {
+    if (!service.policy().find_role(role))
+      notes.push_back("there is no role '" + printable(role) + "' on this host");
+  }
+  if (!service.fleet) return client->reply({{"dropped", dropped}, {"message", join(notes, "\n")}});
+  service.fleet->with_roster(
+      [=, &service] { drop_elsewhere(service, client, uid, user, roles, dropped, notes); });
 }
 
 }  // namespace

@@ -1,4 +1,4 @@
-// The fleet's part of Status.
+// What calls learn of the other hosts.
 
 #include "daemon/calls/methods.h"
 
@@ -43,11 +43,27 @@ Json describe_fleet(const Service& service) {
   Json hosts = Json::array();
   if (uptime() < membership.valid_until()) {
     for (const auto& [name, host] : membership.hosts())
-      hosts.push_back({{"name", name}, {"differences", host.differences}});
+      hosts.push_back(
+          {{"name", name}, {"differences", host.differences}, {"older", !host.knows_request_keys}});
   }
   return {{"host", service.live_roles.host()},
           {"obstacle", service.live_roles.fleet_status().obstacle},
           {"hosts", std::move(hosts)}};
+}
+
+// Revoke and DropInAllLogins act on this host first, and so wait for the roster themselves.
+bool needs_roster(const Service& service, const Call& call) try {
+  const std::string& name = call.request.method;
+  const auto is_fleet_role = [&](const std::string& role) {
+    const auto id = service.policy().find_role(role);
+    return id && service.policy().shared_constraint_of(*id);
+  };
+  if (name == method::kActivate) return std::ranges::any_of(call.names("roles"), is_fleet_role);
+  if (name == method::kActOnCommand) return !service.commands.all().contains(call.number("id"));
+  return name == method::kStatus || name == method::kWhy || name == method::kWatch ||
+         name == method::kCommands || name == method::kDecline;
+} catch (const BadParameter&) {
+  return false;
 }
 
 }  // namespace rbac::daemon

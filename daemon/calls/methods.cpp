@@ -141,7 +141,7 @@ void refuse_for_log_quota(Service& service, uid_t user, const Call& call, Uptime
   call.client->fail(error::kBusy, over_log_quota_message(wait));
 }
 
-void run(Service& service, const Method& method, const Call& call) try {
+void run_now(Service& service, const Method& method, const Call& call) try {
   for (const auto& parameter : call.request.parameters.items()) {
     if (std::ranges::find(method.parameters, parameter.key()) == method.parameters.end()) {
       throw BadParameter{parameter.key()};
@@ -152,6 +152,13 @@ void run(Service& service, const Method& method, const Call& call) try {
   method.run(service, call);
 } catch (const BadParameter& bad) {
   call.client->send({{{"parameter", bad.name}}, error::kInvalidParameter});
+}
+
+void run(Service& service, const Method& method, const Call& call) {
+  if (!service.fleet || !needs_roster(service, call)) return run_now(service, method, call);
+  service.fleet->with_roster([&service, &method, call] {
+    if (call.client->is_open()) run_now(service, method, call);
+  });
 }
 
 Uptime cpu_quota_wait(Service& service, const Method& method, const Call& call) {
@@ -228,6 +235,11 @@ void run_later(Service& service, Uptime delay, std::function<void()> step) {
 
 std::string over_log_quota_message(Uptime wait) {
   return "you have used up your quota in the audit trail; try again in " +
+         format_duration(std::chrono::ceil<Seconds>(wait));
+}
+
+std::string over_fleet_quota_message(Uptime wait) {
+  return "you have used up your quota of changes in the fleet; try again in " +
          format_duration(std::chrono::ceil<Seconds>(wait));
 }
 

@@ -44,6 +44,8 @@ Json describe_partner_calls(const Service& service, const Session* candidate);
 // Fleet, as in the interface.
 Json describe_sessions_elsewhere(const Service& service, const std::optional<std::string>& user);
 Json describe_fleet(const Service& service);
+// Whether the call's answer depends on the requests or commands of other hosts.
+bool needs_roster(const Service& service, const Call& call);
 
 // Carry out what another host has ordered. All but the first throw if it is malformed.
 void apply_order(Service& service, const Json& order);
@@ -66,8 +68,9 @@ void log_denied_call(Service& service, const Call& call, const std::string& caus
 // Delays the rest of a call.
 void run_later(Service& service, Uptime delay, std::function<void()> step);
 
-// What to tell a user who is over the log quota.
+// What to tell a user who is over a quota.
 std::string over_log_quota_message(Uptime wait);
+std::string over_fleet_quota_message(Uptime wait);
 
 // The caller's session; without one, the call has been failed.
 const Session* require_session(const Service& service, const Call& call);

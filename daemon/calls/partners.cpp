@@ -143,7 +143,7 @@ void decline_user(Service& service, const Call& call, const std::string& user,
                    {"reason", reason},
                    {"user", user},
                    {"requests", elsewhere}};
-  service.fleet->send_order(
+  service.fleet->orders().send(
       order, kDeclineLifetime, [client = call.client, reply, user](const Result<>& sent) {
         sent ? client->reply(reply)
              : client->fail(error::kRefused,

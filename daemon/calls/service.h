@@ -60,7 +60,7 @@ struct Service {
       return judge_against_commands(live_roles, commands, session, roles);
     };
     if (config.fleet)
-      fleet.emplace(loop, live_roles, deadlines, policy_changes, commands, *config.fleet);
+      fleet.emplace(loop, live_roles, deadlines, policy_changes, commands, audit, *config.fleet);
   }
 
   const Policy& policy() const { return live_roles.policy(); }

@@ -80,6 +80,10 @@ void status(Service& service, const Call& call) {
     for (Json& session : describe_sessions_elsewhere(service, user))
       sessions.push_back(std::move(session));
     reply["fleet"] = describe_fleet(service);
+    const FleetStatus& known = service.live_roles.fleet_status();
+    if (!known.agreed && known.obstacle.empty())
+      reply["fleet"]["obstacle"] =
+          "this host is out of sync with the fleet (etcd has not answered)";
   }
   reply["sessions"] = std::move(sessions);
   call.client->reply(std::move(reply));

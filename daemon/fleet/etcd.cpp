@@ -24,6 +24,18 @@ const Json& unwrap(const Json& reply) {
   return reply.at("result");
 }
 
+// etcd takes 128 operations in a transaction. One inside another may have what its parents leave.
+Json nest(Json operations) {
+  constexpr size_t kPerTransaction = 40;
+  while (operations.size() > kPerTransaction) {
+    Json groups = Json::array();
+    for (size_t i = 0; i < operations.size(); ++i)
+      groups[i / kPerTransaction]["request_txn"]["success"].push_back(std::move(operations[i]));
+    operations = std::move(groups);
+  }
+  return operations;
+}
+
 }  // namespace
 
 template <typename T, typename Read>
@@ -41,22 +53,26 @@ void Etcd::call(const char* path, const Json& body, Done<T> done, Read read) {
   });
 }
 
-Json Etcd::whole_range() const {
-  std::string end = prefix_;
-  ++end.back();
-  return {{"key", to_base64(prefix_)}, {"range_end", to_base64(end)}};
+Json Etcd::select(const std::string& key_or_folder) const {
+  std::string key = prefix_ + key_or_folder;
+  Json selection{{"key", to_base64(key)}};
+  if (!key_or_folder.empty() && !key_or_folder.ends_with('/')) return selection;
+  ++key.back();
+  selection["range_end"] = to_base64(key);
+  return selection;
+}
+
+Json Etcd::select(KeyRange range) const {
+  if (range == KeyRange::kAll) return select("");
+  Json selection = select(fleet::kOrderKeys);
+  selection["key"] = to_base64(prefix_ + fleet::kHostKeys);
+  return selection;
 }
 
 std::pair<std::string, StoredKey> Etcd::read_key(const Json& pair) const {
   return {etcd_bytes(pair, "key").substr(prefix_.size()),
           {etcd_bytes(pair, "value"), etcd_number(pair, "create_revision"),
            etcd_number(pair, "mod_revision"), etcd_number(pair, "lease")}};
-}
-
-KeyListing Etcd::read_listing(const Json& header, const Json& range) const {
-  KeyListing listing{etcd_number(header, "revision")};
-  for (const Json& pair : range.value("kvs", Json::array())) listing.keys.insert(read_key(pair));
-  return listing;
 }
 
 void Etcd::grant(Seconds time, Done<LeaseId> done) {
@@ -81,42 +97,59 @@ void Etcd::revoke(LeaseId lease, Done<> done) {
        [](const Json&) { return std::monostate(); });
 }
 
-void Etcd::list(Done<KeyListing> done) {
-  call("/v3/kv/range", whole_range(), std::move(done),
-       [this](const Json& reply) { return read_listing(reply.at("header"), reply); });
-}
-
-void Etcd::commit(const Transaction& transaction, Done<Commit> done) {
-  Json body = Json::object();
-  const auto compare = [&](const auto& revisions, const char* target, const char* field) {
-    for (const auto& [key, revision] : revisions) {
-      body["compare"].push_back({{"key", to_base64(prefix_ + key)},
-                                 {"target", target},
-                                 {"result", "EQUAL"},
-                                 {field, std::to_string(revision)}});
-    }
-  };
-  compare(transaction.if_created, "CREATE", "create_revision");
-  compare(transaction.if_modified, "MOD", "mod_revision");
-  if (!transaction.key.empty()) {
-    body["success"][0]["request_put"] = {{"key", to_base64(prefix_ + transaction.key)},
-                                         {"value", to_base64(transaction.value)},
-                                         {"lease", std::to_string(transaction.lease)}};
-  }
-  body["failure"][0]["request_range"] = whole_range();
-  call("/v3/kv/txn", body, std::move(done), [this](const Json& reply) {
-    const bool succeeded = reply.value("succeeded", false);
-    return Commit{succeeded,
-                  read_listing(reply.at("header"),
-                               succeeded ? Json::object()
-                                         : reply.at("responses").at(0).at("response_range"))};
+void Etcd::list(KeyRange range, Done<KeyListing> done) {
+  call("/v3/kv/range", select(range), std::move(done), [this](const Json& reply) {
+    KeyListing listing{etcd_number(reply.at("header"), "revision")};
+    for (const Json& pair : reply.value("kvs", Json::array())) listing.keys.insert(read_key(pair));
+    return listing;
   });
 }
 
-void Etcd::watch(Revision from, std::function<void(std::vector<KeyChange>)> on_changes,
+void Etcd::run(const Transaction& conditions, Json operations, Done<Commit> done) {
+  Json body{{"success", std::move(operations)}};
+  const auto compare = [&](Json keys, const char* target, const char* result, const char* field,
+                           Revision revision) {
+    keys.update({{"target", target}, {"result", result}, {field, std::to_string(revision)}});
+    body["compare"].push_back(std::move(keys));
+  };
+  const auto one = [&](const std::string& key) { return Json{{"key", to_base64(prefix_ + key)}}; };
+  for (const auto& [key, revision] : conditions.if_created)
+    compare(one(key), "CREATE", "EQUAL", "create_revision", revision);
+  for (const auto& [key, revision] : conditions.if_modified)
+    compare(one(key), "MOD", "EQUAL", "mod_revision", revision);
+  for (const std::string& keys : conditions.if_not_newer)
+    compare(select(keys), "MOD", "LESS", "mod_revision", conditions.since + 1);
+  call("/v3/kv/txn", body, std::move(done), [](const Json& reply) {
+    const Json::json_pointer counted("/responses/0/response_range");
+    return Commit{reply.value("succeeded", false), etcd_number(reply.at("header"), "revision"),
+                  reply.contains(counted) ? etcd_number(reply.at(counted), "count") : 0};
+  });
+}
+
+void Etcd::commit(const Transaction& transaction, Done<Commit> done) {
+  Json operations = Json::array();
+  for (const std::string& keys : transaction.deletes)
+    operations.push_back({{"request_delete_range", select(keys)}});
+  for (const auto& [key, put] : transaction.puts) {
+    Json request{{"key", to_base64(prefix_ + key)}};
+    if (!put.value.empty()) request["value"] = to_base64(put.value);
+    if (put.lease != 0) request["lease"] = std::to_string(put.lease);
+    operations.push_back({{"request_put", std::move(request)}});
+  }
+  run(transaction, nest(std::move(operations)), std::move(done));
+}
+
+void Etcd::count(const std::string& folder, const Transaction& conditions, Done<Commit> done) {
+  Json request = select(folder);
+  request["count_only"] = true;
+  run(conditions, Json::array({Json{{"request_range", std::move(request)}}}), std::move(done));
+}
+
+void Etcd::watch(KeyRange range, Revision from,
+                 std::function<void(std::vector<KeyChange>)> on_changes,
                  const std::function<void()>& ended) {
   stop_watching();
-  Json request = whole_range();
+  Json request = select(range);
   request["start_revision"] = std::to_string(from);
   const auto on_line = [this, on_changes = std::move(on_changes), ended](const std::string& line) {
     std::vector<KeyChange> changes;

@@ -2,25 +2,18 @@
 
 // The parts of etcd's JSON gateway that the fleet needs. Keys are relative to the fleet's prefix.
 
+#include "common/logic/fleet/keys.h"
 #include "daemon/fleet/relay.h"
 
 namespace rbac::daemon {
 
-using Revision = uint64_t;
-using LeaseId = uint64_t;
+using fleet::KeyListing;
+using fleet::LeaseId;
+using fleet::Revision;
+using fleet::StoredKey;
+using fleet::Transaction;
 
-struct StoredKey {
-  std::string value;
-  Revision created = 0;
-  Revision modified = 0;
-  LeaseId lease = 0;
-};
-
-// Every key, at one revision.
-struct KeyListing {
-  Revision revision = 0;
-  std::map<std::string, StoredKey> keys;
-};
+enum class KeyRange : uint8_t { kHostsAndOrders, kAll };
 
 struct KeyChange {
   std::string key;
@@ -28,17 +21,10 @@ struct KeyChange {
   bool deleted = false;
 };
 
-struct Transaction {
-  std::map<std::string, Revision> if_created;  // 0: the key is absent
-  std::map<std::string, Revision> if_modified;
-  std::string key;  // to put, if any
-  std::string value;
-  LeaseId lease = 0;
-};
-
 struct Commit {
   bool succeeded = false;
-  KeyListing listing;  // if it succeeded, only the revision
+  Revision revision = 0;
+  size_t count = 0;  // from Etcd::count
 };
 
 class Etcd {
@@ -51,20 +37,25 @@ class Etcd {
   void grant(Seconds time, Done<LeaseId> done);
   void keep_alive(LeaseId lease, Done<Seconds> done);  // zero: the lease is dead
   void revoke(LeaseId lease, Done<> done);
-  void list(Done<KeyListing> done);  // linearizable
   void commit(const Transaction& transaction, Done<Commit> done);
 
+  // These read through etcd's quorum.
+  void list(KeyRange range, Done<KeyListing> done);
+  // The keys in a folder, or with "" all keys, if the transaction's conditions hold.
+  void count(const std::string& folder, const Transaction& conditions, Done<Commit> done);
+
   // One watch at a time. It runs until `ended` is called, for whatever cause, or it is replaced.
-  void watch(Revision from, std::function<void(std::vector<KeyChange>)> on_changes,
+  void watch(KeyRange range, Revision from, std::function<void(std::vector<KeyChange>)> on_changes,
              const std::function<void()>& ended);
   void stop_watching() { relay_.cancel(watch_); }
 
  private:
   template <typename T, typename Read>
   void call(const char* path, const Json& body, Done<T> done, Read read);
-  Json whole_range() const;
+  Json select(const std::string& key_or_folder) const;
+  Json select(KeyRange range) const;
+  void run(const Transaction& conditions, Json operations, Done<Commit> done);
   std::pair<std::string, StoredKey> read_key(const Json& pair) const;
-  KeyListing read_listing(const Json& header, const Json& range) const;
 
   Relay relay_;
   std::string prefix_;

@@ -65,7 +65,7 @@ void Membership::rejoin() {
   watching_ = false;
   key_cache_ = {};
   hosts_.clear();
-  hosts_as_of_ = {};
+  has_older_host_ = false;
   next_heartbeat_.fire_in({});
 }
 
@@ -118,73 +118,120 @@ std::string Membership::own_value() const {
   return to_text({{"version", kHostKeyVersion},
                   {"token", saved_.token},
                   {"constraints", saved_.fingerprint},
-                  {"consent", true}});
+                  {"consent", true},
+                  {"request_keys", true}});
 }
 
 // An upgrade keeps the lease, and with it the key that the older daemon wrote. If this fails, the
 // next heartbeat tries again.
 void Membership::update_own_key() {
-  const StoredKey* own = key_cache_.find(own_key());
-  if (own == nullptr || field_of_host(*own, "consent") == true) return;
-  etcd_.commit({.if_created = {{own_key(), joined()}},
-                .key = own_key(),
-                .value = own_value(),
-                .lease = saved_.lease},
-               [](const Result<Commit>&) {});
+  const auto own = hosts_.find(config_.host);
+  if (own == hosts_.end() || own->second.knows_request_keys) return;
+  etcd_.commit(
+      {.if_created = {{own_key(), joined()}}, .puts = {{own_key(), {own_value(), saved_.lease}}}},
+      [](const Result<Commit>&) {});
 }
 
 void Membership::claim_name(LeaseId lease, Uptime asked) {
   save_membership(config_, saved_);
-  etcd_.commit(
-      {.if_created = {{own_key(), 0}}, .key = own_key(), .value = own_value(), .lease = lease},
-      then<Commit>([this, lease, asked](Commit commit) {
-        if (commit.succeeded) {
-          saved_.lease = lease;
-          saved_.joined = commit.listing.revision;
-          return confirm(asked + safe_part_of(config_.lease));
-        }
-        const StoredKey& other = commit.listing.keys[own_key()];
-        if (field_of_host(other, "token") == saved_.token) {
-          return etcd_.revoke(
-              other.lease, then<std::monostate>(
-                               [this, lease, asked](std::monostate) { claim_name(lease, asked); }));
-        }
-        retry("the name " + config_.host +
-                  " is taken, by another host or by this one before it rebooted",
-              Uptime(config_.lease) / kHeartbeatsPerLease);
-      }));
+  etcd_.commit({.if_created = {{own_key(), 0}}, .puts = {{own_key(), {own_value(), lease}}}},
+               then<Commit>([this, lease, asked](const Commit& commit) {
+                 if (!commit.succeeded) return remove_earlier_key(lease, asked);
+                 saved_.lease = lease;
+                 saved_.joined = commit.revision;
+                 confirm(asked + safe_part_of(config_.lease));
+               }));
+}
+
+void Membership::remove_earlier_key(LeaseId lease, Uptime asked) {
+  etcd_.list(KeyRange::kHostsAndOrders,
+             then<KeyListing>([this, lease, asked](const KeyListing& listing) {
+               const StoredKey* other = listing.find(own_key());
+               if (other == nullptr) return claim_name(lease, asked);
+               if (field_of_host(*other, "token") == saved_.token) {
+                 return etcd_.revoke(other->lease,
+                                     then<std::monostate>([this, lease, asked](std::monostate) {
+                                       claim_name(lease, asked);
+                                     }));
+               }
+               retry("the name " + config_.host +
+                         " is taken, by another host or by this one before it rebooted",
+                     Uptime(config_.lease) / kHeartbeatsPerLease);
+             }));
+}
+
+void Membership::set_following(bool follows) {
+  const KeyRange range = follows ? KeyRange::kAll : KeyRange::kHostsAndOrders;
+  if (std::exchange(range_, range) != range) list_soon();
+}
+
+void Membership::list_soon() {
+  if (!std::exchange(must_list_, true) && can_read_ && next_heartbeat_.is_armed())
+    next_heartbeat_.fire_in({});
 }
 
 // A deposed leader can still renew a lease, and a watch can be silent. A linearizable read shows
 // that a quorum has the key, and that the key cache is no older than the heartbeat. Without
 // `valid_until`, this only updates the cache.
 void Membership::confirm(std::optional<Uptime> valid_until) {
-  etcd_.list(then<KeyListing>(
-      [this, valid_until, known = std::max(key_cache_.revision(), joined())](KeyListing listing) {
+  const bool may_be_current = watching_ && !watch_is_behind_ && !must_list_;
+  may_be_current ? check(fleet::kOrderKeys, valid_until) : list(valid_until);
+}
+
+// What it asks of the orders costs etcd the same in a fleet of any size. Only a host that follows
+// the roster asks about all keys too, and only if etcd is at a later revision than its cache.
+void Membership::check(const std::string& folder, std::optional<Uptime> valid_until) {
+  const Transaction conditions{.if_created = {{own_key(), joined()}},
+                               .if_not_newer = {folder},
+                               .since = key_cache_.revision()};
+  etcd_.count(
+      folder, conditions,
+      then<Commit>([this, folder, valid_until, since = conditions.since,
+                    known = listing().keys.size()](const Commit& found) {
+        if (!found.succeeded || found.revision < since || (folder.empty() && found.count != known))
+          return list(valid_until);
+        if (!folder.empty() && has_all_keys() && found.revision > key_cache_.revision())
+          return check("", valid_until);
+        end_heartbeat(valid_until);
+      }));
+}
+
+void Membership::list(std::optional<Uptime> valid_until) {
+  must_list_ = false;
+  etcd_.list(
+      range_,
+      then<KeyListing>([this, valid_until, range = range_,
+                        known = std::max(key_cache_.revision(), joined())](KeyListing listing) {
         const Revision revision = listing.revision;
         if (revision < known) {
           rejoin();
           return retry("etcd has gone back to an older state", {});
         }
+        if (range != range_) return list(valid_until);
         if (saved_.last_order == 0 || saved_.last_order > std::max(revision, key_cache_.revision()))
           saved_.last_order = revision;
-        const bool has_changed = key_cache_.update(std::move(listing));
+        watching_ &= key_cache_.holds(range);
+        const bool has_changed = key_cache_.update(range, std::move(listing));
         if (std::exchange(watch_is_behind_, has_changed || watch_is_behind_) || !watching_) watch();
-        can_read_ = true;
-        if (valid_until) {
-          last_error_.clear();
-          update_own_key();
-          saved_.valid_until = *valid_until;
-          save_membership(config_, saved_);
-          next_heartbeat_.fire_in(Uptime(config_.lease) / kHeartbeatsPerLease);
-        } else if (is_drop_overdue()) {
-          last_error_ = printable("it cannot save a change: " + unsaved_cause_);
-          next_heartbeat_.fire_in(kPauseAfterFailure);
-        } else {
-          next_heartbeat_.fire_in({});
-        }
-        on_keys_changed();
+        end_heartbeat(valid_until);
       }));
+}
+
+void Membership::end_heartbeat(std::optional<Uptime> valid_until) {
+  can_read_ = true;
+  if (valid_until) {
+    last_error_.clear();
+    saved_.valid_until = *valid_until;
+    save_membership(config_, saved_);
+    update_own_key();
+    next_heartbeat_.fire_in(must_list_ ? Uptime() : Uptime(config_.lease) / kHeartbeatsPerLease);
+  } else if (is_drop_overdue()) {
+    last_error_ = printable("it cannot save a change: " + unsaved_cause_);
+    next_heartbeat_.fire_in(kPauseAfterFailure);
+  } else {
+    next_heartbeat_.fire_in({});
+  }
+  on_keys_changed();
 }
 
 void Membership::watch() {
@@ -195,47 +242,47 @@ void Membership::watch() {
     key_cache_.update(std::move(changes));
     on_keys_changed();
   };
-  // The watch also ends at a compaction. The next heartbeat lists all keys, and watches from there.
-  etcd_.watch(key_cache_.revision() + 1, on_changes, [this] {
+  // The watch also ends at a compaction. The next heartbeat lists the keys, and watches from there.
+  etcd_.watch(range_, key_cache_.revision() + 1, on_changes, [this] {
     watching_ = false;
     if (next_heartbeat_.is_armed()) next_heartbeat_.fire_in(kPauseAfterFailure);
   });
 }
 
-void Membership::apply_commit(const Transaction& transaction, Commit commit) {
-  if (!commit.succeeded) {
-    key_cache_.update(std::move(commit.listing));
-  } else if (!transaction.key.empty()) {
-    key_cache_.record_own_write(transaction.key, transaction.value, commit.listing.revision);
-  }
-  on_keys_changed();
-}
-
 void Membership::on_keys_changed() {
-  const StoredKey* own = key_cache_.find(own_key());
+  const StoredKey* own = listing().find(own_key());
   if (own == nullptr || own->created != joined() || own->lease != saved_.lease) {
     rejoin();
     return retry("its etcd lease has expired", {});
   }
-  std::pair<size_t, Revision> now;
-  key_cache_.for_each(kHostKeys, [&](std::string_view, const StoredKey& key) {
-    now = {now.first + 1, std::max(now.second, key.modified)};
-  });
-  if (std::exchange(hosts_as_of_, now) != now) {
-    hosts_.clear();
-    key_cache_.for_each(kHostKeys, [&](std::string_view name, const StoredKey& key) {
-      hosts_.emplace(
-          name, Host{key.created, differences(fingerprint(), field_of_host(key, "constraints")),
-                     field_of_host(key, "consent") == true});
-    });
-  }
+  read_hosts();
   changed_();
+}
+
+// Only the keys that have changed are parsed, since every host sees every other one join.
+void Membership::read_hosts() {
+  auto earlier = std::exchange(hosts_, {});
+  has_older_host_ = false;
+  listing().for_each(fleet::kHostKeys, [&](const std::string& key, const StoredKey& stored) {
+    const std::string name = key.substr(std::string_view(fleet::kHostKeys).size());
+    auto known = earlier.extract(name);
+    const bool is_known = known && known.mapped().modified == stored.modified;
+    const auto host =
+        is_known ? hosts_.insert(hosts_.end(), std::move(known))
+                 : hosts_.emplace_hint(
+                       hosts_.end(), name,
+                       Host{stored.created,
+                            differences(fingerprint(), field_of_host(stored, "constraints")),
+                            field_of_host(stored, "consent") == true,
+                            field_of_host(stored, "request_keys") == true, stored.modified});
+    has_older_host_ |= !host->second.knows_request_keys;
+  });
 }
 
 std::vector<std::string> Membership::take_orders() {
   std::vector<std::string> orders;
   const Revision last = saved_.last_order;
-  key_cache_.for_each(kOrderKeys, [&](std::string_view, const StoredKey& key) {
+  listing().for_each(fleet::kOrderKeys, [&](const std::string&, const StoredKey& key) {
     if (key.modified <= last) return;
     orders.push_back(key.value);
     saved_.last_order = std::max(saved_.last_order, key.modified);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "common/logic/fleet/stored_roster.h"
 #include "daemon/fleet/key_cache.h"
 #include "daemon/fleet/saved_membership.h"
 
@@ -13,6 +14,8 @@ class Membership {
     Revision joined = 0;
     std::vector<std::string> differences;  // the constraints that differ from this host's
     bool knows_consent = false;
+    bool knows_request_keys = false;
+    Revision modified = 0;
   };
 
   Membership(EventLoop& loop, Etcd& etcd, FleetConfig config, std::function<void()> changed);
@@ -24,17 +27,25 @@ class Membership {
   Uptime valid_until() const { return saved_.valid_until; }
   const fleet::Fingerprint& fingerprint() const { return saved_.fingerprint; }
   Revision joined() const { return saved_.joined; }
-  LeaseId lease() const { return saved_.lease; }
+  fleet::Writer writer() const { return {config_.host, saved_.joined, saved_.lease}; }
   const std::string& last_error() const { return last_error_; }  // empty if none
-  std::string own_key() const { return std::string(kHostKeys) + config_.host; }
+  std::string own_key() const { return fleet::kHostKeys + config_.host; }
 
   // Since when the roster has listed a request that this host no longer has. If that lasts, the
   // lease is not renewed, so that the other hosts remove the request when the lease expires.
   void set_unsaved_drop(std::optional<Uptime> since, std::string cause);
 
-  const KeyCache& key_cache() const { return key_cache_; }
+  // A host that follows the roster keeps a copy of all keys, and any other only of the hosts and
+  // orders. It follows at first.
+  void set_following(bool follows);
+  bool is_following() const { return range_ == KeyRange::kAll; }
+  bool has_all_keys() const { return is_following() && key_cache_.holds(range_); }
+  const KeyListing& listing() const { return key_cache_.listing(); }
+  // For when the watch is late.
+  void list_soon();
+
   const std::map<std::string, Host>& hosts() const { return hosts_; }
-  void apply_commit(const Transaction& transaction, Commit commit);
+  bool has_older_host() const { return has_older_host_; }
 
   // The orders that have come since the last call, on any earlier daemon of this boot too.
   std::vector<std::string> take_orders();
@@ -46,10 +57,15 @@ class Membership {
   std::string own_value() const;
   void update_own_key();
   void claim_name(LeaseId lease, Uptime asked);
+  void remove_earlier_key(LeaseId lease, Uptime asked);
   void confirm(std::optional<Uptime> valid_until);
+  void check(const std::string& folder, std::optional<Uptime> valid_until);
+  void list(std::optional<Uptime> valid_until);
+  void end_heartbeat(std::optional<Uptime> valid_until);
   bool is_drop_overdue() const;
   void watch();
   void on_keys_changed();
+  void read_hosts();
   void rejoin();
   void retry(const std::string& last_error, Uptime pause);
 
@@ -62,8 +78,10 @@ class Membership {
   std::string last_error_;
   KeyCache key_cache_;
   std::map<std::string, Host> hosts_;
-  std::pair<size_t, Revision> hosts_as_of_;  // how many keys, and the newest
-  bool can_read_ = false;                    // the last listing worked
+  bool has_older_host_ = false;
+  KeyRange range_ = KeyRange::kAll;
+  bool must_list_ = false;
+  bool can_read_ = false;  // the last read worked
   std::optional<Uptime> drop_unsaved_since_;
   std::string unsaved_cause_;
   bool watching_ = false;

@@ -10,7 +10,10 @@ namespace {
 
 constexpr const char* kMembershipPath = "/run/rbacd/fleet";
 constexpr size_t kLargestFile = size_t{16} << 20;
-constexpr int kFormatVersion = 1;
+// An older daemon must not carry on this one's membership: its key would say that it reads a key
+// for each request, and it could not remove its own. So it must not be able to read this file.
+constexpr int kFormatVersion = 2;
+constexpr int kOlderFormatVersion = 1;
 
 SavedMembership new_membership() {
   sd_id128_t id{};
@@ -24,8 +27,9 @@ SavedMembership new_membership() {
 SavedMembership load_membership(const FleetConfig& config) try {
   const auto text = read_file(kMembershipPath, kLargestFile);
   const auto saved = text ? parse_object(*text) : text.error();
-  if (!saved || saved->at("version") != kFormatVersion || saved->at("host") != config.host ||
-      saved->at("prefix") != config.prefix) {
+  if (!saved ||
+      (saved->at("version") != kFormatVersion && saved->at("version") != kOlderFormatVersion) ||
+      saved->at("host") != config.host || saved->at("prefix") != config.prefix) {
     return new_membership();
   }
   // An etcd lease cannot change its length, so a new length means rejoining.

@@ -30,7 +30,8 @@ std::string_view without_last_error(std::string_view obstacle) {
 
 std::optional<OtherHosts> other_hosts_in(const LiveRoles& live_roles, const FleetStatus& status) {
   if (!status.agreed) return std::nullopt;
-  OtherHosts others{.without_consent = status.hosts_without_consent};
+  OtherHosts others{.without_consent = status.hosts_without_consent,
+                    .lacks_named = status.lacks_named};
   for (const fleet::Entry& entry : status.agreed->roster().entries) {
     const auto role = live_roles.policy().find_role(entry.name.role);
     if (entry.name.host == live_roles.host() || !role || !live_roles.policy().takes_partners(*role))
@@ -105,7 +106,7 @@ fleet::Entry entry_with(const LiveRoles& live_roles, Request request, const Show
 
 void apply_fleet_status(LiveRoles& live_roles, FleetStatus status) {
   const fleet::ViewPtr before = live_roles.fleet_status().agreed;
-  if (status.agreed != before ||
+  if (status.agreed != before || status.lacks_named != live_roles.fleet_status().lacks_named ||
       status.hosts_without_consent != live_roles.fleet_status().hosts_without_consent)
     follow_other_hosts(live_roles, status);
   Event event{.kind = Event::Kind::kFleet,

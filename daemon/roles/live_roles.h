@@ -27,6 +27,7 @@ struct FleetStatus {
   fleet::ViewPtr expected;  // the same, with what this host is about to write
   std::string obstacle;     // why no fleet role can be active here, if none can
   std::vector<std::string> hosts_without_consent;
+  bool lacks_named = false;  // see OtherHosts
 };
 
 // This host's sessions and their requests. Each step on them is told to the listeners as an Event.

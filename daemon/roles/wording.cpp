@@ -19,6 +19,13 @@ std::string why_waiting(const LiveRoles& live_roles, SessionId session,
   for (const RoleId role : roles) {
     if (live_roles.engine().state({session, role}) != State::kWaiting) continue;
     const Policy& policy = live_roles.policy();
+    const auto behind = live_roles.activations().hosts_without_consent();
+    if (!behind.empty() && policy.shared_constraint_of(role) &&
+        !live_roles.engine().agreement({session, role}).with.empty()) {
+      lines.push_back(policy.role(role).name + " is waiting: --with needs a newer rbacd on " +
+                      prose_list(behind) + "\nAsk an administrator to upgrade it");
+      continue;
+    }
     const std::string awaits = explain_consent(live_roles.activations(), {session, role});
     if (!awaits.empty()) lines.push_back(awaits);
     if (!awaits.empty() && live_roles.activations().term({session, role}).proposed_version == 0)

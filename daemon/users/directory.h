@@ -3,6 +3,7 @@
 #include <functional>
 #include <map>
 
+#include "common/logic/terms/request_term.h"
 #include "daemon/io/background.h"
 #include "daemon/users/user_lookup.h"
 

@@ -9,7 +9,9 @@ pytest.register_assert_rewrite("harness")
 from fleet_support import Fleet
 from harness.accounts import create_accounts
 from harness.daemon import Daemon
+from harness.etcd_proxy import Proxy
 from harness.files import Files
+from harness.fleet import FLEET_EYES
 from harness.login import Login, prepare_shells
 from harness.processes import end_all_but, live_pids
 from harness.sshd import start_sshd
@@ -122,3 +124,14 @@ def fleet(files):
 def at(terminals):
     """at(host, "alice") is a Login on one of the fleet's hosts."""
     return lambda host, user, **options: terminals(host.log_in(user, **options))
+
+
+@pytest.fixture
+def proxy(fleet, request):
+    """A fleet whose host db is stopped, and will reach etcd through the proxy. A parameter is the policy."""
+    db, _, _ = fleet.start(getattr(request, "param", FLEET_EYES))
+    server = Proxy(fleet.etcd.members[0])
+    db.stop()
+    db.configure(endpoints=[server.url])
+    yield server
+    server.stop()

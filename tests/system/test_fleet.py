@@ -4,7 +4,6 @@ import json
 import subprocess
 
 from fleet_support import await_roles, pair_up
-from harness.etcd import encoded
 from harness.fleet import FLEET_EYES
 from harness.policies import with_terms
 from harness.wait import wait_until
@@ -53,7 +52,7 @@ def test_no_one_is_her_own_witness_even_in_a_race(fleet, at):
         assert "not-your-own-witness" in commands[0].text + commands[1].text
         for login in (here, there):
             login.run("rbac-activate --drop").ok()
-        wait_until(lambda: not fleet.etcd.get("/rbacd/roster")["requests"])
+        wait_until(lambda: not fleet.etcd.requests())
 
     here.activate("operator --no-wait")
     refused = there.activate("reader witness")
@@ -70,7 +69,7 @@ def test_one_witness_serves_one_of_two_racing_operators(fleet, at):
     for _ in range(6):
         for login in operators:
             login.run("rbac-activate --drop").ok()
-        wait_until(lambda: len(fleet.etcd.get("/rbacd/roster")["requests"]) == 1)
+        wait_until(lambda: len(fleet.etcd.requests()) == 1)
         commands = [login.start("rbac-activate --no-wait operator") for login in operators]
         assert sorted(command.wait() for command in commands) == [0, 3]
 
@@ -134,19 +133,19 @@ def test_a_role_that_waits_on_its_own_host_is_never_listed_as_active(fleet, at):
     policy = FLEET_EYES.replace('across = "fleet"\nheld', "held")
     db, _, _ = fleet.start(policy)
     assert at(db, "alice").activate("operator --no-wait").code == 3
-    [key] = fleet.etcd.call("kv/range", key=encoded("/rbacd/roster"))["kvs"]
-    assert key["version"] == "1" and fleet.etcd.get("/rbacd/roster")["requests"][0]["held_back"]
+    [key] = fleet.etcd.keys("/rbacd/requests/").values()
+    assert key["version"] == "1" and json.loads(key["value"])["held_back"]
     at(db, "bob").activate("witness").ok()
-    wait_until(lambda: not any("held_back" in one for one in fleet.etcd.get("/rbacd/roster")["requests"]))
+    wait_until(lambda: not any("held_back" in one for one in fleet.etcd.requests().values()))
 
 
 def test_a_restart_keeps_the_team(fleet, at):
     db, bastion, web = fleet.start()
     alice, bob = at(db, "alice"), at(bastion, "bob")
     pair_up(alice, bob)
-    joined = fleet.etcd.get("/rbacd/roster")
+    joined = fleet.etcd.keys("/rbacd/requests/")
     db.stop()
     db.start()
     db.await_step()
     await_roles(alice, ["operator"])
-    assert fleet.etcd.get("/rbacd/roster") == joined and not bastion.log(event="suspension")
+    assert fleet.etcd.keys("/rbacd/requests/") == joined and not bastion.log(event="suspension")

@@ -33,7 +33,6 @@ def test_he_agrees_to_what_she_asked_on_another_host_and_to_nothing_else(fleet, 
     bob.wait_for_notice("alice, whom it was for, has no request left")
     await_states(web, carol="waiting")
     assert not web.log(event="activation")
-    assert fleet.etcd.get("/rbacd/roster")["version"] == 1
 
 
 def test_he_agrees_to_her_next_request_and_a_quick_second_one_does_not_ride_on_it(fleet, at, can_sudo):

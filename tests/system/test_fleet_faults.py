@@ -69,7 +69,7 @@ def test_a_killed_hosts_witness_is_replaced(fleet, at, team):
     await_roles(carol, ["witness"])
     assert alice.active() == ["operator"] and not db.log(event="suspension")
     bastion.start()
-    wait_until(lambda: len(fleet.etcd.get("/rbacd/roster")["requests"]) == 3)
+    wait_until(lambda: len(fleet.etcd.requests()) == 3)
     await_roles(bob, waiting=["witness"])
 
 

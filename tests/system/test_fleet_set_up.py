@@ -82,20 +82,27 @@ def test_the_roster_keeps_its_format_and_a_strange_one_fails_closed(fleet, at):
     db, bastion, _ = fleet.start()
     alice, bob = at(db, "alice"), at(bastion, "bob")
     pair_up(alice, bob)
-    roster = fleet.etcd.get("/rbacd/roster")
-    joined = [request["joined"] for request in roster["requests"]]
-    for added in roster["requests"]:  # what a partner is shown; an older host ignores it
-        assert added.pop("from").startswith("login from") and added.pop("request") > 0
-    assert roster == {"version": 1, "settled": True, "teams": [{"constraint": "four-eyes", "members": [0, 1]}], "requests": [
-        {"host": "db", "joined": joined[0], "session": 1, "user": "alice", "role": "operator", "active": True},
-        {"host": "bastion", "joined": joined[1], "session": 1, "user": "bob", "role": "witness", "active": True},
-    ]}
-    for value, words in (("{", "is damaged"), ('{"version": 99}', "version")):
-        fleet.etcd.put("/rbacd/roster", value)
+    joined = {key: stored["create_revision"] for key, stored in fleet.etcd.keys("/rbacd/hosts/").items()}
+    hers = f"/rbacd/requests/alice/db/{joined['/rbacd/hosts/db']}/1/operator"
+    his = f"/rbacd/requests/bob/bastion/{joined['/rbacd/hosts/bastion']}/1/witness"
+    requests = fleet.etcd.requests()
+    for shown in requests.values():  # to a partner
+        assert shown.pop("from").startswith("login from") and shown.pop("request") > 0
+    assert requests == {
+        hers: {"version": 1, "order": 1, "active": True, "teams": {"four-eyes": 1}},
+        his: {"version": 1, "order": 2, "active": True, "teams": {"four-eyes": 1}},
+    }
+    assert fleet.etcd.get("/rbacd/roster") == {"version": 3, "settled": True}
+    for key, value, words in (
+        ("/rbacd/roster", "{", "is damaged"), ("/rbacd/roster", '{"version": 99}', "version"),
+        (his, "{", "is damaged"), ("/rbacd/requests/stray", '{"version": 99}', "version"),
+    ):
+        fleet.etcd.put(key, value)
         db.await_obstacle(words)
         assert alice.active() == []
-    fleet.etcd.call("kv/deleterange", key=encoded("/rbacd/roster"))
-    await_roles(alice, ["operator"])
+        fleet.etcd.call("kv/deleterange", key=encoded("/rbacd/roster"))
+        await_roles(alice, ["operator"])
+    assert set(fleet.etcd.requests()) == {hers, his}
 
 
 def test_a_new_lease_length_takes_effect_at_a_restart(fleet):

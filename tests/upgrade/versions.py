@@ -45,11 +45,12 @@ def runs(daemon: Daemon, tree: Path) -> bool:
     return filecmp.cmp(f"/proc/{daemon.process.pid}/exe", tree / DAEMON, shallow=False)
 
 
-def restart_as_present(host: Host) -> None:
+def restart_as(tree: Path, host: Host) -> None:
+    install(tree)
     host.stop()
     host.start()
     host.await_step()
-    assert runs(host, PRESENT)
+    assert runs(host, tree)
 
 
 def includes(new: object, old: object) -> bool:

@@ -24,8 +24,13 @@ void add_terminals_and_logind_ids(Json& sessions) {
 void say_fleet(const Json& fleet) {
   const std::string obstacle = fleet.at("obstacle");
   Json names = Json::array();
-  for (const Json& host : fleet.at("hosts")) names.push_back(host.at("name"));
+  Json older = Json::array();
+  for (const Json& host : fleet.at("hosts")) {
+    names.push_back(host.at("name"));
+    if (host.value("older", false)) older.push_back(host.at("name"));
+  }
   if (!names.empty()) cli::say("Hosts in the fleet: " + cli::format_names(names));
+  if (!older.empty()) cli::say("Hosts with an older rbacd: " + cli::format_names(older));
   if (!obstacle.empty()) cli::say("No fleet role can be active here: " + obstacle);
 }
 

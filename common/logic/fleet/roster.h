@@ -2,6 +2,7 @@
 
 // What all hosts agree on: every request of a fleet role, and which of them are active.
 
+#include <map>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -15,6 +16,8 @@ namespace rbac::fleet {
 inline constexpr int kRosterVersion = 1;
 // While any request names its partners. A host that would ignore the names must not judge it.
 inline constexpr int kRosterVersionWithNames = 2;
+// Of the marker, which says that each request has a key of its own.
+inline constexpr int kMarkerVersion = 3;
 
 // Identifies one request in the whole fleet.
 struct Name {
@@ -40,6 +43,11 @@ struct Entry {
   std::optional<ShownTerms> proposal;
   bool operator==(const Entry&) const = default;
 
+  // Whether it differs at most in being active.
+  bool asks_the_same(Entry other) const {
+    other.active = active;
+    return *this == other;
+  }
   ShownTerms terms() const {
     return {agreement.version, reason, limit, ends_with_command, other_reasons};
   }
@@ -57,7 +65,25 @@ struct Roster {
   bool settled = true;  // false: entries were taken out without the engine
 };
 
+// The whole roster in one value.
 std::string format_roster(const Roster& roster);
 Result<Roster> parse_roster(std::string_view text);
+
+// What stands in its place while each request has a key. It holds only Roster::settled.
+std::string format_marker(bool settled);
+std::optional<bool> parse_marker(std::string_view text);
+
+// One request, as its own key holds it.
+struct Record {
+  Entry entry;
+  uint64_t order = 0;                     // higher is newer
+  std::map<std::string, uint64_t> teams;  // by constraint: the order of the team's oldest member
+  bool operator==(const Record&) const = default;
+};
+
+std::string folder_of_user(std::string_view user);
+std::string key_of(const Name& name);
+std::string format_record(const Record& record);
+Result<Record> parse_record(const std::string& key, std::string_view text);
 
 }  // namespace rbac::fleet

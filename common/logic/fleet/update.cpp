@@ -41,10 +41,7 @@ class RosterUpdater {
   bool has_work() const {
     const auto is_listed = [&](const auto& wanted) {
       const Entry* listed = view_.find(wanted.first);
-      if (listed == nullptr) return false;
-      Entry as_wanted = *wanted.second;
-      as_wanted.active = listed->active;
-      return *listed == as_wanted;
+      return listed != nullptr && listed->asks_the_same(*wanted.second);
     };
     return !view_.roster().settled || !std::ranges::all_of(wanted_, is_listed) ||
            !std::ranges::all_of(view_.roster().entries,
@@ -121,9 +118,11 @@ class RosterUpdater {
       objection = {"the fleet has no room for more requests; try again later"};
     if (!objection) {
       const auto names = [](const Entry& entry) { return entry.agreement.with.size(); };
-      roster_engine.engine().request(roster_engine.session_of(requester), roles, {},
-                                     std::ranges::max_element(batch, {}, names)->agreement);
-      for (const Entry& entry : batch) amend(roster_engine, entry);
+      host_state_.meter(requester, [&] {
+        roster_engine.engine().request(roster_engine.session_of(requester), roles, {},
+                                       std::ranges::max_element(batch, {}, names)->agreement);
+        for (const Entry& entry : batch) amend(roster_engine, entry);
+      });
     }
     for (const Entry& entry : batch) {
       objection ? void(update.refused.emplace(entry.name, *objection)) : keep(entry);

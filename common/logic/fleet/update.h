@@ -3,6 +3,7 @@
 // Computes one host's next change to the roster. It does no I/O: the caller stores the result in an
 // etcd transaction.
 
+#include <functional>
 #include <map>
 
 #include "common/logic/fleet/view.h"
@@ -20,6 +21,9 @@ struct HostState {
   std::string host;
   std::map<std::string, uint64_t> members;  // the hosts that are alive, and when each joined
   std::vector<Batch> wanted;                // all that this host has or asks for, oldest first
+  // Runs the step that admits a request, so that its cost can be counted against the user.
+  std::function<void(const Name&, const std::function<void()>& step)> meter =
+      [](const Name&, const std::function<void()>& step) { step(); };
 };
 
 struct RosterUpdate {

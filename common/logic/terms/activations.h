@@ -50,6 +50,8 @@ struct KnownRequest {
 struct OtherHosts {
   std::vector<KnownRequest> requests;        // oldest first
   std::vector<std::string> without_consent;  // hosts whose rbacd does not know --with
+  // Because of such hosts, requests with names may be missing. So no one counts as having left.
+  bool lacks_named = false;
 };
 
 // A request whose names, version or proposal a step has changed.

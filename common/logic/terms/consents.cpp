@@ -58,11 +58,6 @@ std::optional<Objection> Activations::judge_names(
           "--with is refused: this host is out of sync with the fleet, so it cannot show what you "
           "would agree to\nTry again later, or ask an administrator to run: rbacctl status"};
     }
-    if (names && policy().shared_constraint_of(role) && !hosts_without_consent().empty()) {
-      return Objection{policy().role(role).name + " is refused: --with needs a newer rbacd on " +
-                       prose_list(hosts_without_consent()) +
-                       "\nAsk an administrator to upgrade it"};
-    }
   }
   const auto takes_partners = [&](RoleId role) { return policy().takes_partners(role); };
   if (options.with.empty() || std::ranges::any_of(roles, takes_partners)) return std::nullopt;
@@ -277,6 +272,8 @@ std::map<Request, std::string> Activations::find_strikes(std::set<std::string> u
       };
       if (leaving.contains(request) || agreement.consent_to(user)->agreed.empty() ||
           is_unsure_of_fleet(request.role) ||
+          (other_hosts_ && other_hosts_->lacks_named &&
+           policy().shared_constraint_of(request.role)) ||
           std::ranges::any_of(requests_of_partner(user, request), stays)) {
         continue;
       }

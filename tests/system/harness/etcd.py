@@ -19,6 +19,10 @@ def encoded(text: str) -> str:
     return base64.b64encode(text.encode()).decode()
 
 
+def decoded(text: str) -> str:
+    return base64.b64decode(text).decode()
+
+
 def make_authority(folder: Path, addresses: list[str]) -> None:
     """Writes ca.pem, and server and client .pem and .key files."""
     new = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
@@ -96,7 +100,16 @@ class Etcd:
 
     def get(self, key: str) -> Any:
         keys = self.call("kv/range", key=encoded(key)).get("kvs")
-        return json.loads(base64.b64decode(keys[0]["value"])) if keys else None
+        return json.loads(decoded(keys[0]["value"])) if keys else None
+
+    def keys(self, folder: str) -> dict[str, dict[str, Any]]:
+        """As etcd describes them, with the values decoded."""
+        found = self.call("kv/range", key=encoded(folder), range_end=encoded(folder[:-1] + "0")).get("kvs", [])
+        return {decoded(key["key"]): key | {"value": decoded(key.get("value", ""))} for key in found}
+
+    def requests(self) -> dict[str, Any]:
+        """The roster's requests, while each has a key."""
+        return {key: json.loads(stored["value"]) for key, stored in self.keys("/rbacd/requests/").items()}
 
     def put(self, key: str, value: str) -> int:
         return int(self.call("kv/put", key=encoded(key), value=encoded(value))["header"]["revision"])

@@ -19,6 +19,15 @@ FLEET_EYES = (
 )
 
 
+def many_fleet_roles(count: int, members: list[str]) -> str:
+    """The roles many0, many1 and so on. Each is under a fleet dsd of its own, and needs no password."""
+    return "".join(
+        f"[roles.many{n}]\nmembers = {json.dumps(members)}\nauthenticate = false\n[roles.other{n}]\n"
+        f'[constraints.apart{n}]\nkind = "dsd"\nroles = ["many{n}", "other{n}"]\nper = "user"\nacross = "fleet"\n'
+        for n in range(count)
+    )
+
+
 class Host(Daemon):
     def __init__(self, name: str, etcd: Etcd, **settings: object) -> None:
         super().__init__()
