@@ -76,7 +76,7 @@ inline constexpr Rate kNoticesToOthers{3, std::chrono::seconds(30)};  // for eac
 // Requests for fleet roles, since each is work for every host that follows the roster.
 inline constexpr Rate kFleetRequests{200, Uptime(250)};
 // What a user's requests and commands store in etcd. Over it, new ones are refused.
-inline constexpr ByteRate kFleetBytes{size_t{16} << 20, size_t{8} << 10};
+inline constexpr ByteRate kFleetBytes{size_t{4} << 20, size_t{8} << 10};
 // Declines, and drops in all logins of a fleet, which are stored in etcd.
 inline constexpr Rate kUserOrders{10, std::chrono::seconds(30)};
 // Actions on other hosts' commands. A partner may have to approve many in a row.

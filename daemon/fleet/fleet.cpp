@@ -76,8 +76,10 @@ void Fleet::on_event(const Event& event) {
 void Fleet::propose(SessionId session, std::span<const RoleId> roles,
                     const ActivationOptions& options, Answer answer) {
   fleet::Batch entries;
-  for (const RoleId role : roles)
+  for (const RoleId role : roles) {
     entries.push_back(roster_entry(live_roles_, {session, role}, options));
+    writer_.forget_refusal(name_of({session, role}));
+  }
   proposals_.push_back({policy_,
                         session,
                         {roles.begin(), roles.end()},

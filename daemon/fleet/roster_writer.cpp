@@ -43,7 +43,7 @@ bool RosterWriter::is_ready() const {
 }
 
 std::set<fleet::Name> RosterWriter::take_refused() {
-  return has_caught_up() ? std::exchange(refused_, {}) : std::set<fleet::Name>();
+  return has_succeeded_ && has_caught_up() ? std::exchange(refused_, {}) : std::set<fleet::Name>();
 }
 
 void RosterWriter::note_retractions(const fleet::Roster& before, const fleet::Roster& next) {
@@ -65,22 +65,20 @@ void RosterWriter::write(const Transaction& transaction, const fleet::Roster& be
   is_writing_ = true;
   unconfirmed_ = fleet::write_basis(membership_.listing(), membership_.writer());
   note_retractions(before, update.roster);
-  std::set<fleet::Name> refused;
-  for (const auto& [name, objection] : update.refused) refused.insert(name);
-  etcd_.commit(transaction,
-               [this, refused = std::move(refused), since = transaction.since, joined = joined_,
-                succeeded = std::move(succeeded)](const Result<Commit>& commit) {
-                 is_writing_ = false;
-                 error_ = commit ? "" : printable(commit.error().message);
-                 if (!commit) pause_.fire_in(kPauseAfterFailedWrite);
-                 if (!commit || joined != membership_.joined()) return done_();
-                 awaited_ = commit->succeeded ? commit->revision : since + 1;
-                 if (commit->succeeded) {
-                   succeeded();
-                   refused_ = refused;
-                 }
-                 has_caught_up() ? done_() : watch_is_late_.fire_in(kLongestWatchDelay);
-               });
+  has_succeeded_ = false;
+  refused_.clear();
+  for (const auto& [name, objection] : update.refused) refused_.insert(name);
+  etcd_.commit(transaction, [this, since = transaction.since, joined = joined_,
+                             succeeded = std::move(succeeded)](const Result<Commit>& commit) {
+    is_writing_ = false;
+    error_ = commit ? "" : printable(commit.error().message);
+    if (!commit) pause_.fire_in(kPauseAfterFailedWrite);
+    if (!commit || joined != membership_.joined()) return done_();
+    awaited_ = commit->succeeded ? commit->revision : since + 1;
+    has_succeeded_ = commit->succeeded;
+    if (has_succeeded_) succeeded();
+    has_caught_up() ? done_() : watch_is_late_.fire_in(kLongestWatchDelay);
+  });
 }
 
 }  // namespace rbac::daemon

@@ -26,6 +26,8 @@ class RosterWriter {
   const std::set<fleet::Name>& retracted() const { return retracted_; }
   // The requests that the last write refused, once the keys are at least as new as that write.
   std::set<fleet::Name> take_refused();
+  // For a new request, which is not the one of that name that an earlier write refused.
+  void forget_refusal(const fleet::Name& name) { refused_.erase(name); }
   const std::string& error() const { return error_; }  // of the last write; empty if none
 
  private:
@@ -41,6 +43,7 @@ class RosterWriter {
   Revision joined_ = 0;
   Revision awaited_ = 0;  // the next write must start from keys as new as this
   bool is_writing_ = false;
+  bool has_succeeded_ = false;
   std::string error_;
   EventSource pause_;
   EventSource watch_is_late_;

@@ -80,17 +80,18 @@ def test_a_break_glass_alert_reaches_a_user_with_no_fleet_role(fleet, at, proxy)
 
 
 FLOOD = """
-import json, socket
-prompts = []  # while four are open, further calls are refused before they cost a PAM stack
-for _ in range(2000):
-    prompts.append(socket.socket(socket.AF_UNIX))
-    prompts[-1].connect("/run/rbacd/rbacd.sock")
-    prompts[-1].sendall(json.dumps({"method": "io.rbacd.Activate", "parameters": {"roles": ["witness"]}}).encode() + bytes(1))
-    reply = prompts[-1].recv(65536).decode()
-    if "quota of changes in the fleet" in reply:
-        raise SystemExit(0)
-    if "error" in reply:
-        prompts.pop().close()
+import json, select, socket
+calls = []
+for _ in range(1000):
+    calls.append(socket.socket(socket.AF_UNIX))
+    calls[-1].connect("/run/rbacd/rbacd.sock")
+    calls[-1].sendall(json.dumps({"method": "io.rbacd.Activate", "parameters": {"roles": ["witness"]}}).encode() + bytes(1))
+    for call in select.select(calls[4:], [], [], 0.02)[0]:
+        if b"quota of changes in the fleet" in call.recv(65536):
+            raise SystemExit(0)
+    # The first four keep their prompts open, so the others queue, and cost no PAM stack.
+    if len(calls) > 40:
+        calls.pop(4).close()
 raise SystemExit(1)
 """
 
@@ -113,7 +114,11 @@ def test_what_a_user_stores_in_etcd_is_limited(fleet, at):
     fleet.etcd.put("/rbacd/roster", json.dumps({"version": 1, "settled": True, "teams": [], "requests": [large]}))
 
     carol = at(db, "carol")
-    refusal = next(filter(lambda result: result.code != 0, (carol.run(f"rbac-activate many0 --reason {n}") for n in range(200))))
+    for number in range(20):
+        if (refusal := carol.run(f"rbac-activate many0 --reason {number}")).code != 0:
+            break
+        wait_until(lambda: fleet.etcd.get("/rbacd/roster")["requests"][-1]["reason"] == str(number), "her new reason")
+        db.await_step()
     assert "quota of changes in the fleet" in refusal.err
     carol.run("rbac-activate --drop").ok()
     wait_until(lambda: len(fleet.etcd.get("/rbacd/roster")["requests"]) == 1, "her drop")

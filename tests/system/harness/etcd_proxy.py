@@ -27,6 +27,7 @@ class Proxy(http.server.ThreadingHTTPServer):
         self.events_flow = True
         self.transactions: list[Any] = []
         self.watched: list[Any] = []
+        self.last_watch: object = None
         self.watches_from = ""  # the first key of the last watch
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
@@ -56,6 +57,7 @@ class _Relay(http.server.BaseHTTPRequestHandler):
         if not self.server.admits(self.path, body):
             return
         if is_watch:
+            self.server.last_watch = self
             self.server.watches_from = decoded(body["create_request"]["key"])
         member = http.client.HTTPConnection(self.server.member.address, 2379)
         member.request("POST", self.path, text)
@@ -65,7 +67,7 @@ class _Relay(http.server.BaseHTTPRequestHandler):
         self.end_headers()
         for line in reply:
             self.server.replies_flow.wait()
-            if is_watch:
+            if self.server.last_watch is self:
                 self.server.watched.append(json.loads(line).get("result", {}))
             if self.server.events_flow or not is_watch:
                 self.wfile.write(line)
