@@ -8,7 +8,7 @@
 #include "etcd.pml"
 #include "host.pml"
 
-/* The steps that are bound to happen. All others are up to users, administrators or bad luck. */
+/* The steps that are bound to happen. */
 #define CAN_LIST(h)       \
   (host[h].in_time &&     \
    (host[h].restarted || !following[h] && (host[h].wanted || host[h].is_old || etcd.unflagged)))
@@ -25,13 +25,21 @@
 byte changes = CHANGES;
 byte faults = FAULTS;
 
+/* The steps that may happen, or not. */
+#define CAN_CHANGE(h, r) (changes && HAS(REQUESTS_ON(h), r))
 #define CAN_ABANDON(h) (!AWAITED(h).viable || !ABANDONED(h).viable)
+#define CAN_LOSE(h) (LOSS && faults && host[h].writing && CAN_ABANDON(h))
+#define CAN_JOIN(h) (!IS_MEMBER(h) && host[h].joins < 2)
+#define CAN_CUT_OFF(h) (PARTITION && faults && host[h].in_time)
+#define CAN_RESTART(h) (host[h].in_time && CAN_ABANDON(h))
+#define CAN_UPGRADE(h) (HAS(UPGRADED, h) && host[h].is_old && CAN_RESTART(h))
+#define CAN_IDLE(h)                                                                  \
+  (host[h].in_time && following[h] && !host[h].restarted && !host[h].is_old &&       \
+   !host[h].wanted && !cache[h].unflagged && !host[h].writing && !host[h].behind)
 
 inline request_or_drop(r) {
   changes--;
-  me.wanted = me.wanted ^ BIT(r);
-  me.doubted = me.doubted & ~ENTRIES_OF(BIT(r));
-  me.confirmed = me.confirmed & ~ENTRIES_OF(BIT(r))
+  me.wanted = me.wanted ^ BIT(r)
 }
 
 inline join() {
@@ -44,10 +52,10 @@ inline join() {
 inline list_keys() {
   following[h] = true;
   take_snapshot();
-  WHEN(me.restarted && PLANT != NO_RETRACTION_AT_RESTART)
+  WHEN(me.restarted && PLANT != NO_INHERITED_WRITE)
     survey(cache[h].roster);
     me.retracted = listed & OWN_ENTRIES(h) & ~me.honoured;
-    me.unsure = !me.is_old
+    me.unconfirmed = !me.is_old
   END;
   me.restarted = false
 }
@@ -55,10 +63,10 @@ inline list_keys() {
 /* The old build records its own write in its cache, and gets a listing with a failure. */
 inline land_and_reply() {
   if
-  :: SUCCEEDS(AWAITED(h)) ->
+  :: SUCCEEDS(awaited) ->
      me.confirmed = me.doubted;
      me.behind = !me.is_old;
-     commit(AWAITED(h));
+     commit(awaited);
      WHEN(me.is_old && modified[h] & ROSTER_KEY)
        cache[h].roster = etcd.roster;
        modified[h] = 0;
@@ -71,10 +79,33 @@ inline land_and_reply() {
   end_write()
 }
 
+inline heartbeat() {
+  me.in_time = true;
+  WHEN(following[h]) advance_cache() END
+}
+
+inline lose_lease() {
+  expire_lease();
+  stop_following();
+  me.restarted = false
+}
+
+inline set_flag() {
+  etcd.unflagged = etcd.unflagged & ~BIT(h)
+}
+
 inline restart() {
   abandon_write();
   forget_roster();
   me.restarted = true
+}
+
+/* `spin -t` prints this for each step of a trail. */
+#define SAY(text) printf("host %d ", h); printf(text)
+
+inline show_state() {
+  printf("\n    etcd %x, split %d | cache %x, wanted %x, honoured %x, retracted %x, writing %d\n",
+         etcd.roster, etcd.split, cache[h].roster, me.wanted, me.honoured, me.retracted, me.writing)
 }
 
 proctype Daemon(byte h) {
@@ -82,35 +113,36 @@ end:
   do
   :: atomic {
        if
-       /* Users. Only host 2 can have a second request. */
-       :: d_step { changes -> request_or_drop(h) }
-       :: d_step { changes && HAS(REQUESTS_ON(h), 3) -> request_or_drop(3) }
+       /* Users. Request h is on host h, and only host 2 can have a second. */
+       :: d_step { CAN_CHANGE(h, h) -> SAY("requests or drops its role"); request_or_drop(h) }
+       :: d_step { CAN_CHANGE(h, 3) -> SAY("requests or drops its second"); request_or_drop(3) }
 
        /* The protocol. */
-       :: d_step { CAN_LIST(h) -> list_keys() }
-       :: d_step { CAN_CATCH_UP(h) -> advance_cache() }
-       :: d_step { me.writing -> land_and_reply() }
-       :: d_step { CAN_SET_FLAG(h) -> etcd.unflagged = etcd.unflagged & ~BIT(h) }
-       :: d_step { !IS_MEMBER(h) && me.joins < 2 -> join() }
+       :: d_step { CAN_JOIN(h) -> SAY("joins"); join() }
+       :: d_step { CAN_LIST(h) -> SAY("lists the keys"); list_keys() }
+       :: d_step { CAN_CATCH_UP(h) -> SAY("updates its cache"); advance_cache() }
+       :: d_step { me.writing -> SAY("gets the reply to its write"); land_and_reply() }
+       :: d_step { CAN_IDLE(h) -> SAY("is idle"); is_idle = true }
 
-       /* A lost reply. The write may land at any later time, or never. */
-       :: d_step { LOSS && faults && me.writing && CAN_ABANDON(h) -> faults--; abandon_write() }
-       :: d_step { SUCCEEDS(ABANDONED(h)) -> commit(ABANDONED(h)) }
+       /* A write whose outcome the host never learns. It may land at any later time, or never. */
+       :: d_step { CAN_LOSE(h) -> SAY("gives up on its write"); faults--; abandon_write() }
+       :: d_step {
+            CAN_LOSE(h) && awaited.viable ->
+            SAY("sends its write twice"); faults--; leave_write_under_way()
+          }
+       :: d_step { SUCCEEDS(ABANDONED(h)) -> SAY("has a write land late"); commit(ABANDONED(h)) }
 
        /* A partition that outlasts the deadline. It ends with a heartbeat, or with the lease. */
-       :: d_step { PARTITION && faults && me.in_time -> faults--; me.in_time = false }
-       :: d_step { IS_CUT_OFF(h) -> me.in_time = true; WHEN(following[h]) advance_cache() END }
-       :: d_step { IS_CUT_OFF(h) -> expire_lease(); stop_following(); me.restarted = false }
+       :: d_step { CAN_CUT_OFF(h) -> SAY("passes its deadline"); faults--; me.in_time = false }
+       :: d_step { IS_CUT_OFF(h) -> SAY("completes a heartbeat"); heartbeat() }
+       :: d_step { IS_CUT_OFF(h) -> SAY("loses its lease"); lose_lease() }
 
        /* A restart, and the upgrade. */
-       :: d_step { RESTART && faults && me.in_time && CAN_ABANDON(h) -> faults--; restart() }
-       :: d_step {
-            HAS(UPGRADED, h) && me.is_old && me.in_time && CAN_ABANDON(h) ->
-            restart();
-            me.is_old = false
-          }
+       :: d_step { RESTART && faults && CAN_RESTART(h) -> SAY("restarts"); faults--; restart() }
+       :: d_step { CAN_UPGRADE(h) -> SAY("is upgraded"); restart(); me.is_old = false }
+       :: d_step { CAN_SET_FLAG(h) -> SAY("sets its flag"); set_flag() }
        fi;
-       d_step { sync(); skip };
+       d_step { sync(); show_state() };
        d_step { check(); skip }
      }
   od
@@ -144,8 +176,8 @@ init {
     run Daemon(1);
     run Daemon(2)
   };
-  /* This makes every state accepting, so that `pan -a` reports any cycle. With finite budgets and no
-   * cycle, every run comes to rest. */
+  /* This makes every state accepting, so that `pan -a` reports any cycle. With finite budgets and
+   * no cycle, every run comes to rest. */
 accept_any_cycle:
 end:
   false

@@ -1,29 +1,30 @@
-/* What a daemon does after every event: daemon/fleet/fleet.cpp, in the old build and in the new. */
+/* What a daemon does after every event: daemon/fleet/{fleet,roster_writer}.cpp and
+ * common/logic/fleet/stored_roster.cpp. `h` is the host. The old build has only the one key. */
 
 typedef Host {
-  byte wanted;    /* requests */
-  byte honoured;  /* entries */
-  byte retracted; /* entries */
-  byte doubted;   /* the entries that were refused when the awaited write was sent */
-  byte confirmed; /* the same, once that write has succeeded */
-  byte joins;     /* how often it has joined */
+  byte wanted;     /* requests */
+  byte honoured;   /* entries */
+  byte retracted;  /* entries */
+  byte doubted;    /* the entries that were refused when the awaited write was sent */
+  byte confirmed;  /* the same, once that write has succeeded */
+  byte joins;      /* how often it has joined */
   bool is_old;
-  bool in_time;   /* its deadline has not passed */
-  bool restarted; /* it has yet to list the keys, and honours what its saved state has active */
-  bool writing;   /* it awaits a reply */
-  bool advanced;  /* its cache has advanced since it sent that write */
-  bool rebased;   /* and `roster` or its own guard has changed in it */
-  bool behind;    /* it has had the reply, and waits for its cache */
-  bool unsure     /* a write that it has given up on may still land */
+  bool in_time;    /* its deadline has not passed */
+  bool restarted;  /* it has yet to list the keys, and honours what its saved state has active */
+  bool writing;    /* it awaits a reply */
+  bool advanced;   /* its cache has advanced since it sent that write */
+  bool behind;     /* it has had the reply, and waits for its cache */
+  bool unconfirmed /* for all that its cache shows, a write of its own may still land */
 }
 
 Host host[HOSTS];
 
-/* No host knows this: the requests that have had a conflicting entry in etcd since they were made. */
+/* Only for the assertion: the requests that have had a conflict in etcd since they were made. */
 byte contested;
 
 hidden byte own, wanted, was_listed, was_active, changed, ending, to_split;
 hidden byte refusal_is_founded;
+bool is_idle; /* for one step */
 
 #define me host[h]
 #define awaited AWAITED(h)
@@ -33,8 +34,7 @@ hidden byte refusal_is_founded;
 inline advance_cache() {
   WHEN(modified[h] & (ROSTER_KEY | HOST_GUARD(h)))
     me.retracted = 0;
-    me.unsure = false;
-    me.rebased = me.writing
+    me.unconfirmed = false
   END;
   me.advanced = me.writing;
   me.behind = false;
@@ -42,16 +42,18 @@ inline advance_cache() {
 }
 
 inline end_write() {
-  clear_write(AWAITED(h));
+  clear_write(awaited);
   me.writing = false;
   me.advanced = false;
-  me.rebased = false;
   me.doubted = 0
 }
 
+inline leave_write_under_way() {
+  WHEN(awaited.viable) copy_write(ABANDONED(h), awaited) END
+}
+
 inline abandon_write() {
-  WHEN(AWAITED(h).viable) copy_write(ABANDONED(h), AWAITED(h)) END;
-  me.unsure = !me.is_old && (me.unsure || me.writing && !me.rebased);
+  leave_write_under_way();
   end_write()
 }
 
@@ -60,7 +62,7 @@ inline forget_roster() {
   me.retracted = 0;
   me.confirmed = 0;
   me.behind = false;
-  me.unsure = false
+  me.unconfirmed = false
 }
 
 inline stop_following() {
@@ -118,6 +120,7 @@ inline send_write() {
   awaited.viable = true;
   WHEN(awaited.modified & (ROSTER_KEY | GROUP_GUARD | HOST_GUARD(h))) clear_write(awaited) END;
   me.writing = true;
+  me.unconfirmed = !me.is_old;
   me.doubted = refused;
   WHEN(PLANT != NO_RETRACTION)
     me.retracted = me.retracted | own & (was_listed & ~listed | was_active & ~activated)
@@ -127,7 +130,7 @@ inline send_write() {
 /* The old build's write has compared the whole roster, so its success alone confirms a refusal. */
 inline end_refused() {
   WHEN(!me.behind)
-    ending = (me.is_old -> me.confirmed & ~was_listed : me.confirmed & refused);
+    ending = me.confirmed & (me.is_old -> wanted & ~was_listed : refused);
     ending = (PLANT == REFUSE_AT_ONCE -> refused : ending);
     refusal_is_founded = (REQUESTS_OF(ending) & ~contested) == 0;
     assert(refusal_is_founded);
@@ -136,11 +139,13 @@ inline end_refused() {
   END
 }
 
-#define MUST_WRITE(h) \
-  (changed || refused || me.retracted || me.unsure || to_split != cache[h].split)
-#define MAY_STOP(h)                                                              \
-  (!me.is_old && me.wanted == 0 && (was_listed & own) == 0 && !cache[h].unflagged && \
-   !me.writing && !me.behind && (!me.unsure || PLANT == STOP_WITH_WRITE_UNDER_WAY))
+/* Any write that succeeds makes sure that no earlier one will. */
+inline retire() {
+  if
+  :: me.unconfirmed && PLANT != STOP_WITH_WRITE_UNDER_WAY -> send_write()
+  :: else -> stop_following()
+  fi
+}
 
 inline sync_roster() {
   own = OWN_ENTRIES(h);
@@ -160,10 +165,12 @@ inline sync_roster() {
   EACH_ENTRY(e) { changed = changed | (STATE(next, e) != STATE(cache[h].roster, e)) << e };
   to_split = !me.is_old && !cache[h].unflagged;
   me.honoured = wanted & was_active & activated & ~me.retracted;
-  if
-  :: MAY_STOP(h) -> stop_following()
-  :: else -> WHEN(MUST_WRITE(h) && !me.writing && !me.behind) send_write() END
-  fi
+  WHEN(!me.writing && !me.behind)
+    if
+    :: changed || refused || me.retracted || to_split != cache[h].split -> send_write()
+    :: else -> WHEN(is_idle) retire() END
+    fi
+  END
 }
 
 inline sync() {
@@ -176,5 +183,6 @@ inline sync() {
      :: me.is_old && cache[h].split -> me.honoured = 0 /* it cannot read the marker */
      :: else -> sync_roster()
      fi
-  fi
+  fi;
+  is_idle = false
 }

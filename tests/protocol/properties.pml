@@ -1,9 +1,9 @@
 /* What must hold after every step. The verifier names the variable whose assertion fails. */
 
-hidden byte dsd_holds, teams_are_disjoint, within_window;
+hidden byte dsd_holds, teams_are_disjoint, within_window, witness_is_not_shared;
 hidden byte no_ghost_entry, no_dead_entry, all_are_listed, teams_are_formed, all_are_honoured;
 hidden byte layout_is_right;
-hidden byte all_honoured, all_wanted, all_following, new_members, at_rest, j;
+hidden byte all_honoured, all_wanted, all_following, at_rest, witnesses_in_use;
 
 inline gather() {
   all_honoured = 0;
@@ -19,7 +19,7 @@ inline gather() {
   survey(etcd.roster)
 }
 
-/* 1. No user has two separated roles honoured, or listed for hosts that are members. */
+/* 1. No user has two separated roles honoured, on whichever hosts. */
 inline check_dsd() {
   EACH_ENTRY(e) {
     dsd_holds = !(HAS(all_honoured, e) && all_honoured & CONFLICTS_OF(e));
@@ -48,6 +48,20 @@ inline check_window() {
         END
       }
     END
+  }
+}
+
+/* This is expected to fail, which shows that the searches do reach the window. */
+inline check_no_window() {
+  witnesses_in_use = 0;
+  for (i : 0 .. HOSTS - 1) {
+    EACH_ENTRY(e) {
+      WHEN(HAS(host[i].honoured & OPERATORS, e))
+        witness_is_not_shared = !HAS(witnesses_in_use, PARTNER(cache[i].roster, e));
+        assert(witness_is_not_shared);
+        witnesses_in_use = witnesses_in_use | BIT(PARTNER(cache[i].roster, e))
+      END
+    }
   }
 }
 
@@ -84,5 +98,6 @@ inline check() {
   check_dsd();
   check_teams();
   check_window();
+  WHEN(NO_WINDOW) check_no_window() END;
   WHEN(at_rest) check_settled() END
 }

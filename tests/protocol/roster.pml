@@ -72,8 +72,8 @@ inline form_teams() {
   }
 }
 
-/* `listed` must be that of `source`. As in the daemon, a host with nothing to add or remove forms no
- * teams, so nothing repairs a team that two concurrent writes have missed. */
+/* `listed` must be that of `source`. As in the daemon, a host with nothing to add or remove forms
+ * no teams, so nothing repairs a team that two concurrent writes have missed. */
 inline compute_next(source, staying, to_list) {
   next = source;
   refused = 0;

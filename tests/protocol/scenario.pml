@@ -15,7 +15,7 @@
 
 /* The kinds of fault. */
 #ifndef LOSS
-#define LOSS 0 /* a host gives up on a write, which may still land */
+#define LOSS 0 /* a reply is lost, or a write is sent twice */
 #endif
 #ifndef PARTITION
 #define PARTITION 0 /* a host's deadline passes, and then perhaps its lease */
@@ -35,11 +35,16 @@
 #define LATE 0 /* have not joined at the start */
 #endif
 
+/* Asks for more than the protocol promises: that two hosts never honour teams with one witness. */
+#ifndef NO_WINDOW
+#define NO_WINDOW 0
+#endif
+
 /* The planted faults. Each takes one rule out of the protocol. */
 #define NO_USER_COMPARE 1
 #define NO_GROUP_GUARD 2
 #define NO_RETRACTION 3
-#define NO_RETRACTION_AT_RESTART 4
+#define NO_INHERITED_WRITE 4
 #define STOP_WITH_WRITE_UNDER_WAY 5
 #define NO_RANGE_COMPARE 6
 #define NO_DEADLINE 7
