@@ -28,8 +28,9 @@ std::set<AssignedRole> assigned_roles_of(const Policy& policy) {
   return all;
 }
 
-void log_those_only_in(const std::set<AssignedRole>& these, const std::set<AssignedRole>& others,
-                       const std::string& event, const std::string& by, Audit& audit) {
+void add_those_only_in(const std::set<AssignedRole>& these, const std::set<AssignedRole>& others,
+                       const std::string& event, const std::string& by,
+                       std::vector<AuditEntry>& entries) {
   for (const AssignedRole& one : these) {
     if (others.contains(one)) continue;
     AuditEntry entry{.event = event,
@@ -41,18 +42,20 @@ void log_those_only_in(const std::set<AssignedRole>& these, const std::set<Assig
                                 describe_period(one.from, one.until), event, by);
     if (one.from) entry.more["from"] = format_utc(*one.from);
     if (one.until) entry.more["until"] = format_utc(*one.until);
-    audit.record(std::move(entry));
+    entries.push_back(std::move(entry));
   }
 }
 
 }  // namespace
 
-void log_edited_assignments(Audit& audit, const Policy& before, const Policy& after,
-                            const std::string& by) {
+std::vector<AuditEntry> entries_for_edited_assignments(const Policy& before, const Policy& after,
+                                                       const std::string& by) {
   const auto old_ones = assigned_roles_of(before);
   const auto new_ones = assigned_roles_of(after);
-  log_those_only_in(old_ones, new_ones, "deassign", by, audit);
-  log_those_only_in(new_ones, old_ones, "assign", by, audit);
+  std::vector<AuditEntry> entries;
+  add_those_only_in(old_ones, new_ones, "deassign", by, entries);
+  add_those_only_in(new_ones, old_ones, "assign", by, entries);
+  return entries;
 }
 
 void log_passed_dates(Audit& audit, const Policy& policy, WallTime time) {

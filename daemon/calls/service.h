@@ -35,7 +35,7 @@ struct Service {
         lifetimes(loop, live_roles),
         askers(loop, live_roles, deadlines),
         attendance(loop, live_roles, deadlines, askers),
-        policy_changes(live_roles, deadlines, lifetimes, askers),
+        policy_changes(loop, background, live_roles, deadlines, lifetimes, askers),
         directory(loop, background, loaded),
         audit(loop, live_roles),
         sudo_runs(loop, audit),

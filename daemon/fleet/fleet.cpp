@@ -53,7 +53,7 @@ void Fleet::on_event(const Event& event) {
     membership_.set_fingerprint(fleet::fingerprint_of(*policy_));
     forget_roster();
     own_.clear();
-    for (const auto& [id, session] : live_roles_.sessions().all()) {
+    for (const SessionId id : event.judged) {
       for (const Request request : live_roles_.activations().requests_of(id)) {
         if (policy_->shared_constraint_of(request.role)) own_.insert(request);
       }

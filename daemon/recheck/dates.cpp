@@ -41,13 +41,12 @@ void Rechecker::follow_dates() {
   live_roles_.drop(lapsed, {Cause::kPolicy, "the assignment has lapsed"});
   Activations old_activations = policy_changes_.change_policy(
       loaded->policy, [](const std::string&, RoleId) { return std::optional<Ending>(); });
-  look_up(loaded, nullptr, live_requests(), [this, loaded](const RoleCheck& done) {
-    if (loaded != directory_.loaded()) return;
-    const std::set confirmed(confirmed_digests_.begin(), confirmed_digests_.end());
-    finish_recheck(done, &confirmed);
-    confirm_members();
+  look_up_live(loaded, nullptr, [this, loaded](const RoleCheckPtr& check) {
+    finish_recheck(loaded, check, /*after_date=*/true, [this, loaded] {
+      if (loaded == directory_.loaded()) confirm_members();
+    });
   });
-  discard(background_, std::move(old_loaded), std::move(old_activations));
+  discard(background_, kTrimQueue, std::move(old_loaded), std::move(old_activations));
   announce_policy();
 }
 

@@ -7,13 +7,14 @@
 
 namespace rbac::daemon {
 
-// Freeing a large policy would block the loop. This shares a queue with log_violations(), so that
-// its malloc_trim comes afterwards.
+// That of log_violations(), so that its malloc_trim comes after what is discarded there.
+inline constexpr const char* kTrimQueue = "violations";
+
+// Freeing a large value would block the loop.
 template <typename... Values>
-void discard(Background& background, Values... values) {
+void discard(Background& background, const char* queue, Values... values) {
   (void)background.run(
-      "violations",
-      [garbage = std::make_shared<std::tuple<Values...>>(std::move(values)...)]() mutable {
+      queue, [garbage = std::make_shared<std::tuple<Values...>>(std::move(values)...)]() mutable {
         garbage.reset();
         return Background::Completion();
       });

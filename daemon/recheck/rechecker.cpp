@@ -10,10 +10,9 @@
 #include <ctime>
 
 #include "common/data/policy/assignments.h"
-#include "common/io/os/local_time.h"
-#include "daemon/audit/assignment_entries.h"
 #include "daemon/base/clock.h"
 #include "daemon/recheck/discard.h"
+#include "daemon/sessions/walk.h"
 
 namespace rbac::daemon {
 namespace {
@@ -23,7 +22,6 @@ using namespace std::chrono_literals;
 constexpr Uptime kRecheckInterval = 60s;
 constexpr Uptime kPauseForWriter = 200ms;  // lets a tool finish with both passwd and group
 constexpr int kIdleToBusy = 20;  // so that rechecks of many users take a twentieth of the time
-constexpr int kLookupRounds = 3;
 constexpr Uptime kRecheckAfterFailure = 10s;
 
 // A daemon of an earlier release kept a session under whichever of a uid's names had logged in.
@@ -31,9 +29,9 @@ bool rename_to_canonical_names(SavedSessions& saved_sessions,
                                const Directory::LookupResults& found) {
   std::map<SessionId, std::string> renamed;
   for (Session& session : saved_sessions.sessions) {
-    const Result<LookupResult>& result = found.at(session.user);
-    if (!result || !result->gone.empty()) continue;
-    const Account& account = result->member.account;
+    const auto result = found.find(session.user);
+    if (result == found.end() || !result->second || !result->second->gone.empty()) continue;
+    const Account& account = result->second->member.account;
     if (account.uid == session.uid && account.name != session.user)
       session.user = renamed[session.id] = account.name;
   }
@@ -43,12 +41,18 @@ bool rename_to_canonical_names(SavedSessions& saved_sessions,
   return !renamed.empty();
 }
 
+// A policy that is newly loaded must be told who holds roles, before it judges anyone.
+void expect_holder(const LoadedPolicy& fresh, const std::string& user, const std::string& role) {
+  if (const auto id = fresh.policy->find_role(role)) fresh.judge->expect(user, *id);
+}
+
 }  // namespace
 
 Rechecker::Rechecker(EventLoop& loop, Background& background, Directory& directory,
                      LiveRoles& live_roles, PolicyChanges& policy_changes, Audit& audit,
                      std::string policy_path)
-    : background_(background),
+    : loop_(loop),
+      background_(background),
       directory_(directory),
       live_roles_(live_roles),
       policy_changes_(policy_changes),
@@ -64,6 +68,8 @@ Rechecker::Rechecker(EventLoop& loop, Background& background, Directory& directo
         loop.watch(etc_changes_.get(), EPOLLIN, [this](uint32_t) { on_etc_changed(); });
   }
   live_roles.listen([this](const Event& event) {
+    if (event.kind == Event::Kind::kRequest && !reloads_.empty())
+      with_new_requests_.insert(event.session->id);
     if (event.kind == Event::Kind::kClose &&
         live_roles_.sessions().of_user(event.session->uid).size() == 1) {
       directory_.forget(event.session->user);
@@ -74,130 +80,81 @@ Rechecker::Rechecker(EventLoop& loop, Background& background, Directory& directo
 
 void Rechecker::start(SavedSessions saved_sessions, const std::function<void()>& ready) {
   std::map<SessionId, const Session*> sessions;
-  RoleCheck check;
+  const auto check = std::make_shared<RoleCheck>();
   for (const Session& session : saved_sessions.sessions) {
     sessions[session.id] = &session;
-    check.asked[session.user];
+    check->asked[session.user];
   }
-  for (const auto& entry : saved_sessions.activations.snapshot.requests)
-    check.ask(*sessions.at(entry.session), entry.role);
-  look_up(directory_.loaded(), nullptr, std::move(check),
-          [this, saved_sessions = std::move(saved_sessions), ready](const RoleCheck& done) mutable {
-            if (rename_to_canonical_names(saved_sessions, done.found))
-              return start(std::move(saved_sessions), ready);
-            const LoadedPolicy& loaded = *directory_.loaded();
-            policy_changes_.restore(loaded.policy, std::move(saved_sessions),
-                                    make_request_check(loaded, read_saved_digests(), done));
-            confirm_members();
-            announce_policy();
-            ready();
-          });
-}
-
-RoleCheck Rechecker::live_requests() const {
-  RoleCheck check;
-  for (const auto& [id, session] : live_roles_.sessions().all()) {
-    for (const Request request : live_roles_.activations().requests_of(id))
-      check.ask(session, live_roles_.policy().role(request.role).name);
+  for (const auto& entry : saved_sessions.activations.snapshot.requests) {
+    check->ask(*sessions.at(entry.session), entry.role);
+    expect_holder(*directory_.loaded(), sessions.at(entry.session)->user, entry.role);
   }
-  return check;
-}
-
-// Without a round the policy is newly loaded, so its StaticJudge is first told who holds roles.
-void Rechecker::look_up(const LoadedPolicyPtr& loaded, Directory::RoundPtr round, RoleCheck check,
-                        std::function<void(RoleCheck)> done) {
-  if (!round) {
-    round = std::make_shared<StaticJudge::Round>(*loaded->judge);
-    for (const auto& [user, wanted] : check.asked) {
-      for (const std::string& name : wanted.roles) {
-        if (const auto role = loaded->policy->find_role(name)) loaded->judge->expect(user, *role);
-      }
-    }
-  }
-  auto users = check.asked;
-  directory_.look_up_all(
-      loaded, std::move(round), std::move(users),
-      [check = std::move(check), done = std::move(done)](Directory::LookupResults found) mutable {
-        check.found = std::move(found);
-        done(std::move(check));
+  look_up(
+      directory_.loaded(), nullptr, check,
+      [this, saved_sessions = std::move(saved_sessions), ready](const RoleCheckPtr& done) mutable {
+        if (rename_to_canonical_names(saved_sessions, done->found))
+          return start(std::move(saved_sessions), ready);
+        const LoadedPolicy& loaded = *directory_.loaded();
+        confirmed_digests_ = read_saved_digests();
+        std::ranges::sort(confirmed_digests_);
+        policy_changes_.restore(loaded.policy, std::move(saved_sessions),
+                                make_request_check(loaded, *done));
+        confirm_members();
+        announce_policy();
+        ready();
       });
 }
 
+void Rechecker::ask_about(const Session& session, RoleCheck& check,
+                          const LoadedPolicy* fresh) const {
+  for (const Request request : live_roles_.activations().requests_of(session.id)) {
+    const std::string& role = live_roles_.policy().role(request.role).name;
+    check.ask(session, role);
+    if (fresh != nullptr) expect_holder(*fresh, session.user, role);
+  }
+}
+
+void Rechecker::look_up(const LoadedPolicyPtr& loaded, Directory::RoundPtr round,
+                        const RoleCheckPtr& check, Checked done) {
+  if (!round) round = std::make_shared<StaticJudge::Round>(*loaded->judge);
+  directory_.look_up_all(loaded, std::move(round), check->asked,
+                         [check, done = std::move(done)](Directory::LookupResults found) {
+                           check->found = std::move(found);
+                           done(check);
+                         });
+}
+
+// Without a round the policy is newly loaded. With one, it also asks for everyone's groups, so that
+// the right people are asked to be partners.
+void Rechecker::look_up_live(const LoadedPolicyPtr& loaded, const Directory::RoundPtr& round,
+                             Checked done) {
+  const auto check = std::make_shared<RoleCheck>();
+  const auto ask = [this, loaded, round, check](std::span<const SessionId> ids) {
+    for (const SessionId id : ids) {
+      const Session& session = *live_roles_.sessions().find(id);
+      ask_about(session, *check, round ? nullptr : loaded.get());
+      if (round && loaded->policy->names_groups()) check->asked[session.user].all_groups = true;
+    }
+  };
+  walk_sessions(loop_, live_roles_.sessions(), ask,
+                [this, loaded, round, check, done = std::move(done)] {
+                  look_up(loaded, round, check, done);
+                });
+}
+
 // `loaded` and `check` must outlive the result.
-RequestCheck Rechecker::make_request_check(const LoadedPolicy& loaded, const RoleDigests& confirmed,
-                                           const RoleCheck& check) {
-  return [this, &loaded, &check, digests = std::set(confirmed.begin(), confirmed.end())](
-             const std::string& user, RoleId role) {
-    RoleCheck::Outcome outcome = check.judge_under_new_policy(loaded, digests, user, role);
+RequestCheck Rechecker::make_request_check(const LoadedPolicy& loaded, const RoleCheck& check) {
+  return [this, &loaded, &check](const std::string& user, RoleId role) {
+    RoleCheck::Outcome outcome =
+        check.judge_under_new_policy(loaded, confirmed_digests_, user, role);
     if (!outcome.failure.empty()) note_failure(outcome.failure);
     return outcome.ending;
   };
 }
 
-void Rechecker::reload(std::string by, Done done) {
-  reloads_.emplace_back(std::move(by), std::move(done));
-  if (reloads_.size() == 1) load_next();
-}
-
-void Rechecker::load_next() {
-  const auto job = [this, path = policy_path_]() -> Background::Completion {
-    return [this, loaded = load_for_daemon(path)] {
-      loaded ? look_up_then_switch(*loaded, {}, kLookupRounds) : finish_reload(loaded.error());
-    };
-  };
-  if (!background_.run("policy", job))
-    finish_reload(Error{"rbacd cannot start a thread to load the policy"});
-}
-
-// Requests go on under the old policy meanwhile, so a further round looks up those that are new.
-void Rechecker::look_up_then_switch(const LoadedPolicyPtr& loaded, RoleCheck so_far,
-                                    int rounds_left) {
-  if (const WallTime time = wall_time(); !has_members_of(*loaded->policy, time))
-    return look_up_then_switch(loaded_at(*loaded, time), {}, kLookupRounds);
-  RoleCheck more = live_requests();
-  std::erase_if(more.asked, [&](const auto& user) {
-    return std::ranges::all_of(user.second.roles, [&](const std::string& role) {
-      return so_far.covers(user.first, role);
-    });
-  });
-  if (more.asked.empty() || rounds_left == 0) {
-    tzset();
-    LoadedPolicyPtr old_loaded = directory_.loaded();
-    log_passed_dates(audit_, *old_loaded->policy, loaded->policy->as_of());
-    log_edited_assignments(audit_, *old_loaded->policy, *loaded->policy, reloads_.front().first);
-    directory_.set_loaded(loaded);
-    so_far.uids.swap(more.uids);
-    Activations old_activations = policy_changes_.change_policy(
-        loaded->policy, make_request_check(*loaded, confirmed_digests_, so_far));
-    discard(background_, std::move(old_loaded), std::move(old_activations), std::move(so_far));
-    confirm_members();
-    announce_policy();
-    return finish_reload({});
-  }
-  look_up(loaded, nullptr, std::move(more),
-          [this, loaded, so_far = std::move(so_far), rounds_left](RoleCheck newer) mutable {
-            newer.asked.merge(so_far.asked);
-            newer.found.merge(so_far.found);
-            look_up_then_switch(loaded, std::move(newer), rounds_left - 1);
-          });
-}
-
-void Rechecker::finish_reload(const Result<>& result) {
-  has_reload_failed_ = !result;
-  audit_.record({.priority = result ? Priority::kNotice : Priority::kError,
-                 .event = "reload",
-                 .message = result ? "applied " + policy_path_
-                                   : "the old policy stays: " + result.error().message,
-                 .more = {{"applied", static_cast<bool>(result)}, {"by", reloads_.front().first}}});
-  const Done done = std::move(reloads_.front().second);
-  reloads_.pop_front();
-  const bool more = !reloads_.empty();
-  done(result);
-  if (more) load_next();
-}
-
 void Rechecker::confirm_members() {
   confirmed_digests_ = directory_.loaded()->role_digests;
+  std::ranges::sort(confirmed_digests_);
   save_digests(confirmed_digests_);
 }
 
@@ -215,7 +172,7 @@ void Rechecker::announce_policy() {
 // Logs only what is new, so that a lasting violation does not fill the log.
 void Rechecker::log_violations(const LoadedPolicyPtr& loaded, const Directory::RoundPtr& round) {
   const bool trim = std::exchange(trim_due_, false);
-  (void)background_.run("violations", [this, loaded, round, trim]() -> Background::Completion {
+  (void)background_.run(kTrimQueue, [this, loaded, round, trim]() -> Background::Completion {
     auto violations = loaded->judge->describe_violations(*round);
     if (trim) malloc_trim(0);  // loading a policy takes several times what keeping it does
     return [this, loaded, found = std::move(violations)] {
@@ -245,45 +202,58 @@ void Rechecker::recheck() {
   const auto round = std::make_shared<StaticJudge::Round>(*loaded->judge);
   log_violations(loaded, round);
   directory_.look_up_polkit();
-  RoleCheck check = live_requests();
-  // Everyone's groups too, so that the right people are asked to be partners.
-  if (loaded->policy->names_groups()) {
-    for (const auto& [id, session] : live_roles_.sessions().all())
-      check.asked[session.user].all_groups = true;
-  }
-  look_up(loaded, round, std::move(check), [this, loaded, began = uptime()](const RoleCheck& done) {
-    if (loaded == directory_.loaded()) finish_recheck(done);
+  const auto plan_next = [this, began = uptime()] {
     rechecking_ = false;
     const Uptime pause = std::max(is_failing_ ? kRecheckAfterFailure : kRecheckInterval,
                                   kIdleToBusy * (uptime() - began));
     next_recheck_.fire_in(recheck_due_ ? kPauseForWriter : pause);
+  };
+  look_up_live(loaded, round, [this, loaded, plan_next](const RoleCheckPtr& check) {
+    finish_recheck(loaded, check, /*after_date=*/false, plan_next);
   });
 }
 
 // While the policy is unchanged a failed lookup ends no role, since an outage says nothing about a
 // user. But a date that has passed may have taken her partner, so a role of a static constraint
-// then needs a `confirmed` digest.
-void Rechecker::finish_recheck(const RoleCheck& check, const std::set<uint64_t>* confirmed) {
-  const Policy& policy = live_roles_.policy();
-  std::map<Request, Ending> endings;
-  std::string failure;
-  for (const auto& [id, session] : live_roles_.sessions().all()) {
-    for (const Request request : live_roles_.activations().requests_of(id)) {
-      if (!check.covers(session.user, policy.role(request.role).name)) continue;
-      RoleCheck::Outcome outcome =
-          confirmed == nullptr || directory_.loaded()->judge->constraints_on(request.role).empty()
-              ? check.judge(policy, session.user, session.uid, request.role)
-              : check.judge_under_new_policy(*directory_.loaded(), *confirmed, session.user,
-                                             request.role);
-      if (outcome.ending) endings[request] = std::move(*outcome.ending);
-      if (failure.empty()) failure = outcome.failure;
+// then needs a confirmed digest.
+void Rechecker::finish_recheck(const LoadedPolicyPtr& loaded, const RoleCheckPtr& check,
+                               bool after_date, std::function<void()> done) {
+  struct Findings {
+    std::map<Request, Ending> endings;
+    std::string failure;
+  };
+  const auto found = std::make_shared<Findings>();
+  const auto judge = [=, this](const Session& session, RoleId role) {
+    if (!check->covers(session.user, loaded->policy->role(role).name)) return;
+    RoleCheck::Outcome outcome =
+        !after_date || loaded->judge->constraints_on(role).empty()
+            ? check->judge(*loaded->policy, session.user, session.uid, role)
+            : check->judge_under_new_policy(*loaded, confirmed_digests_, session.user, role);
+    if (outcome.ending) found->endings[{session.id, role}] = std::move(*outcome.ending);
+    if (found->failure.empty()) found->failure = outcome.failure;
+  };
+  const auto visit = [=, this](std::span<const SessionId> ids) {
+    if (loaded != directory_.loaded()) return;
+    for (const SessionId id : ids) {
+      for (const Request request : live_roles_.activations().requests_of(id))
+        judge(*live_roles_.sessions().find(id), request.role);
     }
-  }
-  live_roles_.drop(endings);
-  if (!failure.empty()) return note_failure(failure);
-  if (std::exchange(is_failing_, false))
-    log(Priority::kNotice, "recovery",
-        "user and group lookups (NSS) work again, and all roles have been checked");
+  };
+  walk_sessions(loop_, live_roles_.sessions(), visit, [=, this, done = std::move(done)] {
+    discard(background_, "discard", std::move(*check));
+    if (loaded != directory_.loaded()) return done();
+    std::erase_if(found->endings, [&](const auto& ending) {
+      return !live_roles_.activations().has_request(ending.first);
+    });
+    live_roles_.drop(found->endings);
+    if (!found->failure.empty()) {
+      note_failure(found->failure);
+    } else if (std::exchange(is_failing_, false)) {
+      log(Priority::kNotice, "recovery",
+          "user and group lookups (NSS) work again, and all roles have been checked");
+    }
+    done();
+  });
 }
 
 void Rechecker::note_failure(const std::string& failure) {

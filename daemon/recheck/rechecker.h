@@ -25,13 +25,24 @@ class Rechecker {
   size_t violations() const { return violations_.size(); }
 
  private:
-  RoleCheck live_requests() const;
-  void look_up(const LoadedPolicyPtr& loaded, Directory::RoundPtr round, RoleCheck check,
-               std::function<void(RoleCheck)> done);
-  RequestCheck make_request_check(const LoadedPolicy& loaded, const RoleDigests& confirmed,
-                                  const RoleCheck& check);
+  struct Reload {
+    std::string by;
+    Done done;
+    std::vector<AuditEntry> edits;  // of assignments
+  };
+  using Checked = std::function<void(const RoleCheckPtr&)>;
+
+  void ask_about(const Session& session, RoleCheck& check, const LoadedPolicy* fresh) const;
+  void look_up(const LoadedPolicyPtr& loaded, Directory::RoundPtr round, const RoleCheckPtr& check,
+               Checked done);
+  void look_up_live(const LoadedPolicyPtr& loaded, const Directory::RoundPtr& round, Checked done);
+  RequestCheck make_request_check(const LoadedPolicy& loaded, const RoleCheck& check);
   void load_next();
-  void look_up_then_switch(const LoadedPolicyPtr& loaded, RoleCheck so_far, int rounds_left);
+  void begin_switch(const LoadedPolicyPtr& loaded);
+  RoleCheckPtr take_new_requests(const LoadedPolicy& loaded, RoleCheck& so_far);
+  void catch_up_then_switch(const LoadedPolicyPtr& loaded, const RoleCheckPtr& so_far,
+                            int rounds_left);
+  void switch_to(const LoadedPolicyPtr& loaded, const RoleCheckPtr& check);
   void finish_reload(const Result<>& result);
   std::set<Request> requests_known_to_be_authorized() const;
   void follow_dates();
@@ -40,19 +51,22 @@ class Rechecker {
   void log_violations(const LoadedPolicyPtr& loaded, const Directory::RoundPtr& round);
   void recheck_in(Uptime pause);
   void recheck();
-  void finish_recheck(const RoleCheck& check, const std::set<uint64_t>* confirmed = nullptr);
+  void finish_recheck(const LoadedPolicyPtr& loaded, const RoleCheckPtr& check, bool after_date,
+                      std::function<void()> done);
   void note_failure(const std::string& failure);
   void end_roles_of_former_names(const Account& account);
   void on_etc_changed();
 
+  EventLoop& loop_;
   Background& background_;
   Directory& directory_;
   LiveRoles& live_roles_;
   PolicyChanges& policy_changes_;
   Audit& audit_;
   std::string policy_path_;
-  std::deque<std::pair<std::string, Done>> reloads_;  // the first is under way
-  RoleDigests confirmed_digests_;  // of the members under which all live roles were last judged
+  std::deque<Reload> reloads_;             // the first is under way
+  std::set<SessionId> with_new_requests_;  // since its lookups began
+  RoleDigests confirmed_digests_;          // sorted; as all live roles were last judged
   bool rechecking_ = false;
   bool has_reload_failed_ = false;
   bool trim_due_ = false;

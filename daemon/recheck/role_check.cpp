@@ -1,5 +1,7 @@
 #include "daemon/recheck/role_check.h"
 
+#include <algorithm>
+
 namespace rbac::daemon {
 namespace {
 
@@ -44,7 +46,9 @@ RoleCheck::Outcome RoleCheck::judge(const Policy& policy, const std::string& use
                                     RoleId role) const {
   if (!covers(user, policy.role(role).name))
     return {.failure = "the user was not looked up in time"};
-  const Result<LookupResult>& result = found.at(user);
+  const auto answered = found.find(user);
+  if (answered == found.end()) return {.failure = "NSS did not answer"};
+  const Result<LookupResult>& result = answered->second;
   if (!result) return {.failure = result.error().message};
   if (!result->gone.empty()) return {Ending{Cause::kPolicy, "the account " + result->gone}};
   if (auto ending = account_changed(user, uid, result->member.account)) return {std::move(ending)};
@@ -53,11 +57,11 @@ RoleCheck::Outcome RoleCheck::judge(const Policy& policy, const std::string& use
 }
 
 RoleCheck::Outcome RoleCheck::judge_under_new_policy(const LoadedPolicy& loaded,
-                                                     const std::set<uint64_t>& confirmed,
+                                                     const RoleDigests& confirmed,
                                                      const std::string& user, RoleId role) const {
   const auto uid = uids.find(user);
   Outcome outcome = judge(*loaded.policy, user, uid == uids.end() ? kUnset : uid->second, role);
-  if (outcome.failure.empty() || confirmed.contains(loaded.role_digests[role]) ||
+  if (outcome.failure.empty() || std::ranges::binary_search(confirmed, loaded.role_digests[role]) ||
       needs_no_lookup(loaded, user, role)) {
     return outcome;
   }

@@ -13,7 +13,7 @@ struct RoleCheck {
     std::string failure;  // a lookup that failed; there is no ending then
   };
 
-  std::map<std::string, WantedRoles> asked;
+  Directory::WantedByUser asked;
   std::map<std::string, uid_t> uids;  // of the sessions that hold the requests
   Directory::LookupResults found;
 
@@ -22,10 +22,12 @@ struct RoleCheck {
   Outcome judge(const Policy& policy, const std::string& user, uid_t uid, RoleId role) const;
 
   // After a reload or a restart. If a lookup failed, the request stays only if the role's digest is
-  // among the `confirmed` ones, or the role needs no lookup.
-  Outcome judge_under_new_policy(const LoadedPolicy& loaded, const std::set<uint64_t>& confirmed,
+  // among the `confirmed` ones, which are sorted, or the role needs no lookup.
+  Outcome judge_under_new_policy(const LoadedPolicy& loaded, const RoleDigests& confirmed,
                                  const std::string& user, RoleId role) const;
 };
+
+using RoleCheckPtr = std::shared_ptr<RoleCheck>;
 
 // Why a session of this name and uid is no longer one of this account, if it is not.
 std::optional<Ending> account_changed(const std::string& user, uid_t uid, const Account& account);

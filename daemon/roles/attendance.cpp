@@ -37,8 +37,9 @@ void Attendance::on_event(const Event& event) {
   if (event.kind == Event::Kind::kRequest) add_attendants_of(event.session->id, kSilenceTimeout);
   if (event.kind != Event::Kind::kNewPolicy) return;
   policy_since_ = uptime();
-  for (const auto& [id, session] : live_roles_.sessions().all())
-    add_attendants_of(id, kTimeoutAfterRestart);
+  std::set<SessionId> sessions(event.judged.begin(), event.judged.end());
+  for (const auto& [attendant, until] : present_until_) sessions.insert(attendant.first);
+  for (const SessionId id : sessions) add_attendants_of(id, kTimeoutAfterRestart);
 }
 
 void Attendance::add_attendants_of(SessionId session, Uptime timeout) {

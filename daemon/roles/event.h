@@ -102,6 +102,11 @@ struct Event {
   std::vector<fleet::Name> proposals;  // kFleet: new ones of other hosts
   std::vector<NewTerms> new_terms;
   std::vector<PartnerChange> partner_changes;
+  // kNewPolicy: nothing has changed for any other session, and no other has a fleet role.
+  std::vector<SessionId> judged;
+
+  // Those whose requests, terms or teams may be different now.
+  std::set<SessionId> changed_sessions() const;
 };
 
 }  // namespace rbac::daemon

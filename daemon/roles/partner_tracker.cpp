@@ -104,19 +104,20 @@ std::set<fleet::Name> PartnerTracker::affected_by(const LiveRoles& live_roles,
   const auto add_session = [&](SessionId id) {
     std::ranges::for_each(live_roles.activations().requests_of(id), add);
   };
-  if (event.kind == Event::Kind::kNewPolicy) {
-    for (const auto& [name, partners] : partners_) names.insert(names.end(), name);
-    for (const auto& [id, session] : live_roles.sessions().all()) {
-      for (const Request request : live_roles.activations().requests_of(id)) {
-        if (has_dcd(policy, request.role))
-          names.insert(without_joined(live_roles.fleet_name(request)));
-      }
+  for (const SessionId id : event.judged) {
+    add_session(id);
+    for (auto at = partners_.lower_bound({live_roles.host(), 0, id});
+         at != partners_.end() && at->first.host == live_roles.host() && at->first.session == id;
+         ++at) {
+      names.insert(at->first);
+      if (const auto found = by_partner_.find(at->first.user); found != by_partner_.end())
+        names.insert(found->second.begin(), found->second.end());
     }
-    return names;
   }
   for (const RoleChange& change : event.changes) {
-    if (change.before == State::kActive || change.after == State::kActive)
-      add({change.session->id, *policy.find_role(change.role)});
+    const auto role = policy.find_role(change.role);
+    if (role && (change.before == State::kActive || change.after == State::kActive))
+      add({change.session->id, *role});
   }
   std::ranges::for_each(event.regrouped, add_session);
   for (const auto& [request, amendment] : event.amendments) add(request);

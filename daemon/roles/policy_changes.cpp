@@ -5,41 +5,54 @@
 #include "daemon/base/clock.h"
 
 namespace rbac::daemon {
-namespace {
 
-// Checked before the roles are restored. If it were left to catch_up(), such a request would
-// briefly be someone's partner, and one that waited too long could become active and never time
-// out.
-std::optional<Ending> ending_if_overdue(const Policy& policy, RoleId role, RequestTerm term,
-                                        Moment moment) {
-  cap_terms(policy, role, term, moment.uptime);
-  if (term.expires().value_or(Uptime::max()) <= moment.uptime) {
-    return Ending{Cause::kExpiry, "it expired after " + format_duration(*term.limit)};
-  }
-  const auto open_for = hours_left(policy, role, moment.local);
-  if (open_for &&
-      (*open_for == Seconds(0) || term.hours_end.value_or(Uptime::max()) <= moment.uptime)) {
-    return Ending{Cause::kExpiry, "it expired at the end of its allowed hours"};
-  }
-  const Seconds timeout = policy.settings().wait_timeout;
-  if (term.waiting_since && *term.waiting_since + timeout <= moment.uptime) {
-    return Ending{Cause::kWaitTimeout, "it timed out after waiting " + format_duration(timeout)};
-  }
-  return std::nullopt;
+PolicyChanges::PolicyChanges(EventLoop& loop, Background& background, LiveRoles& live_roles,
+                             Deadlines& deadlines, SessionLifetimes& lifetimes,
+                             AskerTracker& askers)
+    : loop_(loop),
+      background_(background),
+      live_roles_(live_roles),
+      deadlines_(deadlines),
+      lifetimes_(lifetimes),
+      askers_(askers) {
+  live_roles.listen([this](const Event& event) {
+    if (event.kind == Event::Kind::kNewPolicy) draft_.reset();
+    if (draft_) draft_->on_event(event);
+  });
 }
 
-}  // namespace
+void PolicyChanges::prepare(std::shared_ptr<const Policy> policy, RequestCheck check,
+                            std::function<void()> done) {
+  draft_ = std::make_shared<PolicyDraft>(live_roles_, std::move(policy));
+  draft_->build(loop_, background_, std::move(check), std::move(done));
+}
 
-Activations PolicyChanges::change_policy(std::shared_ptr<const Policy> policy,
+Activations PolicyChanges::change_policy(const std::shared_ptr<const Policy>& policy,
                                          const RequestCheck& check) {
   deadlines_.catch_up();
-  Activations replaced = rebuild(std::move(policy), live_roles_.activations().save(), {}, check);
+  const Activations& live = live_roles_.activations();
+  Activations next(policy, live.site());
+  SavedActivations saved;
+  if (is_prepared_for(*policy) && draft_->activations() != nullptr) {
+    std::vector<SessionId> open;
+    std::vector<Snapshot::Session> closed;
+    for (const SessionId id : draft_->outdated_sessions()) {
+      live.find_session(id) != nullptr ? open.push_back(id)
+                                       : closed.push_back(*draft_->activations()->find_session(id));
+    }
+    saved = live.save(open);
+    std::ranges::move(closed, std::back_inserter(saved.snapshot.sessions));
+    next = std::move(*draft_->activations());
+  } else {
+    saved = live.save();
+  }
+  Activations replaced = rebuild(policy, std::move(next), std::move(saved), {}, check);
   deadlines_.catch_up();
   return replaced;
 }
 
-void PolicyChanges::restore(std::shared_ptr<const Policy> policy, SavedSessions saved_sessions,
-                            const RequestCheck& check) {
+void PolicyChanges::restore(const std::shared_ptr<const Policy>& policy,
+                            SavedSessions saved_sessions, const RequestCheck& check) {
   std::set<SessionId> ended;
   for (const Session& session : saved_sessions.sessions) {
     if (!lifetimes_.watch_opener(session)) ended.insert(session.id);
@@ -70,49 +83,46 @@ void PolicyChanges::restore(std::shared_ptr<const Policy> policy, SavedSessions 
     if (!ended.contains(entry.session)) continue;
     endings[{entry.session, entry.role}] = {Cause::kLogout, "the login ended while rbacd was down"};
   }
-  rebuild(std::move(policy), saved, std::move(endings), check);
+  rebuild(policy, Activations(policy, live_roles_.activations().site()), std::move(saved),
+          std::move(endings), check);
   for (const SessionId id : ended) lifetimes_.close(id);
   deadlines_.catch_up();
 }
 
-Activations PolicyChanges::rebuild(std::shared_ptr<const Policy> next_policy,
-                                   const SavedActivations& saved,
-                                   std::map<NamedRequest, Ending> endings,
+// `next` holds what is not in `saved`.
+Activations PolicyChanges::rebuild(std::shared_ptr<const Policy> next_policy, Activations next,
+                                   SavedActivations saved, std::map<NamedRequest, Ending> endings,
                                    const RequestCheck& check) {
-  const std::vector<Snapshot::Entry>& entries = saved.snapshot.requests;
   const Moment moment = now();
-  SavedActivations kept{{.sessions = saved.snapshot.sessions, .teams = saved.snapshot.teams}};
-  kept.snapshot.requests.reserve(entries.size());
-  kept.request_terms.reserve(entries.size());
-  for (size_t i = 0; i < entries.size(); ++i) {
-    const NamedRequest request{entries[i].session, entries[i].role};
-    if (const auto role = next_policy->find_role(request.second)) {
-      auto ending = check(live_roles_.sessions().find(request.first)->user, *role);
-      if (!ending) ending = ending_if_overdue(*next_policy, *role, saved.request_terms[i], moment);
-      if (ending) endings.try_emplace(request, std::move(*ending));
-    }
-    if (endings.contains(request)) continue;
-    kept.snapshot.requests.push_back(entries[i]);
-    kept.request_terms.push_back(saved.request_terms[i]);
-  }
-
-  Activations next(next_policy, live_roles_.activations().site());
+  SavedActivations kept = keep_admissible(*next_policy, saved, check, moment, endings);
   FleetStatus status{.joined = live_roles_.fleet_status().joined,
                      .obstacle = live_roles_.fleet_status().obstacle};
   if (keeps_fleet_roles && keeps_fleet_roles(*next_policy)) {
+    kept.snapshot.keeps_fleet_roles = true;
     for (const Snapshot::Entry& entry : kept.snapshot.requests) {
       const auto role = next_policy->find_role(entry.role);
       if (entry.active && role && next_policy->shared_constraint_of(*role))
         status.fleet_allowed.insert({entry.session, *role});
     }
-    next.set_fleet_allowed(status.fleet_allowed, moment);
   }
-  for (const auto& [entry, why, constraint] : next.restore(std::move(kept), moment)) {
+  std::set<SessionId> affected;
+  for (const auto& [entry, why, constraint] : next.restore(std::move(kept), moment, &affected)) {
     endings[{entry.session, entry.role}] = {
         Cause::kPolicy, why, constraint ? next.policy().constraint(*constraint).name : ""};
   }
 
   Event event{.kind = Event::Kind::kNewPolicy};
+  for (const Snapshot::Session& session : saved.snapshot.sessions) {
+    affected.erase(session.id);
+    live_roles_.sessions().find(session.id) != nullptr ? event.judged.push_back(session.id)
+                                                       : void(next.close(session.id, moment));
+  }
+  event.judged.insert(event.judged.end(), affected.begin(), affected.end());
+  SavedActivations more =
+      live_roles_.activations().save(std::vector(affected.begin(), affected.end()));
+  std::ranges::move(more.snapshot.requests, std::back_inserter(saved.snapshot.requests));
+  std::ranges::move(more.request_terms, std::back_inserter(saved.request_terms));
+  const std::vector<Snapshot::Entry>& entries = saved.snapshot.requests;
   for (size_t i = 0; i < entries.size(); ++i) {
     const Snapshot::Entry& entry = entries[i];
     const auto ending = endings.find({entry.session, entry.role});

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "daemon/roles/asker_tracker.h"
+#include "daemon/roles/policy_draft.h"
 #include "daemon/roles/session_lifetimes.h"
 
 namespace rbac::daemon {
@@ -13,32 +14,40 @@ struct SavedSessions {
   SessionId last_session = 0;
 };
 
-// Why a user may no longer hold a role, if they may not.
-using RequestCheck = std::function<std::optional<Ending>(const std::string& user, RoleId role)>;
-
 // The two steps that judge every request again: a reload, and a restart.
 class PolicyChanges {
  public:
-  PolicyChanges(LiveRoles& live_roles, Deadlines& deadlines, SessionLifetimes& lifetimes,
-                AskerTracker& askers)
-      : live_roles_(live_roles), deadlines_(deadlines), lifetimes_(lifetimes), askers_(askers) {}
+  PolicyChanges(EventLoop& loop, Background& background, LiveRoles& live_roles,
+                Deadlines& deadlines, SessionLifetimes& lifetimes, AskerTracker& askers);
+
+  // Does most of the work of change_policy() beforehand, without holding up calls. `check` runs on
+  // another thread. Any other change of policy undoes it.
+  void prepare(std::shared_ptr<const Policy> policy, RequestCheck check,
+               std::function<void()> done);
+  bool is_prepared_for(const Policy& policy) const {
+    return draft_ && draft_->policy().get() == &policy;
+  }
 
   // Returns what it replaced.
-  Activations change_policy(std::shared_ptr<const Policy> policy, const RequestCheck& check);
-  void restore(std::shared_ptr<const Policy> policy, SavedSessions saved_sessions,
+  Activations change_policy(const std::shared_ptr<const Policy>& policy, const RequestCheck& check);
+  void restore(const std::shared_ptr<const Policy>& policy, SavedSessions saved_sessions,
                const RequestCheck& check);
 
   // Whether the fleet roles that are active may stay so, across a restart or under this policy.
   std::function<bool(const Policy&)> keeps_fleet_roles;
 
  private:
-  Activations rebuild(std::shared_ptr<const Policy> policy, const SavedActivations& saved,
-                      std::map<NamedRequest, Ending> endings, const RequestCheck& check);
+  Activations rebuild(std::shared_ptr<const Policy> policy, Activations next,
+                      SavedActivations saved, std::map<NamedRequest, Ending> endings,
+                      const RequestCheck& check);
 
+  EventLoop& loop_;
+  Background& background_;
   LiveRoles& live_roles_;
   Deadlines& deadlines_;
   SessionLifetimes& lifetimes_;
   AskerTracker& askers_;
+  std::shared_ptr<PolicyDraft> draft_;
 };
 
 }  // namespace rbac::daemon

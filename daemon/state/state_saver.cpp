@@ -53,24 +53,12 @@ SavedState StateSaver::recover() const {
 
 void StateSaver::on_event(const Event& event) {
   Json changes = Json::object();
-  const auto save = [&](const Session* session) {
-    if (session == nullptr || changes.contains(session_key(session->id))) return;
+  for (const SessionId id : event.changed_sessions()) {
+    const Session* session = live_roles_.sessions().find(id);
+    if (session == nullptr) continue;
     const bool closed = event.kind == Event::Kind::kClose && session == event.session;
-    changes[session_key(session->id)] = closed ? Json() : session_record(live_roles_, *session);
-  };
-  save(event.session);
-  save(event.disowned);
-  for (const RoleChange& change : event.changes) {
-    save(change.session);
-    if (change.after != State::kAbsent) continue;
-    // A user's team outlives this request if another session has the role, and must not name it.
-    for (const Partner& partner : change.partners)
-      save(live_roles_.sessions().find(partner.session));
+    changes[session_key(id)] = closed ? Json() : session_record(live_roles_, *session);
   }
-  for (const SessionId id : event.regrouped) save(live_roles_.sessions().find(id));
-  for (const auto& [request, amendment] : event.amendments)
-    save(live_roles_.sessions().find(request.session));
-  for (const PartnerChange& change : event.partner_changes) save(change.session);
   if (event.kind == Event::Kind::kOpen) changes[kLastSessionKey] = live_roles_.last_session();
   append(changes);
   if (event.kind != Event::Kind::kNewPolicy) return;

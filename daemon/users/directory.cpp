@@ -89,17 +89,13 @@ class Directory::OneLookup : public std::enable_shared_from_this<OneLookup> {
 class Directory::AllLookups : public std::enable_shared_from_this<AllLookups> {
  public:
   AllLookups(Directory& directory, LoadedPolicyPtr loaded, RoundPtr round,
-             std::map<std::string, WantedRoles> users, std::function<void(LookupResults)> done)
+             const WantedByUser& users, std::function<void(LookupResults)> done)
       : directory_(directory),
         loaded_(std::move(loaded)),
         round_(std::move(round)),
-        wanted_(std::move(users)),
-        done_(std::move(done)) {
-    for (const auto& [user, wanted] : wanted_) {
-      results_.emplace(user, Error{"NSS did not answer"});
-      to_do_.push_back(user);
-    }
-  }
+        wanted_(users),
+        next_account_(users.begin()),
+        done_(std::move(done)) {}
 
   void start() {
     deadline_ = directory_.loop_.timer([self = shared_from_this()] { self->on_deadline(); });
@@ -107,26 +103,30 @@ class Directory::AllLookups : public std::enable_shared_from_this<AllLookups> {
   }
 
  private:
-  // Groups join the end of the queue, so all accounts are done before any group can hang.
+  using User = WantedByUser::const_iterator;
+
+  void run(User user, const LookupResult* so_far) {
+    const auto take = [self = shared_from_this(), user](const Result<LookupResult>& found) {
+      self->take(user, found);
+    };
+    if (directory_.run_step(loaded_, round_, user->first, so_far, user->second, take)) ++under_way_;
+  }
+
+  // All accounts are done before any group can hang.
   void proceed() {
-    for (; under_way_ < kLookupsAtOnce && !to_do_.empty(); to_do_.pop_front()) {
-      const std::string& user = to_do_.front();
-      const Result<LookupResult>& so_far = results_.at(user);
-      const auto take = [self = shared_from_this(), user](const Result<LookupResult>& found) {
-        self->take(user, found);
-      };
-      if (directory_.run_step(loaded_, round_, user, so_far ? &*so_far : nullptr, wanted_.at(user),
-                              take))
-        ++under_way_;
-    }
+    while (under_way_ < kLookupsAtOnce && next_account_ != wanted_.end())
+      run(next_account_++, nullptr);
+    for (; under_way_ < kLookupsAtOnce && !awaiting_groups_.empty(); awaiting_groups_.pop_front())
+      run(awaiting_groups_.front(), &*results_.at(awaiting_groups_.front()->first));
     answers_ = round_->lookup().answers();
     deadline_.fire_in(under_way_ == 0 ? Seconds(0) : kRoundTimeout);
   }
 
-  void take(const std::string& user, const Result<LookupResult>& found) {
+  void take(User user, const Result<LookupResult>& found) {
     if (!deadline_) return;
-    results_.at(user) = found;
-    if (found && found->member.awaits_groups) to_do_.push_back(user);
+    results_.insert_or_assign(results_.end(), user->first, found);
+    if (found && found->member.awaits_groups) awaiting_groups_.push_back(user);
+    if (!has_failed(found)) ++succeeded_;
     --under_way_;
     proceed();
   }
@@ -135,19 +135,20 @@ class Directory::AllLookups : public std::enable_shared_from_this<AllLookups> {
   void on_deadline() {
     if (under_way_ != 0 && answers_ != round_->lookup().answers()) return proceed();
     deadline_ = {};
-    for (const auto& [user, found] : results_)
-      directory_.failed_lookups_ += has_failed(found) ? 1 : 0;
-    done_(std::move(results_));
+    directory_.failed_lookups_ += wanted_.size() - succeeded_;
+    std::exchange(done_, nullptr)(std::move(results_));
   }
 
   Directory& directory_;
   const LoadedPolicyPtr loaded_;
   const RoundPtr round_;
-  const std::map<std::string, WantedRoles> wanted_;
-  std::deque<std::string> to_do_;
+  const WantedByUser& wanted_;
+  User next_account_;
+  std::deque<User> awaiting_groups_;
   std::function<void(LookupResults)> done_;
   LookupResults results_;
   size_t under_way_ = 0;
+  size_t succeeded_ = 0;
   uint64_t answers_ = 0;
   EventSource deadline_;
 };
@@ -175,11 +176,9 @@ void Directory::look_up(const Key& user, const WantedRoles& wanted, const Done& 
   std::make_shared<OneLookup>(*this, user, wanted, done, groups_timeout)->start();
 }
 
-void Directory::look_up_all(LoadedPolicyPtr loaded, RoundPtr round,
-                            std::map<std::string, WantedRoles> users,
+void Directory::look_up_all(LoadedPolicyPtr loaded, RoundPtr round, const WantedByUser& users,
                             std::function<void(LookupResults)> done) {
-  std::make_shared<AllLookups>(*this, std::move(loaded), std::move(round), std::move(users),
-                               std::move(done))
+  std::make_shared<AllLookups>(*this, std::move(loaded), std::move(round), users, std::move(done))
       ->start();
 }
 

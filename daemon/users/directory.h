@@ -15,6 +15,7 @@ class Directory {
   using Key = AccountKey;
   using Done = std::function<void(Result<Member>)>;
   using LookupResults = std::map<std::string, Result<LookupResult>>;
+  using WantedByUser = std::map<std::string, WantedRoles>;
   using RoundPtr = std::shared_ptr<StaticJudge::Round>;
 
   Directory(EventLoop& loop, Background& background, LoadedPolicyPtr loaded)
@@ -31,8 +32,9 @@ class Directory {
   // The listener gets each account that look_up finds, before `done` is called.
   void on_found(std::function<void(const Account&)> listener) { found_ = std::move(listener); }
 
-  // Always finishes: lookups that hang time out. The round belongs to `loaded`.
-  void look_up_all(LoadedPolicyPtr loaded, RoundPtr round, std::map<std::string, WantedRoles> users,
+  // Always finishes: lookups that hang time out. A user with no answer has no result. The
+  // round belongs to `loaded`, and `users` must last until `done` is called.
+  void look_up_all(LoadedPolicyPtr loaded, RoundPtr round, const WantedByUser& users,
                    std::function<void(LookupResults)> done);
 
   // By the names and groups that NSS last reported. Good for a hint, never for a decision.

@@ -91,7 +91,7 @@ class ModelFleet {
     fleet::HostState host_state{std::to_string(host), {{"0", 1}, {"1", 1}, {"2", 1}}};
     const fleet::View view(policy_, *fleet::parse_roster(text_));
     std::set<Request> fleet_allowed;
-    for (const auto& [session, name, active, agreement] : engines_[host].snapshot().requests) {
+    for (const auto& [session, name, active, agreement, age] : engines_[host].snapshot().requests) {
       const Request request{session, *policy_->find_role(name)};
       if (!policy_->shared_constraint_of(request.role)) continue;
       const fleet::Name full{host_state.host, 1, session, user_of(session), name};

@@ -55,9 +55,9 @@ class RandomScenario {
     const States before = states();
     const Holdings was_active = requests_in(State::kActive);
     const Snapshot snapshot = host_.engine.snapshot();
-    if (rng_.one_in(12)) {
-      restore(snapshot, !rng_.one_in(3));
-      return;
+    if (rng_.one_in(draft_ ? 4 : 12)) {
+      if (!draft_ && rng_.one_in(2)) return begin_draft(snapshot);
+      return restore(snapshot, !rng_.one_in(3));
     }
     if (with_consent_ && !requested_.empty() && rng_.one_in(5)) {
       check_changes(before, amend());
@@ -71,6 +71,52 @@ class RandomScenario {
   }
 
  private:
+  // An engine that is restored early, as at a reload, and catches up later.
+  struct Draft {
+    bool has_same_policy = false;
+    Definitions policy;
+    Host host;
+    std::map<SessionId, std::string> user_of;
+  };
+
+  void begin_draft(const Snapshot& snapshot) {
+    const bool same_policy = rng_.one_in(2);
+    const Definitions policy = same_policy ? policy_ : random_policy(rng_, 3 + rng_.below(4));
+    draft_.emplace(Draft{same_policy, policy, Host(policy), user_of_});
+    draft_->host.engine.restore(snapshot);
+  }
+
+  // Restores only the users who have a session that differs. Returns how many requests it dropped.
+  size_t catch_up(Draft& draft) {
+    std::set<std::string> users;
+    for (SessionId id = 0; id < kSessions; ++id) {
+      if (draft.user_of.at(id) != user_of_.at(id)) {
+        // The daemon never uses an id twice. Whoever had it is restored without it.
+        users.insert({draft.user_of.at(id), user_of_.at(id)});
+        draft.host.engine.close(id);
+      }
+    }
+    for (SessionId id = 0; id < kSessions; ++id) {
+      if (!host_.engine.agrees_with(draft.host.engine, id)) users.insert(user_of_.at(id));
+    }
+    std::vector<SessionId> outdated;
+    for (const auto& [id, user] : user_of_) {
+      if (users.contains(user)) outdated.push_back(id);
+    }
+    const States before = states();
+    std::vector<Request> flipped;
+    const size_t dropped =
+        draft.host.engine.restore(host_.engine.snapshot(outdated), &flipped).size();
+    const Policy& policy = draft.host.engine.policy();
+    for (const auto& [request, state] : before) {
+      if (users.contains(user_of_.at(request.session)) || request.role >= policy.roles().size())
+        continue;
+      EXPECT_EQ(draft.host.engine.state(request) != state,
+                std::ranges::count(flipped, request) == 1);
+    }
+    return dropped;
+  }
+
   void open(SessionId id) {
     user_of_[id] = "u" + std::to_string(rng_.below(users_));
     host_.engine.open(id, user_of_[id]);
@@ -151,9 +197,17 @@ class RandomScenario {
     // The engine has kept no names for a role that took no partners.
     for (Holding& one : requested_)
       set_agreement(one, host_.engine.agreement({one.session, one.role}));
-    if (!same_policy) policy_ = random_policy(rng_, 3 + rng_.below(4));
-    host_ = Host(policy_);
-    const size_t dropped = host_.engine.restore(snapshot).size();
+    size_t dropped = 0;
+    if (auto draft = std::exchange(draft_, std::nullopt)) {
+      same_policy = draft->has_same_policy;
+      dropped = catch_up(*draft);
+      policy_ = draft->policy;
+      host_ = std::move(draft->host);
+    } else {
+      if (!same_policy) policy_ = random_policy(rng_, 3 + rng_.below(4));
+      host_ = Host(policy_);
+      dropped = host_.engine.restore(snapshot).size();
+    }
 
     Definitions only_dsd = policy_;
     std::erase_if(only_dsd.constraints, [](const Constraint& c) { return c.kind != Kind::kDsd; });
@@ -301,6 +355,7 @@ class RandomScenario {
   Host host_;
   std::map<SessionId, std::string> user_of_;
   Holdings requested_;  // oldest first
+  std::optional<Draft> draft_;
 };
 
 void run_scenarios(uint32_t runs, size_t most_requests, bool with_consent = false) {

@@ -70,6 +70,7 @@ def test_named_partners_wait_while_an_old_host_is_back_and_others_go_on(fleet, a
     alice.run("rbac-activate operator --with bob").ok()
 
     restart_as(RELEASE, web)
+    install(PRESENT)
     await_roles(alice, waiting=["operator"])
     await_roles(bob, waiting=["witness"])
     assert "--with needs a newer rbacd on web" in alice.run("rbacctl why operator").out

@@ -268,6 +268,17 @@ void DcdState::form_if_valid(Team team) {
   form(std::move(team));
 }
 
+void DcdState::forget_team(Holder& holder) {
+  if (!holder.in_team) return;
+  const Team members = *holder.team;
+  break_up(*holder.team);
+  for (Holder* member : members) {
+    member->settled = 0;
+    member->settled_claims = {};
+    changed_.insert(member);
+  }
+}
+
 // Adds the team to the proof.
 void DcdState::form(Team team) {
   std::list<Team>& alike =

@@ -141,6 +141,8 @@ class DcdState {
 
   // Forms this team if it is a valid one and none of its members is in another.
   void form_if_valid(Team team);
+  // Breaks up the holder's team, if it has one. The next check() must place the members again.
+  void forget_team(Holder& holder);
   using Teams = std::map<Shape, std::list<Team>>;
   const Teams& teams() const { return teams_; }  // with no restricted member
   const Teams& named_teams() const { return named_teams_; }

@@ -47,15 +47,26 @@ void Engine::Impl::unplace(Entry& entry) {
 
 // Records a new request with its session, its user and the claim index.
 void Engine::Impl::add(Request request, Agreement agreement, bool active,
-                       std::vector<Claim*>& new_claims) {
+                       std::vector<Claim*>& new_claims, std::optional<Age> age) {
   Session& session = sessions.at(request.session);
+  const Age own_age = age.value_or(next_age);
+  next_age = std::max(next_age, own_age + 1);
   session.user->requests.emplace(request.role, request.session);
-  session.entries.insert(
-      std::ranges::lower_bound(session.entries, request.role, {}, &Entry::role),
-      {.role = request.role, .age = next_age++, .agreement = std::move(agreement)});
+  session.entries.insert(std::ranges::lower_bound(session.entries, request.role, {}, &Entry::role),
+                         {.role = request.role, .age = own_age, .agreement = std::move(agreement)});
   add_names(request);
   place(request, active, new_claims);
   if (session.user->is_named) wake_those_naming(session.user->name, new_claims);
+}
+
+void Engine::Impl::remove(Request request) {
+  Entry& entry = at(request);
+  unplace(entry);
+  remove_names(request);
+  Session& session = sessions.at(request.session);
+  fleet_allowed.erase(request);
+  session.user->requests.erase({request.role, request.session});
+  session.entries.erase(session.entries.begin() + (&entry - session.entries.data()));
 }
 
 void Engine::Impl::finish(std::span<Claim* const> new_claims, Age event,
@@ -113,12 +124,7 @@ std::vector<Change> Engine::drop(std::span<const Request> requests) {
     const Impl::Entry* entry = impl_->find(one);
     if (entry == nullptr) continue;
     changes.push_back({one, entry->state(), State::kAbsent});
-    impl_->unplace(impl_->at(one));
-    impl_->remove_names(one);
-    Impl::Session& session = impl_->sessions.at(one.session);
-    impl_->fleet_allowed.erase(one);
-    session.user->requests.erase({one.role, one.session});
-    session.entries.erase(session.entries.begin() + (entry - session.entries.data()));
+    impl_->remove(one);
   }
   impl_->finish({}, impl_->next_age, changes);
   return changes;

@@ -115,6 +115,7 @@ struct Snapshot {
     std::string role;
     bool active = false;
     Agreement agreement;
+    std::optional<uint64_t> age;  // without one, it is newer than all before it
   };
   struct Team {
     std::string constraint;
@@ -123,6 +124,7 @@ struct Snapshot {
   std::vector<Session> sessions;
   std::vector<Entry> requests;  // oldest first
   std::vector<Team> teams;
+  bool keeps_fleet_roles = false;  // the fleet still allows those that are active
 };
 
 // A request of a snapshot that the policy no longer admits.
@@ -173,13 +175,21 @@ class Engine {
   bool search_cut_short() const;
 
   Snapshot snapshot() const;
+  // Of these sessions alone, and of the teams that they are in.
+  Snapshot snapshot(std::span<const SessionId> sessions) const;
+  // Whether the session has the same requests, states and partners in both, by name.
+  bool agrees_with(const Engine& other, SessionId session) const;
   // One session of each member of the teams formed since the last call. These may be in no Change,
   // because teams can be regrouped while all their roles stay active.
   std::vector<SessionId> take_regrouped();
   // Fills an empty engine in one step, under the three promises. The snapshot's active roles and
   // teams are kept as far as this engine's policy allows. Of requests that now break a dsd
   // together, the newer ones are dropped. The caller must check that users are still authorized.
-  std::vector<DroppedRequest> restore(const Snapshot& snapshot);
+  //
+  // On an engine that is not empty, it replaces the requests of the snapshot's sessions, which must
+  // be all the sessions of their users. `flipped` is given the requests whose state then changed.
+  std::vector<DroppedRequest> restore(const Snapshot& snapshot,
+                                      std::vector<Request>* flipped = nullptr);
 
  private:
   struct Impl;

@@ -45,9 +45,11 @@ struct Engine::Impl {
   const Entry* find(Request request) const;
   Entry& at(Request request);
   // These append to `new_claims`. With `active`, the request starts out so.
-  void add(Request request, Agreement agreement, bool active, std::vector<Claim*>& new_claims);
+  void add(Request request, Agreement agreement, bool active, std::vector<Claim*>& new_claims,
+           std::optional<Age> age = std::nullopt);
   void place(Request request, bool active, std::vector<Claim*>& new_claims);
   void unplace(Entry& entry);
+  void remove(Request request);
 
   void add_names(Request request);
   void remove_names(Request request);

@@ -134,7 +134,7 @@ class RosterUpdater {
     const Snapshot snapshot = roster_engine.engine().snapshot();
     Roster roster;
     std::map<SessionId, size_t> entry_of;
-    for (const auto& [session, role, active, agreement] : snapshot.requests) {
+    for (const auto& [session, role, active, agreement, age] : snapshot.requests) {
       entry_of.try_emplace(session, roster.entries.size());
       roster.entries.push_back(
           *kept_.at(roster_engine.name_of({session, *policy.find_role(role)})));

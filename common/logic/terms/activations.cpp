@@ -364,8 +364,13 @@ Due Activations::take_due(Moment now) {
   return due;
 }
 
-SavedActivations Activations::save() const {
-  SavedActivations saved{engine_.snapshot()};
+const Snapshot::Session* Activations::find_session(SessionId session) const {
+  const auto found = sessions_.find(session);
+  return found == sessions_.end() ? nullptr : &found->second;
+}
+
+SavedActivations Activations::with_terms(Snapshot snapshot) const {
+  SavedActivations saved{std::move(snapshot)};
   saved.request_terms.reserve(saved.snapshot.requests.size());
   for (const Snapshot::Entry& entry : saved.snapshot.requests) {
     saved.request_terms.push_back(
@@ -374,8 +379,16 @@ SavedActivations Activations::save() const {
   return saved;
 }
 
-std::vector<Rejected> Activations::restore(SavedActivations saved, Moment now) {
-  for (const Snapshot::Session& session : saved.snapshot.sessions) sessions_[session.id] = session;
+std::vector<Rejected> Activations::restore(SavedActivations saved, Moment now,
+                                           std::set<SessionId>* affected) {
+  std::set<std::string> users;  // who may be named, and have no request left
+  for (const Snapshot::Session& session : saved.snapshot.sessions) {
+    sessions_[session.id] = session;
+    for (const Request request : requests_of(session.id)) {
+      users.insert(session.user);
+      forget(request);
+    }
+  }
   std::vector<Rejected> rejected;
   std::vector<Snapshot::Entry> admitted;
   for (size_t i = 0; i < saved.request_terms.size(); ++i) {
@@ -407,22 +420,32 @@ std::vector<Rejected> Activations::restore(SavedActivations saved, Moment now) {
     }
   }
   saved.snapshot.requests = std::move(admitted);
-  for (const auto& [entry, constraint] : engine_.restore(saved.snapshot)) {
+  std::vector<Request> flipped;
+  for (const auto& [entry, constraint] : engine_.restore(saved.snapshot, &flipped)) {
     forget({entry.session, *policy().find_role(entry.role)});
     rejected.push_back(
         {entry, "it breaks constraint " + policy().constraint(*constraint).name, constraint});
   }
-  for (const auto& [request, term] : request_terms_) {
-    update(request, now);
-    if (!engine_.agreement(request).with.empty()) with_names_.insert(request);
-    if (term.askers.has_proposal()) with_proposals_.insert(request);
+  for (const Request request : flipped) update(request, now);
+  for (const Snapshot::Session& session : saved.snapshot.sessions) {
+    for (const Request request : requests_of(session.id)) {
+      update(request, now);
+      const std::vector<Consent>& with = engine_.agreement(request).with;
+      if (!with.empty()) with_names_.insert(request);
+      for (const Consent& consent : with) users.insert(consent.user);
+      if (term(request).askers.has_proposal()) with_proposals_.insert(request);
+    }
   }
   Strikes strikes;
-  for (const auto& [request, name] : find_strikes(all_named_users(), {}, strikes)) {
+  for (const auto& [request, name] : find_strikes(users, {}, strikes)) {
     rejected.push_back({{request.session, policy().role(request.role).name},
                         name + ", whom it was for, has no request left"});
   }
-  drop_and_strike({}, all_named_users(), now);
+  for (const Change& change : drop_and_strike({}, std::move(users), now))
+    flipped.push_back(change.request);
+  for (const Request request : flipped) {
+    if (affected != nullptr) affected->insert(request.session);
+  }
   return rejected;
 }
 

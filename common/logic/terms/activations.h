@@ -135,12 +135,19 @@ class Activations {
   std::optional<Uptime> next_due() const;
   bool follows_wall_clock() const { return !within_hours_.empty(); }
 
-  SavedActivations save() const;
+  SavedActivations save() const { return with_terms(engine_.snapshot()); }
+  SavedActivations save(std::span<const SessionId> sessions) const {
+    return with_terms(engine_.snapshot(sessions));
+  }
+  const Snapshot::Session* find_session(SessionId session) const;
   std::vector<SessionId> take_regrouped() { return engine_.take_regrouped(); }
-  // Fills an empty instance. What fell due meanwhile is left to take_due().
-  std::vector<Rejected> restore(SavedActivations saved, Moment now);
+  // As Engine::restore. What fell due meanwhile is left to take_due(). `affected` is given the
+  // sessions with a request that it has ended, activated or made to wait.
+  std::vector<Rejected> restore(SavedActivations saved, Moment now,
+                                std::set<SessionId>* affected = nullptr);
 
  private:
+  SavedActivations with_terms(Snapshot snapshot) const;
   std::optional<Objection> judge_max_holders(SessionId session, RoleId role) const;
   std::optional<Objection> judge_fleet_role(RoleId role) const;
   std::string reason_of(Request request, const ActivationOptions& options, Moment now) const;

@@ -1,0 +1,43 @@
+#include "daemon/sessions/walk.h"
+
+namespace rbac::daemon {
+namespace {
+
+constexpr size_t kSessionsPerTurn = 128;
+constexpr std::chrono::microseconds kPauseBetweenTurns{200};
+
+// It owns itself until it has finished.
+struct SessionWalk {
+  const Registry& sessions;
+  std::function<void(std::span<const SessionId>)> visit;
+  std::function<void()> done;
+  SessionId next = 0;
+  EventSource timer;
+
+  void take_turn() {
+    std::vector<SessionId> ids;
+    for (auto at = sessions.all().lower_bound(next);
+         at != sessions.all().end() && ids.size() < kSessionsPerTurn; ++at)
+      ids.push_back(at->first);
+    visit(ids);
+    if (ids.size() < kSessionsPerTurn) {
+      timer = {};
+      return done();
+    }
+    next = ids.back() + 1;
+    timer.fire_in(kPauseBetweenTurns);
+  }
+};
+
+}  // namespace
+
+void walk_sessions(EventLoop& loop, const Registry& sessions,
+                   std::function<void(std::span<const SessionId>)> visit,
+                   std::function<void()> done) {
+  const auto walk =
+      std::make_shared<SessionWalk>(SessionWalk{sessions, std::move(visit), std::move(done)});
+  walk->timer = loop.timer([walk] { walk->take_turn(); });
+  walk->take_turn();
+}
+
+}  // namespace rbac::daemon
