@@ -155,9 +155,10 @@ int open_session(const Transaction& pam, const Arguments& arguments) {
 int close_session(const Transaction& pam, const Arguments& /*arguments*/) {
   // systemd closes a unit's session as its user, whose call would only be logged as a denial.
   if (switches_user(pam) || getuid() != 0) return PAM_SUCCESS;
-  // A failure loses nothing: the session also ends with this process.
+  // The session also ends with this process, so a logout need not wait, and a failure loses
+  // nothing.
   const bool hung = pam.marked(kMarkUnreachable);
-  const auto reply = call_daemon({.method = method::kCloseSession, .oneway = hung},
+  const auto reply = call_daemon({.method = method::kCloseSession, .oneway = true},
                                  within(hung ? 1ms : kCloseTimeout));
   pam.mark(kMarkUnreachable, hung || !reply);
   pam.mark(kMarkOpened, false);

@@ -148,7 +148,9 @@ void run_now(Service& service, const Method& method, const Call& call) try {
     }
   }
   service.deadlines.catch_up();
-  const CpuQuota::Meter meter(service.live_roles.cpu_quota(), call.client->peer().quota_uid);
+  // An access check is too short to be worth reading the clock for.
+  const CpuQuota::Meter meter(service.live_roles.cpu_quota(),
+                              method.name == method::kAccess ? 0 : call.client->peer().quota_uid);
   method.run(service, call);
 } catch (const BadParameter& bad) {
   call.client->send({{{"parameter", bad.name}}, error::kInvalidParameter});

@@ -114,7 +114,7 @@ void Connection::flush() {
 }
 
 void Connection::serve_next_call() {
-  if (input_.find('\0') == std::string::npos) receive();
+  if (!has_call()) receive();
   const size_t end = input_.find('\0');
   if (end == std::string::npos && input_.size() <= kMaxCallBytes) return;
 
@@ -130,10 +130,10 @@ void Connection::serve_next_call() {
 }
 
 void Connection::await_next_step() {
-  if (!is_open()) return;
+  if (!is_open() || !source_) return;
   // A buffered call is served once the socket is writable: at once, unless the client is not
   // reading its replies.
-  const bool call_is_buffered = !in_call_ && input_.find('\0') != std::string::npos;
+  const bool call_is_buffered = !in_call_ && has_call();
   if (!output_.empty() || call_is_buffered) return source_.set_events(EPOLLOUT);
   if (in_call_) return source_.set_events(0);
   if (input_ended_) return close();

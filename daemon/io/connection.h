@@ -55,13 +55,14 @@ class Connection : public std::enable_shared_from_this<Connection> {
   void receive();
   void flush();
   void serve_next_call();
+  bool has_call() const { return input_.find('\0') != std::string::npos; }
   void await_next_step();
 
   Server& server_;
   uint64_t number_;
   Peer peer_;
   Fd socket_;
-  EventSource source_;
+  EventSource source_;  // none until the Server watches it
   std::string input_;
   std::string output_;
   std::function<void()> drained_;

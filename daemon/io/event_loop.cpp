@@ -1,5 +1,6 @@
 #include "daemon/io/event_loop.h"
 
+#include <poll.h>
 #include <systemd/sd-event.h>
 
 #include <csignal>
@@ -121,6 +122,11 @@ EventSource EventLoop::on_exit(std::function<void()> callback) {
                      [&](sd_event_source** added, void* slot) {
                        return must(sd_event_add_exit(event_, added, on_exiting, slot));
                      });
+}
+
+bool EventLoop::is_idle() const {
+  pollfd sources{sd_event_get_fd(event_), POLLIN, 0};
+  return poll(&sources, 1, 0) == 0;
 }
 
 void EventLoop::feed_watchdog() {

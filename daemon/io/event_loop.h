@@ -56,6 +56,9 @@ class EventLoop {
   EventSource on_signal(int number, std::function<void()> callback);
   EventSource on_exit(std::function<void()> callback);  // before run() returns
 
+  // Whether nothing at all is waiting to be handled. It asks the kernel.
+  bool is_idle() const;
+
   // Sends systemd's watchdog pings, if the unit asks for them.
   void feed_watchdog();
 

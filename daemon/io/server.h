@@ -2,7 +2,6 @@
 
 #include <functional>
 #include <map>
-#include <set>
 #include <unordered_map>
 
 #include "daemon/io/connection.h"
@@ -31,7 +30,7 @@ class Server {
   friend class Connection;
   using Pool = std::map<uint64_t, ConnectionPtr>;  // oldest first
   struct UserShare {
-    std::set<Connection*> connections;
+    std::map<uint64_t, Connection*> connections;  // oldest first
     int64_t clock = 0;
   };
   struct Listener {
@@ -44,7 +43,9 @@ class Server {
 
   void take_turn(Listener& listener);
   bool accept_clients(Listener& listener, int most);  // false if there were fewer
-  void admit(Fd socket);
+  Fd accept_client(Listener& listener);
+  ConnectionPtr admit(Fd socket);
+  void watch(const ConnectionPtr& connection);
   void serve(const ConnectionPtr& connection, uint32_t events);
   void add_usage(UserShare& user, int64_t microseconds);
   void forget(Connection& connection);

@@ -19,6 +19,9 @@ Result<LoadedPolicyPtr> load_for_daemon(const std::string& path) {
   LoadedPolicy loaded{*policy, std::make_shared<StaticJudge>(*policy)};
   loaded.read_at = loaded.policy->as_of();
   loaded.role_digests = digest_roles(*loaded.policy, *loaded.judge);
+  for (RoleId role = 0; role < loaded.policy->roles().size(); ++role) {
+    if (loaded.policy->role(role).at_login) loaded.at_login_roles.push_back(role);
+  }
   constexpr std::string_view kPrefix = "polkit:";
   for (const std::string& permission : loaded.policy->permissions()) {
     if (permission.starts_with(kPrefix))

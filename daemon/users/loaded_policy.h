@@ -16,6 +16,7 @@ struct LoadedPolicy {
   std::shared_ptr<const Policy> policy;
   std::shared_ptr<StaticJudge> judge;
   RoleDigests role_digests;
+  std::vector<RoleId> at_login_roles;
   std::vector<std::string> polkit_actions;
   std::optional<uid_t> polkit_uid;
   WallTime read_at;

@@ -17,13 +17,10 @@ Result<bool> is_current(const NameService& names, User& user) {
   return true;
 }
 
-std::vector<RoleId> wanted_roles(const Policy& policy, const WantedRoles& wanted) {
-  std::vector<RoleId> roles;
-  for (RoleId role = 0; wanted.at_login && role < policy.roles().size(); ++role) {
-    if (policy.role(role).at_login) roles.push_back(role);
-  }
+std::vector<RoleId> wanted_roles(const LoadedPolicy& loaded, const WantedRoles& wanted) {
+  std::vector<RoleId> roles = wanted.at_login ? loaded.at_login_roles : std::vector<RoleId>();
   for (const auto& name : wanted.roles) {
-    if (const auto role = policy.find_role(name)) roles.push_back(*role);
+    if (const auto role = loaded.policy->find_role(name)) roles.push_back(*role);
   }
   return roles;
 }
@@ -44,7 +41,7 @@ Result<LookupResult> look_up_account(const LoadedPolicy& loaded, StaticJudge::Ro
   const UserRoles by_name = lookup.roles_by_name(**user);
   std::vector<RoleId> settled;
   std::vector<Doubt> doubts;
-  for (const RoleId role : wanted_roles(*loaded.policy, wanted)) {
+  for (const RoleId role : wanted_roles(loaded, wanted)) {
     if (loaded.judge->depends_on_groups(role, by_name.assigned)) {
       doubts.push_back({role, "the lookup of groups timed out: NSS or the solver did not answer"});
     } else {
@@ -69,8 +66,8 @@ LookupResult look_up_groups(const LoadedPolicy& loaded, StaticJudge::Round& roun
     }
     all_read = all_read && doubt.kind != GroupDoubt::Kind::kFailed;
   }
-  return {.member = {user.account, loaded.judge->eligibility_of(
-                                       round, roles, wanted_roles(*loaded.policy, wanted))},
+  return {.member = {user.account,
+                     loaded.judge->eligibility_of(round, roles, wanted_roles(loaded, wanted))},
           .user = user,
           .with_groups = all_read ? std::optional(roles) : std::nullopt};
 }

@@ -1,11 +1,14 @@
 #include "common/io/nss/local_files.h"
 
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <bit>
 #include <cerrno>
 #include <charconv>
+#include <ctime>
+#include <tuple>
 
 #include "common/data/base/text.h"
 #include "common/io/os/fd.h"
@@ -41,24 +44,62 @@ std::optional<Number> number_field(std::string_view line, int number) {
   return value;
 }
 
+using Stamp = std::tuple<dev_t, ino_t, off_t, time_t, long>;
+
+// Nothing if a further change might leave it the same, as some file systems count whole seconds.
+std::optional<Stamp> stamp_of(const char* path) {
+  constexpr time_t kSecondsToSettle = 2;
+  const time_t now = std::time(nullptr);
+  struct stat file {};
+  if (stat(path, &file) != 0 || !S_ISREG(file.st_mode) ||
+      file.st_ctim.tv_sec + kSecondsToSettle > now)
+    return std::nullopt;
+  return Stamp{file.st_dev, file.st_ino, file.st_size, file.st_ctim.tv_sec, file.st_ctim.tv_nsec};
+}
+
 }  // namespace
 
-void ColonFile::read() {
-  text_ = read_file(path_, kLargestAccountFile);
+std::shared_ptr<ColonFile> ColonFile::current(const char* path) {
+  struct Known {
+    std::mutex mutex;
+    std::map<std::string, std::pair<Stamp, std::shared_ptr<ColonFile>>> by_path;
+  };
+  static auto* const known = new Known;  // a thread that hangs in NSS may outlive main()
+  const auto stamp = stamp_of(path);
+  if (stamp) {
+    const std::lock_guard lock(known->mutex);
+    const auto found = known->by_path.find(path);
+    if (found != known->by_path.end() && found->second.first == *stamp) return found->second.second;
+  }
+  auto file = std::make_shared<ColonFile>(path);
+  if (stamp && file->text_ && stamp == stamp_of(path)) {
+    const std::lock_guard lock(known->mutex);
+    known->by_path[path] = {*stamp, file};
+  }
+  return file;
+}
+
+ColonFile* LocalFiles::File::operator->() {
+  std::call_once(is_read_, [this] { contents_ = ColonFile::current(path_); });
+  return contents_.get();
+}
+
+ColonFile::ColonFile(const char* path) : text_(read_file(path, kLargestAccountFile)) {
   // An editor that writes in place leaves the file empty for a moment.
-  if (text_ && text_->empty()) text_ = Error{std::string(path_) + " is empty"};
+  if (text_ && text_->empty()) text_ = Error{std::string(path) + " is empty"};
   if (!text_) return;
   for (std::string_view rest = *text_; !rest.empty();) {
     Line line = rest.substr(0, rest.find('\n'));
     rest.remove_prefix(std::min(line.size() + 1, rest.size()));
     while (!line.empty() && (line[0] == ' ' || line[0] == '\t')) line.remove_prefix(1);
+    if (const Line password = colon_field(line, 1); !password.empty())
+      std::fill_n(text_->begin() + (password.data() - text_->data()), password.size(), 'x');
     // Lines with + and - are for the source "compat".
     if (!line.empty() && line[0] != '#' && line[0] != '+' && line[0] != '-') lines_.push_back(line);
   }
 }
 
-Result<const std::vector<ColonFile::Line>*> ColonFile::lines() {
-  std::call_once(is_read_, [this] { read(); });
+Result<const std::vector<ColonFile::Line>*> ColonFile::lines() const {
   if (!text_) return text_.error();
   return &lines_;
 }
@@ -93,8 +134,8 @@ Result<std::vector<ColonFile::Line>> ColonFile::find(Key key, std::string_view v
 Result<std::optional<Account>> LocalFiles::find_account(const AccountKey& key) {
   const auto* name = std::get_if<std::string>(&key);
   const auto lines = name != nullptr
-                         ? passwd_.find(ColonFile::kName, *name)
-                         : passwd_.find(ColonFile::kNumber, std::to_string(std::get<uid_t>(key)));
+                         ? passwd_->find(ColonFile::kName, *name)
+                         : passwd_->find(ColonFile::kNumber, std::to_string(std::get<uid_t>(key)));
   if (!lines) return lines.error();
   for (const ColonFile::Line line : *lines) {
     const auto uid = number_field<uid_t>(line, 2);
@@ -107,7 +148,7 @@ Result<std::optional<Account>> LocalFiles::find_account(const AccountKey& key) {
 }
 
 Result<Ageing> LocalFiles::find_ageing(const std::string& user) {
-  const auto lines = shadow_.find(ColonFile::kName, user);
+  const auto lines = shadow_->find(ColonFile::kName, user);
   if (!lines && (access("/etc/shadow", F_OK) == 0 || errno != ENOENT)) return lines.error();
   if (!lines || lines->empty()) return Ageing{};
   const auto days = [&](int field) {
@@ -118,14 +159,14 @@ Result<Ageing> LocalFiles::find_ageing(const std::string& user) {
 
 std::vector<std::string> LocalFiles::names_of(uid_t uid) {
   std::vector<std::string> names;
-  if (const auto lines = passwd_.find(ColonFile::kNumber, std::to_string(uid))) {
+  if (const auto lines = passwd_->find(ColonFile::kNumber, std::to_string(uid))) {
     for (const ColonFile::Line line : *lines) names.emplace_back(colon_field(line, 0));
   }
   return names;
 }
 
 std::map<std::string, std::string> LocalFiles::aliases() {
-  const auto lines = passwd_.lines();
+  const auto lines = passwd_->lines();
   if (!lines) return {};
   std::vector<std::pair<uid_t, size_t>> by_uid;
   for (size_t at = 0; at < (*lines)->size(); ++at) {
@@ -142,7 +183,7 @@ std::map<std::string, std::string> LocalFiles::aliases() {
 }
 
 Result<> LocalFiles::list_accounts(const AccountVisitor& visit) {
-  const auto lines = passwd_.lines();
+  const auto lines = passwd_->lines();
   if (!lines) return lines.error();
   for (const ColonFile::Line line : **lines) {
     if (const auto gid = number_field<gid_t>(line, 3)) visit(colon_field(line, 0), *gid);
@@ -151,7 +192,7 @@ Result<> LocalFiles::list_accounts(const AccountVisitor& visit) {
 }
 
 Result<std::optional<GroupEntry>> LocalFiles::find_group(const std::string& name) {
-  const auto lines = group_.find(ColonFile::kName, name);
+  const auto lines = group_->find(ColonFile::kName, name);
   if (!lines) return lines.error();
   for (const ColonFile::Line line : *lines) {
     if (const auto gid = number_field<gid_t>(line, 2)) return std::optional(GroupEntry{name, *gid});
@@ -160,7 +201,7 @@ Result<std::optional<GroupEntry>> LocalFiles::find_group(const std::string& name
 }
 
 void LocalFiles::append_members(gid_t gid, std::vector<std::string>& members) {
-  const auto lines = group_.find(ColonFile::kNumber, std::to_string(gid));
+  const auto lines = group_->find(ColonFile::kNumber, std::to_string(gid));
   if (!lines) return;  // find_group has reported it
   for (const ColonFile::Line line : *lines) {
     for (std::string& member : split(colon_field(line, 3), ',')) {

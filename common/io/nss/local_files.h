@@ -1,24 +1,28 @@
 #pragma once
 
-// The NSS source "files". libc reads a whole file for each lookup, which a round of a thousand
-// users cannot afford, so each file is read once and indexed.
+// The NSS source "files". libc reads a whole file for each lookup, which neither a login nor a
+// round of a thousand users can afford. So each file is indexed, and read again only when it has
+// changed.
 
 #include <array>
+#include <memory>
 #include <mutex>
 
 #include "common/io/nss/entries.h"
 
 namespace rbac {
 
-// Lines of fields between colons, found by name or by number. Read at first use.
+// Lines of fields between colons, found by name or by number. Passwords are left out.
 class ColonFile {
  public:
   using Line = std::string_view;
   enum Key : uint8_t { kName = 0, kNumber = 2 };  // the field
 
-  explicit ColonFile(const char* path) : path_(path) {}
+  explicit ColonFile(const char* path);
+  // As the file is now. Threads share it.
+  static std::shared_ptr<ColonFile> current(const char* path);
 
-  Result<const std::vector<Line>*> lines();
+  Result<const std::vector<Line>*> lines() const;
   Result<std::vector<Line>> find(Key key, std::string_view value);  // in the file's order
 
  private:
@@ -29,17 +33,15 @@ class ColonFile {
     std::vector<uint32_t> next;
   };
 
-  void read();
   void build(Key key, Index& index) const;
 
-  const char* path_;
-  std::once_flag is_read_;
   Result<std::string> text_;
   std::vector<Line> lines_;
   std::mutex indexing_;
   std::array<Index, 2> indexes_;
 };
 
+// Each file stays as it was at its first use.
 class LocalFiles {
  public:
   Result<std::optional<Account>> find_account(const AccountKey& key);
@@ -53,9 +55,20 @@ class LocalFiles {
   void append_members(gid_t gid, std::vector<std::string>& members);
 
  private:
-  ColonFile passwd_{"/etc/passwd"};
-  ColonFile shadow_{"/etc/shadow"};
-  ColonFile group_{"/etc/group"};
+  class File {
+   public:
+    explicit File(const char* path) : path_(path) {}
+    ColonFile* operator->();
+
+   private:
+    const char* path_;
+    std::once_flag is_read_;
+    std::shared_ptr<ColonFile> contents_;
+  };
+
+  File passwd_{"/etc/passwd"};
+  File shadow_{"/etc/shadow"};
+  File group_{"/etc/group"};
 };
 
 }  // namespace rbac

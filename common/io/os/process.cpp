@@ -4,6 +4,7 @@
 #include <elf.h>
 #include <fcntl.h>
 #include <poll.h>
+#include <sys/ioctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -35,13 +36,22 @@ std::string_view stat_field(std::string_view stat, int number) {
   return at == std::string::npos ? "" : stat.substr(at + 1);
 }
 
+// The first version of the kernel's struct pidfd_info. Linux 6.13 has it; older headers do not.
+struct PidfdInfo {
+  uint64_t mask;
+  uint64_t cgroup;
+  uint32_t pid, tgid, ppid, ruid, rgid, euid, egid, suid, sgid, fsuid, fsgid, spare;
+};
+constexpr unsigned long kPidfdGetInfo = _IOWR(0xFF, 11, PidfdInfo);
+constexpr uint64_t kPidfdHasCredentials = 2;
+
 }  // namespace
 
 std::optional<Process> Process::find(pid_t pid) {
   const std::string path = "/proc/" + std::to_string(pid);
   Fd folder(open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
   if (!folder) return std::nullopt;
-  return Process(pid, std::move(folder));
+  return Process(pid, std::move(folder), false);
 }
 
 std::optional<Process> Process::find(ProcessId id) {
@@ -51,8 +61,16 @@ std::optional<Process> Process::find(ProcessId id) {
   return process;
 }
 
+// If the process is still there afterwards, its pid was no one else's when the entry was opened.
+Fd Process::open_entry(const char* name, int flags) const {
+  flags |= O_RDONLY | O_CLOEXEC;
+  if (!is_pidfd_) return Fd(openat(handle_.get(), name, flags));
+  Fd entry(open(("/proc/" + std::to_string(pid_) + "/" + name).c_str(), flags));
+  return send_signal(0) || errno == EPERM ? std::move(entry) : Fd();
+}
+
 std::string Process::read_start(const char* name, size_t size) const {
-  const Fd file(openat(folder_.get(), name, O_RDONLY | O_CLOEXEC));
+  const Fd file = open_entry(name);
   std::string text(size, '\0');
   const ssize_t count = file ? read(file.get(), text.data(), size) : 0;
   text.resize(static_cast<size_t>(std::max<ssize_t>(count, 0)));
@@ -60,6 +78,10 @@ std::string Process::read_start(const char* name, size_t size) const {
 }
 
 std::optional<uid_t> Process::real_uid() const {
+  // Far cheaper than /proc, where the kernel has it.
+  if (PidfdInfo info{}; is_pidfd_ && ioctl(handle_.get(), kPidfdGetInfo, &info) == 0 &&
+                        (info.mask & kPidfdHasCredentials) != 0)
+    return info.ruid;
   return uid_in_column(0);
 }
 
@@ -115,14 +137,15 @@ std::optional<uid_t> Process::starting_uid() const {
 std::string Process::executable() const {
   constexpr std::string_view kReplaced = " (deleted)";
   std::string path(PATH_MAX, '\0');
-  const ssize_t count = readlinkat(folder_.get(), "exe", path.data(), path.size());
+  const ssize_t count =
+      readlinkat(open_entry(".", O_DIRECTORY).get(), "exe", path.data(), path.size());
   path.resize(static_cast<size_t>(std::max<ssize_t>(count, 0)));
   if (path.ends_with(kReplaced)) path.resize(path.size() - kReplaced.size());
   return path;
 }
 
 std::string Process::arguments(size_t most_bytes) const {
-  const Fd file(openat(folder_.get(), "cmdline", O_RDONLY | O_CLOEXEC));
+  const Fd file = open_entry("cmdline");
   std::string block;
   std::array<char, 8192> chunk;
   while (file && block.size() < most_bytes) {
@@ -139,7 +162,7 @@ void Process::rejoin_arguments(std::string& block, char separator) const {
   const std::string stat = read_start("stat", 2048);
   const auto stack = leading_number<off_t>(stat_field(stat, 28));
   const auto first = leading_number<uintptr_t>(stat_field(stat, 48));
-  const Fd memory(openat(folder_.get(), "mem", O_RDONLY | O_CLOEXEC));
+  const Fd memory = open_entry("mem");
   if (!stack || !first || !memory) return;
 
   uintptr_t count = 0;
@@ -166,7 +189,7 @@ std::string Process::control_groups() const {
 }
 
 bool Process::has_mapped(std::string_view file_name) const {
-  const Fd file(openat(folder_.get(), "maps", O_RDONLY | O_CLOEXEC));
+  const Fd file = open_entry("maps");
   const auto maps = read_all(file.get(), size_t{1} << 20);
   return maps && maps->find("/" + std::string(file_name)) != std::string::npos;
 }
@@ -176,7 +199,7 @@ uint32_t Process::audit_number(const char* name) const {
 }
 
 bool Process::send_signal(int number) const {
-  return syscall(SYS_pidfd_send_signal, folder_.get(), number, nullptr, 0) == 0;
+  return syscall(SYS_pidfd_send_signal, handle_.get(), number, nullptr, 0) == 0;
 }
 
 Fd open_pidfd(ProcessId id) {

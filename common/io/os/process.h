@@ -31,11 +31,13 @@ struct Lineage {
   pid_t session_leader = 0;
 };
 
-// Holds the process's folder in /proc, so it never describes a later process with the same pid.
+// Holds the process's folder in /proc, or a pidfd, so it never describes a later process with the
+// same pid.
 class Process {
  public:
   static std::optional<Process> find(pid_t pid);
   static std::optional<Process> find(ProcessId id);
+  static Process of_pidfd(pid_t pid, Fd pidfd) { return {pid, std::move(pidfd), true}; }
 
   pid_t pid() const { return pid_; }
 
@@ -60,13 +62,16 @@ class Process {
   bool send_signal(int number) const;
 
  private:
-  Process(pid_t pid, Fd folder) : pid_(pid), folder_(std::move(folder)) {}
+  Process(pid_t pid, Fd handle, bool is_pidfd)
+      : pid_(pid), handle_(std::move(handle)), is_pidfd_(is_pidfd) {}
+  Fd open_entry(const char* name, int flags = 0) const;
   std::string read_start(const char* name, size_t size) const;
   std::optional<uid_t> uid_in_column(int column) const;
   uint32_t audit_number(const char* name) const;
 
   pid_t pid_;
-  Fd folder_;
+  Fd handle_;
+  bool is_pidfd_;
 };
 
 // Becomes readable when the process ends. Empty, with errno ESRCH, if it already has.

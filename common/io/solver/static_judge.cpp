@@ -85,7 +85,7 @@ Eligibility StaticJudge::eligibility_of(Round& round, const UserRoles& user,
     for (const ConstraintId id : constraints_on(role)) to_judge[id].push_back(role);
   }
   for (const auto& [id, roles] : to_judge) {
-    const auto status = constraints_[id]->judge_user(round.lookup_, round.caches_[id], user);
+    const auto status = constraints_[id]->judge_user(round.lookup_, round.cache_of(id), user);
     if (!status) {
       for (const RoleId role : roles)
         eligibility.doubts.push_back(

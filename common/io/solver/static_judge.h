@@ -18,14 +18,19 @@ class StaticJudge {
   // What one request, or one round of all users, has learnt from NSS and worked out.
   class Round {
    public:
-    explicit Round(const StaticJudge& judge)
-        : lookup_(judge.members_), caches_(judge.constraints_.size()) {}
+    explicit Round(const StaticJudge& judge) : lookup_(judge.members_) {}
     const MemberLookup& lookup() const { return lookup_; }
 
    private:
     friend class StaticJudge;
+    StaticConstraint::RoundCache& cache_of(ConstraintId id) {
+      const std::lock_guard lock(mutex_);
+      return caches_[id];
+    }
+
     MemberLookup lookup_;
-    std::vector<StaticConstraint::RoundCache> caches_;  // by constraint
+    std::mutex mutex_;
+    std::map<ConstraintId, StaticConstraint::RoundCache> caches_;
   };
 
   explicit StaticJudge(std::shared_ptr<const Policy> policy,

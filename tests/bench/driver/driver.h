@@ -47,6 +47,7 @@ void hold_logins(const Words& arguments);
 void time_checks(const Words& arguments);
 void time_denials(const Words& arguments);
 void time_checks_during(const Words& arguments);
+void time_activations(const Words& arguments);
 void time_commands(const Words& arguments);
 
 }  // namespace rbac::bench

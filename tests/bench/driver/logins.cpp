@@ -279,6 +279,36 @@ void time_checks_during(const Words& arguments) {
   await_success(caller);
 }
 
+void time_activations(const Words& arguments) {
+  const Login login = read_plan(std::cin).at(0);
+  const std::string& role = arguments.at(1);
+  const auto call = [&](const std::string& method, const std::string& wanted) {
+    require(reply_has(login.socket,
+                      R"({"method":"io.rbacd.)" + method + R"(","parameters":{"roles":[")" + role +
+                          "\"]}}",
+                      '"' + wanted + R"(":[")" + role),
+            "a wrong reply");
+  };
+  const auto run = [](const Command& command) { await_success(command.start()); };
+  const Command activate("/usr/bin/rbac-activate " + role);
+  const Command pamtester(arguments.at(2));
+  // The pauses let the daemon finish with one step before the next is timed.
+  const auto time = [](const char* series, const auto& step) {
+    usleep(kTimeToSettle);
+    record(series, nanoseconds_of(step));
+  };
+  log_in(login);
+  for (int round = std::stoi(arguments.at(0)); round > 0; --round) {
+    require(setresuid(login.uid, login.uid, 0) == 0, "setresuid");
+    time("call", [&] { call("Activate", "active"); });
+    call("Drop", "dropped");
+    time("command", [&] { run(activate); });
+    call("Drop", "dropped");
+    require(setresuid(0, 0, 0) == 0, "setresuid");
+    time("pamtester", [&] { run(pamtester); });
+  }
+}
+
 void time_commands(const Words& arguments) {
   for (const Login& login : read_plan(std::cin)) {
     log_in(login);

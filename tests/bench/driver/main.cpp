@@ -46,6 +46,7 @@ int main(int argc, char** argv) {
       {"check", time_checks},          // CHECKS_PER_LOGIN < PLAN
       {"kill", time_denials},          // ROUNDS < PLAN of the caller and the partner
       {"during", time_checks_during},  // COMMAND < PLAN of one login
+      {"activate", time_activations},  // ROUNDS ROLE PAMTESTER < PLAN of one login
       {"race", time_commands},         // ROUNDS {SERIES COMMAND}... < PLAN of one login, or none
   };
   require(argc > 1 && commands.contains(argv[1]), "this is for scripts/bench to run");

@@ -4,6 +4,7 @@ import itertools
 import os
 import subprocess
 from collections import defaultdict
+from pathlib import Path
 
 from harness.files import Files
 from harness.services import start_polkit
@@ -14,6 +15,7 @@ from .workload import departments
 
 CHECKS_PER_LOGIN = 100
 LOGINS_PER_TURN = 20
+UNPROMPTED = "unprompted"
 POLKIT_ACTION = "org.freedesktop.policykit.exec"
 
 
@@ -37,7 +39,7 @@ def report_checks(large, small, worlds):
     samples = time_checks(worlds, casbin, turns=10)
     casbin.stop()
     ours, echo = samples["large"], samples["large/echo"]
-    compare("Access check, median", median(ours), "socket echo", median(echo), 2.5)
+    compare("Access check, median", median(ours), "socket echo", median(echo), 2)
     compare("Access check, p99", p99(ours), "socket echo", p99(echo), 4)
     outrun("Access check", median(ours), "Casbin's `Enforce`", median(casbin.samples), 30)
     compare("Access check", median(ours), "small", median(samples[small.name]), 1.3)
@@ -61,7 +63,18 @@ def report_pam(visitor):
     command = f"/usr/bin/pamtester bench-%s {visitor.user} open_session close_session"
     samples = testbed.race(rounds, ours=command % "rbac", theirs=command % "permit")
     assert log.read_text().count("session opened by bench-rbac") == rounds
-    compare("`pamtester` open and close", median(samples["ours"]), "`pam_permit`", median(samples["theirs"]), 1.15)
+    compare("`pamtester` open and close", median(samples["ours"]), "`pam_permit`", median(samples["theirs"]), 1.10)
+
+
+def report_activation(large, visitor):
+    """pamtester cannot pass the stack's line for rbacd, so its copy has one line less."""
+    stack = Path("/etc/pam.d/rbac-activate").read_text()
+    Files().write("/etc/pam.d/bench-stack", stack.replace("account requisite pam_rbac.so activation", ""))
+    pamtester = f"/usr/bin/pamtester bench-stack {visitor.user} acct_mgmt"
+    samples = testbed.drive("activate", 150, UNPROMPTED, pamtester, logins=large.plan([visitor]))
+    theirs = median(samples["pamtester"])
+    compare("Activation with no prompt", median(samples["call"]), "`pamtester`, same stack", theirs, 1.2)
+    compare("The same, with starting `rbac-activate`", median(samples["command"]), "`pamtester`, same stack", theirs)
 
 
 def report_sudo(large, visitor):
@@ -110,11 +123,11 @@ def time_reloads(large, visitor):
 
 
 def report_reloads(reloads):
-    heading("reloads", "checks answered in each", "median", "p99", "longest in each")
+    heading("reloads", "checks answered in each", "median", "p99", "longest in each", "aim")
     during = [taken for samples in reloads for taken in samples["during"]]
     longest = sorted(max(samples["during"] + samples["after"]) for samples in reloads)
     row(str(len(reloads)), str(len(during) // len(reloads)), duration(median(during)), duration(p99(during)),
-        f"{duration(longest[0])} to {duration(longest[-1])}")
+        f"{duration(longest[0])} to {duration(longest[-1])}", aim("≤ 10 ms", longest[-1] <= 10e6))
 
 
 def start_polkitd_for(user):
@@ -130,6 +143,7 @@ def start_polkitd_for(user):
 def live():
     world, part = departments(100), departments(1)
     visitor = world.visitors[0]
+    world.roles[UNPROMPTED] = {"members": [visitor.user], "permissions": [], "authenticate": False}
     testbed.add_accounts([visitor, *world.pair, *part.visitors, *world.visitors, *world.sessions])
     large, small = testbed.Daemon("large", world.policy(), is_main=True), testbed.Daemon("small", part.policy())
     polkitd = start_polkitd_for(visitor.user)
@@ -139,6 +153,7 @@ def live():
         report_large_memory("Memory, large", large)
         report_checks(large, small, {large: world, small: part})
         report_pam(visitor)
+        report_activation(large, visitor)
         report_sudo(large, visitor)
         report_rbacctl(large, visitor)
         report_denials(large, world)
