@@ -8,6 +8,8 @@ rbac_test(static_test
   SOURCES static_model.cpp static_test.cpp
   LIBRARIES rbac_model rbac_population rbac_solver)
 
-add_executable(check_history check_history.cpp history.cpp history_consent.cpp)
+add_executable(check_history
+  check_history.cpp history.cpp history_commands.cpp history_consent.cpp history_deadlines.cpp
+  history_members.cpp history_policy.cpp)
 target_link_libraries(check_history PRIVATE rbac_model rbac_policy nlohmann_json::nlohmann_json)
 set_target_properties(check_history PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})

@@ -3,6 +3,9 @@
 #include <algorithm>
 
 #include "tests/model/history_consent.h"
+#include "tests/model/history_deadlines.h"
+#include "tests/model/history_members.h"
+#include "tests/model/history_policy.h"
 
 namespace rbac::model {
 namespace {
@@ -11,51 +14,8 @@ using nlohmann::json;
 using Names = std::vector<std::string>;
 using NamedRequests = std::set<NamedRequest>;
 
-void require(bool holds, const std::string& otherwise) {
-  if (!holds) throw Violation(otherwise);
-}
-
 std::string in_words(const NamedRequest& named) {
   return named.role + " of session " + std::to_string(named.session);
-}
-
-// The policy file's tables, as JSON. It avoids the loader, which is under test too.
-std::shared_ptr<const Definitions> read_policy(const json& tables) {
-  Definitions policy;
-  const auto ids = [&](const Names& names) {
-    Roles roles;
-    for (const auto& name : names) roles.insert(find_role(policy, name).value());
-    return std::vector<RoleId>(roles.begin(), roles.end());
-  };
-  const json& roles = tables.at("roles");
-  for (const auto& role : roles.items()) {
-    policy.roles.push_back({.name = role.key(), .users = role.value().value("members", Names())});
-    policy.roles.back().terms.consent = role.value().value("consent", false);
-  }
-  for (Role& role : policy.roles) role.inherits = ids(roles[role.name].value("inherits", Names()));
-  const std::map<std::string, Kind> kinds{{"dsd", Kind::kDsd}, {"dcd", Kind::kDcd}};
-  const std::map<std::string, Per> pers{{"session", Per::kSession}, {"user", Per::kUser}};
-  const std::map<std::string, Held> helds{
-      {"alone", Held::kAlone}, {"jointly", Held::kJointly}, {"in-teams", Held::kInTeams}};
-  const json constraints = tables.value("constraints", json::object());
-  for (const auto& entry : constraints.items()) {
-    const json& keys = entry.value();
-    policy.constraints.push_back(
-        {.name = entry.key(),
-         .kind = kinds.at(keys.at("kind")),
-         .roles = ids(keys.at("roles")),
-         .at_most = keys.value("at_most", 1U),
-         .at_least = keys.value("at_least", static_cast<uint32_t>(keys.at("roles").size())),
-         .per = pers.at(keys.at("per")),
-         .held = helds.at(keys.value("held", "alone")),
-         .hierarchy = keys.value("hierarchy", true)});
-  }
-  return std::make_shared<Definitions>(std::move(policy));
-}
-
-bool is_authorized(const Definitions& policy, const std::string& user, const std::string& name) {
-  const auto role = find_role(policy, name);
-  return role && with_juniors(policy, assigned_to(policy, user)).contains(*role);
 }
 
 Holding holding_of(const PossibleState& state, const NamedRequest& named) {
@@ -140,12 +100,13 @@ void settle(const PossibleState& before, PossibleState& state) {
 }
 
 // Requests that the policy no longer admits go; of two in conflict, the newer.
-void apply_policy(PossibleState& state, const std::shared_ptr<const Definitions>& policy) {
-  state.policy = policy;
+void apply_policy(PossibleState& state, std::shared_ptr<const Definitions> next) {
+  const auto old_policy = std::exchange(state.policy, std::move(next));
+  const auto& policy = state.policy;
   Definitions only_dsd = *policy;
   std::erase_if(only_dsd.constraints, [](const Constraint& c) { return c.kind != Kind::kDsd; });
   for (const auto& entry : std::exchange(state.requests, {})) {
-    if (!is_authorized(*policy, state.user_of(entry), entry.named.role) ||
+    if (!may_keep(state, *old_policy, state.user_of(entry), entry.named.role) ||
         !fits_names(*policy, entry.named.role, !entry.with.empty()))
       continue;
     state.requests.push_back(entry);
@@ -163,16 +124,20 @@ bool apply_request(PossibleState& state, const json& event, uint64_t version) {
     if (!find_role(*state.policy, name)) return false;
     asked.push_back(holding_of(state, {session, name}));
   }
-  const Roles assigned = assigned_to(*state.policy, state.users.at(session));
+  const Roles assigned = assigned_to(state, state.users.at(session));
   if (refused(*state.policy, assigned, all_requests(state), asked)) return false;
-  const auto with = without_needless_own_name(*state.policy, state.users.at(session), names,
+  const auto with = without_needless_own_name(state, state.users.at(session), names,
                                               event.value("with", std::set<std::string>()));
-  if (refuses_names(*state.policy, state.users.at(session), names, with)) return false;
+  if (refuses_names(state, state.users.at(session), names, with)) return false;
   // Each role is given its names in a step of its own.
   if (!with.empty() && (names.size() > 1 || state.find({session, *names.begin()}) != nullptr))
     state.leave_active_open();
-  for (const auto& name : names)
-    ask(state, {session, name}, {event.value("reason", ""), version}, with);
+  std::optional<Seconds> duration;
+  if (event.contains("duration")) duration = Seconds(event["duration"].get<int64_t>());
+  for (const auto& name : names) {
+    ask(state, {session, name},
+        {event.value("reason", ""), version, limit_for(*state.policy, name, duration)}, with);
+  }
   return true;
 }
 
@@ -190,11 +155,11 @@ bool is_revoked(const PossibleState& state, const json& event, const NamedReques
   return role && with_juniors(*state.policy, {one.role}).contains(*role);
 }
 
-// The state after the event, or none if the event must be refused there.
-std::optional<PossibleState> after_step(const PossibleState& before, const json& event,
-                                        uint64_t number,
+// The state after the event, or none if the event must be refused there. `state` is `before`
+// without what the event finds overdue.
+std::optional<PossibleState> after_step(const PossibleState& before, PossibleState state,
+                                        const json& event, uint64_t number,
                                         const std::shared_ptr<const Definitions>& policy) {
-  PossibleState state = before;
   const std::string kind = event.at("event");
   if (kind == "start" || kind == "reload") {
     state.running = true;
@@ -203,8 +168,14 @@ std::optional<PossibleState> after_step(const PossibleState& before, const json&
       if (kind == "start" && !takes_partners(*state.policy, request.named.role))
         request.wording.version = number;
     }
-    if (policy) apply_policy(state, policy);
+    apply_policy(state, policy ? policy : state.policy);
+  } else if (kind == "catch_up") {
+    // Users are judged again one after another.
+    const size_t unjudged = state.requests.size();
+    apply_policy(state, state.policy);
+    if (state.requests.size() != unjudged) state.leave_active_open();
   } else if (kind == "stop") {
+    note_clocks(state);
     state.running = false;
   } else if (kind == "open") {
     state.users[event.at("session")] = event.at("user");
@@ -237,14 +208,15 @@ std::optional<PossibleState> after_step(const PossibleState& before, const json&
 }
 
 // Reads an observed state, and throws unless it is safe.
-PossibleState read_state(const std::shared_ptr<const Definitions>& policy, const json& event) {
+PossibleState read_state(const PossibleState& state, const json& event) {
+  const auto& policy = state.policy;
   PossibleState seen{.policy = policy, .running = true, .teams = std::set<NamedTeam>()};
   for (const json& session : event.at("sessions"))
     seen.users[session.at("session")] = session.at("user");
   for (const json& session : event.at("sessions")) {
     for (const json& request : session.at("requests")) {
       const NamedRequest named{session.at("session"), request.at("role")};
-      require(is_authorized(*policy, session.at("user"), named.role),
+      require(is_authorized(state, session.at("user"), named.role),
               "not safe: the user is not authorized for " + in_words(named));
       seen.requests.push_back({named, {request.value("reason", "")}});
       // A state shows no versions, so here a name covers all of its user's requests.
@@ -305,7 +277,7 @@ std::set<NamedTeam> read_teams(const PossibleState& seen, const json& event,
 
 // Throws unless the observed state agrees with this one.
 PossibleState after_observing(PossibleState state, const json& event) {
-  PossibleState seen = read_state(state.policy, event);
+  PossibleState seen = read_state(state, event);
   for (const auto& [id, user] : state.users) {
     require(seen.users.contains(id) && seen.users[id] == user,
             "lost: session " + std::to_string(id));
@@ -345,6 +317,7 @@ PossibleState after_observing(PossibleState state, const json& event) {
   state.active = seen.active;
   state.teams = seen.teams;
   state.must_be_active.clear();
+  note_clocks(state);
   return state;
 }
 
@@ -360,33 +333,64 @@ void check_gate(const PossibleState& state, const json& event) {
                                             : "not safe: a gate passed a role that is not active");
 }
 
+// The daemon acts on a change around it only in a later step.
+PossibleState after_outside_change(PossibleState state, const json& event) {
+  if (event.at("event") == "clock") {
+    note_clocks(state);
+    state.uptime = Seconds(event.at("uptime").get<int64_t>());
+    state.date = WallTime(Seconds(event.at("date").get<int64_t>()));
+  } else {
+    state.is_directory_down = event.at("down");
+    if (!state.is_directory_down) event.at("groups").get_to(state.groups);
+  }
+  return state;
+}
+
+// Empty if the step must be refused.
+std::vector<PossibleState> outcomes_of(const PossibleState& before, const json& event,
+                                       uint64_t number,
+                                       const std::shared_ptr<const Definitions>& policy) {
+  const std::string kind = event.at("event");
+  std::vector<PossibleState> starts{before};
+  if (kind == "catch_up") accept_overdue_proposals(starts[0]);
+  if (kind == "catch_up" || kind == "start" || kind == "reload")
+    starts = without_overdue(starts[0], policy ? *policy : *before.policy);
+  std::vector<PossibleState> outcomes;
+  for (PossibleState& start : starts) {
+    if (const auto next = after_step(before, std::move(start), event, number, policy))
+      std::ranges::move(after_proposals(*next), std::back_inserter(outcomes));
+  }
+  return outcomes;
+}
+
 // The states that may follow from this one.
 std::vector<PossibleState> successors(const PossibleState& state, const json& event,
                                       uint64_t number,
                                       const std::shared_ptr<const Definitions>& policy) {
   const std::string kind = event.at("event");
   if (kind == "state") return {after_observing(state, event)};
+  if (kind == "clock" || kind == "directory") return {after_outside_change(state, event)};
   if (kind == "login") {
     require(event.at("worked"), "locked out: an ordinary login failed");
   } else if (kind == "glimpse") {
-    read_state(state.policy, event);
+    read_state(state, event);
   } else if (kind == "gate") {
     check_gate(state, event);
+  } else if (kind == "decline") {
+    check_decline(state, event.at("session"), event.at("user"), event.at("roles"));
   } else {
     const std::string result = event.value("result", "ok");
-    const auto next = after_step(state, event, number, policy);
+    std::vector<PossibleState> outcomes = outcomes_of(state, event, number, policy);
     if (result == "ok") {
-      require(next.has_value(), "not safe: a request that must be refused was accepted");
-      return after_proposals(*next);
+      require(!outcomes.empty(), "not safe: a request that must be refused was accepted");
+      return outcomes;
     }
     if (result == "unknown") {
-      std::vector<PossibleState> states =
-          next ? after_proposals(*next) : std::vector<PossibleState>();
-      states.push_back(state);
-      return states;
+      outcomes.push_back(state);
+      return outcomes;
     }
     if (result != "refused") throw std::invalid_argument("unknown result " + result);
-    require(!next, "lost: what must be accepted was refused");
+    require(outcomes.empty(), "lost: what must be accepted was refused");
   }
   return {state};
 }
@@ -396,6 +400,7 @@ std::vector<PossibleState> successors(const PossibleState& state, const json& ev
 void History::add(const json& event) {
   const auto policy = event.contains("policy") ? read_policy(event["policy"]) : nullptr;
   ++events_;
+  if (commands_.add(event, policy)) return;
   std::vector<PossibleState> possible;
   std::set<std::string> reasons;
   for (const PossibleState& state : states_) {

@@ -5,16 +5,12 @@
 
 #include <memory>
 #include <nlohmann/json.hpp>
-#include <stdexcept>
 
+#include "tests/model/history_commands.h"
 #include "tests/model/possible_state.h"
+#include "tests/model/violation.h"
 
 namespace rbac::model {
-
-// No correct daemon could have done this. A malformed event throws some other std::exception.
-struct Violation : std::runtime_error {
-  using std::runtime_error::runtime_error;
-};
 
 class History {
  public:
@@ -22,6 +18,7 @@ class History {
 
  private:
   uint64_t events_ = 0;
+  CommandHistory commands_;
   std::vector<PossibleState> states_{{.policy = std::make_shared<Definitions>()}};
 };
 

@@ -1,5 +1,8 @@
 #include "tests/model/history_consent.h"
 
+#include "tests/model/history_members.h"
+#include "tests/model/violation.h"
+
 namespace rbac::model {
 namespace {
 
@@ -15,14 +18,13 @@ bool can_be_partners(const Definitions& policy, const std::string& one, const st
   });
 }
 
-// Whether `name` is authorized for a role that `asked` lacks, under a constraint that it counts in.
-bool could_help(const Definitions& policy, const Roles& asked, const std::string& name,
+// Whether `assigned` gives a role that `asked` lacks, under a constraint that it counts in.
+bool could_help(const Definitions& policy, const Roles& asked, const Roles& assigned,
                 bool is_self) {
   return std::ranges::any_of(policy.constraints, [&](const Constraint& constraint) {
     if (!gives_partners(constraint) || (is_self && constraint.per == Per::kUser)) return false;
     const Roles own = counted(policy, constraint, asked);
-    const Roles theirs =
-        counted(policy, constraint, with_juniors(policy, assigned_to(policy, name)));
+    const Roles theirs = counted(policy, constraint, with_juniors(policy, assigned));
     return !own.empty() && !std::ranges::includes(own, theirs);
   });
 }
@@ -62,17 +64,6 @@ bool awaits_partner(const PossibleState& state, const PossibleRequest& request) 
   });
 }
 
-void accept_proposal(PossibleState& state, size_t index) {
-  PossibleRequest& request = state.requests[index];
-  request.wording = *std::exchange(request.proposal, std::nullopt);
-  state.teams.reset();
-  if (std::ranges::any_of(state.requests, [&](const PossibleRequest& partner) {
-        return names_user_of(state, partner, request);
-      })) {
-    state.leave_active_open();
-  }
-}
-
 }  // namespace
 
 bool takes_partners(const Definitions& policy, const std::string& role) {
@@ -85,24 +76,27 @@ bool fits_names(const Definitions& policy, const std::string& role, bool has_nam
                               [&](RoleId id) { return policy.roles[id].terms.consent; });
 }
 
-std::set<std::string> without_needless_own_name(const Definitions& policy, const std::string& user,
+std::set<std::string> without_needless_own_name(const PossibleState& state, const std::string& user,
                                                 const std::set<std::string>& roles,
                                                 std::set<std::string> names) {
+  const Definitions& policy = *state.policy;
   Roles asked;
   for (const std::string& role : roles) asked.insert(find_role(policy, role).value());
-  if (names.size() > 1 && !could_help(policy, asked, user, true)) names.erase(user);
+  if (names.size() > 1 && !could_help(policy, asked, assigned_to(state, user), true))
+    names.erase(user);
   return names;
 }
 
-bool refuses_names(const Definitions& policy, const std::string& user,
+bool refuses_names(const PossibleState& state, const std::string& user,
                    const std::set<std::string>& roles, const std::set<std::string>& names) {
+  const Definitions& policy = *state.policy;
   Roles asked;
   for (const std::string& role : roles) {
     if (!fits_names(policy, role, !names.empty() && takes_partners(policy, role))) return true;
     asked.insert(find_role(policy, role).value());
   }
   return !std::ranges::all_of(names, [&](const std::string& name) {
-    return could_help(policy, asked, name, name == user);
+    return could_help(policy, asked, assigned_to(state, name), name == user);
   });
 }
 
@@ -119,6 +113,7 @@ void ask(PossibleState& state, const NamedRequest& named, const Wording& wording
   } else if (!wording.reason.empty() && wording.reason != request->wording.reason) {
     request->proposal = wording;
   }
+  request->waiting_since = {};
   if (names.empty() || !takes_partners(*state.policy, named.role)) return;
   request->with.clear();
   for (const std::string& name : names) request->with[name] = versions_of(state, name, *request);
@@ -146,6 +141,18 @@ void strike_names(PossibleState& state) {
   }
 }
 
+void accept_proposal(PossibleState& state, size_t index) {
+  PossibleRequest& request = state.requests[index];
+  request.wording = *std::exchange(request.proposal, std::nullopt);
+  request.started = {};
+  state.teams.reset();
+  if (std::ranges::any_of(state.requests, [&](const PossibleRequest& partner) {
+        return names_user_of(state, partner, request);
+      })) {
+    state.leave_active_open();
+  }
+}
+
 std::vector<PossibleState> after_proposals(PossibleState state) {
   if (!state.running) return {state};
   for (size_t i = 0; i < state.requests.size(); ++i) {
@@ -161,6 +168,29 @@ std::vector<PossibleState> after_proposals(PossibleState state) {
     }
   }
   return states;
+}
+
+void check_decline(const PossibleState& state, uint64_t session, const std::string& user,
+                   const std::set<std::string>& roles) {
+  if (!state.users.contains(session))
+    return require(roles.empty(), "not safe: someone with no session declined");
+  if (!state.active) return;
+  const std::string& caller = state.users.at(session);
+  std::set<std::string> waiting;
+  for (const PossibleRequest& request : state.requests) {
+    if (state.user_of(request) != user || user == caller ||
+        (state.active->contains(request.named) && !request.proposal))
+      continue;
+    const std::string& role = request.named.role;
+    waiting.insert(role);
+    // The daemon goes by the caller's groups as it last saw them, which a history does not show.
+    require(
+        roles.contains(role) || !could_help(*state.policy, {find_role(*state.policy, role).value()},
+                                            assigned_without_groups(state, caller), false),
+        "lost: a possible partner could not decline " + role);
+  }
+  require(std::ranges::includes(waiting, roles),
+          "not safe: a role that does not wait was declined");
 }
 
 }  // namespace rbac::model

@@ -23,11 +23,19 @@ struct NamedTeam {
   auto operator<=>(const NamedTeam&) const = default;
 };
 
-// A reason, and the number of the event that gave it.
+// A reason and a time limit, and the number of the event that gave them.
 struct Wording {
   std::string reason;
   uint64_t version = 0;
+  std::optional<Seconds> limit;
   bool operator==(const Wording&) const = default;
+};
+
+// The bounds of an uptime. The default is never.
+struct TimeRange {
+  Seconds earliest = Seconds::max();
+  Seconds latest = Seconds::max();
+  bool operator==(const TimeRange&) const = default;
 };
 
 struct PossibleRequest {
@@ -35,6 +43,8 @@ struct PossibleRequest {
   Wording wording;
   std::optional<Wording> proposal;
   std::map<std::string, std::set<uint64_t>> with;  // as in Holding
+  TimeRange started;                               // when it was first active under this wording
+  TimeRange waiting_since;
   bool operator==(const PossibleRequest&) const = default;
 };
 
@@ -49,6 +59,11 @@ struct PossibleState {
   std::set<NamedRequest> must_be_active;     // what must be active whatever the choice
   std::optional<std::set<NamedTeam>> teams;  // as last seen, if no request changed since
   bool needs_settling = false;
+  bool has_unseen_steps = false;                        // since note_clocks
+  std::map<std::string, std::set<std::string>> groups;  // when the directory last answered
+  bool is_directory_down = false;
+  Seconds uptime{};
+  WallTime date;
   bool operator==(const PossibleState&) const = default;
 
   const std::string& user_of(const PossibleRequest& request) const {
@@ -60,6 +75,7 @@ struct PossibleState {
   }
   // For an event that the daemon takes in several steps, each of which keeps the promises.
   void leave_active_open() {
+    has_unseen_steps = true;
     active.reset();
     must_be_active.clear();
     teams.reset();
@@ -70,14 +86,6 @@ inline std::optional<RoleId> find_role(const Definitions& policy, const std::str
   const auto found = std::ranges::find(policy.roles, name, &Role::name);
   if (found == policy.roles.end()) return std::nullopt;
   return static_cast<RoleId>(found - policy.roles.begin());
-}
-
-inline Roles assigned_to(const Definitions& policy, const std::string& user) {
-  Roles roles;
-  for (RoleId id = 0; id < policy.roles.size(); ++id) {
-    if (std::ranges::count(policy.roles[id].users, user) != 0) roles.insert(id);
-  }
-  return roles;
 }
 
 }  // namespace rbac::model
