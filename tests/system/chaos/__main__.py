@@ -10,8 +10,8 @@ from harness.daemon import Daemon
 from harness.files import Files
 from harness.sshd import start_sshd
 
-from .logins import install
-from .runner import Recorder, ChaosRun
+from .recorder import Recorder
+from .runner import ChaosRun
 
 parser = argparse.ArgumentParser(prog="chaos")
 parser.add_argument("--events", type=int, default=100_000)
@@ -24,10 +24,9 @@ create_accounts()
 start_sshd()
 files = Files()
 files.register_logins()
-install(files)
 
 recorder = Recorder(options.history)
-chaos_run = ChaosRun(Daemon(), options.seed, recorder)
+chaos_run = ChaosRun(Daemon(), files, options.seed, recorder)
 began = time.monotonic()
 
 
@@ -39,4 +38,4 @@ def progress() -> None:
 chaos_run.run(options.events, options.kills, progress)
 verdict = recorder.finish()
 progress()
-print(json.dumps(chaos_run.counts, indent=1, sort_keys=True), verdict, sep="\n", file=sys.stderr)
+print(json.dumps(+chaos_run.counts, indent=1, sort_keys=True), verdict, sep="\n", file=sys.stderr)

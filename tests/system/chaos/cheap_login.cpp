@@ -3,8 +3,10 @@
 //
 // The relay prints "ready PID". It then sends each line of its input to rbacd, as the user, and
 // prints the reply, or "unreachable" if nothing was sent, or "lost" if no reply came. Each
-// line has a connection of its own, except the answer to a prompt.
+// line has a connection of its own, except the answer to a prompt. A line that begins with "sudo "
+// is started as a command instead, and the relay prints its pid.
 
+#include <fcntl.h>
 #include <grp.h>
 #include <pwd.h>
 #include <security/pam_appl.h>
@@ -39,12 +41,26 @@ const char* ask_daemon(int socket, const char* call, Line& reply) {
   return reply.data();
 }
 
+// It is never reaped here, so that the caller can still open the pid.
+pid_t start_command(const char* line) {
+  const pid_t child = fork();
+  if (child != 0) return child;
+  const int nothing = open("/dev/null", O_RDWR | O_CLOEXEC);
+  for (const int standard : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) dup2(nothing, standard);
+  execl("/bin/sh", "sh", "-c", "exec $0", line, nullptr);
+  _exit(1);
+}
+
 int relay() {
   std::printf("ready %d\n", getpid());
   static Line call;
   static Line reply;
   int connection = -1;
   while (std::fgets(call.data(), static_cast<int>(call.size()), stdin) != nullptr) {
+    if (std::strncmp(call.data(), "sudo ", std::strlen("sudo ")) == 0) {
+      std::printf("%d\n", start_command(call.data()));
+      continue;
+    }
     if (connection < 0) connection = socket(AF_UNIX, SOCK_STREAM, 0);
     const char* said = ask_daemon(connection, call.data(), reply);
     std::puts(said);

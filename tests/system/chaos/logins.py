@@ -69,6 +69,11 @@ class CheapLogin:
         line = self._read_line()
         return None if line in ("unreachable", "lost") else json.loads(line)
 
+    def start_sudo(self, command: str) -> int:
+        """Returns sudo's pid."""
+        self._process.stdin.write(f"sudo {command}\n".encode())
+        return int(self._read_line())
+
     def kill_opener(self) -> None:
         """The user's process lives on, as under tmux, until logout()."""
         signal.pidfd_send_signal(self._opener, signal.SIGKILL)
