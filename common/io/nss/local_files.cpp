@@ -16,12 +16,17 @@ namespace {
 constexpr size_t kLargestAccountFile = size_t{1} << 30;
 constexpr int kScansBeforeIndex = 4;  // one user's request needs no more
 
-std::string_view colon_field(std::string_view line, int number) {
+std::string_view from_field_on(std::string_view line, int number) {
   for (; number > 0; --number) {
     const size_t colon = line.find(':');
     if (colon == line.npos) return {};
     line.remove_prefix(colon + 1);
   }
+  return line;
+}
+
+std::string_view colon_field(std::string_view line, int number) {
+  line = from_field_on(line, number);
   return line.substr(0, line.find(':'));
 }
 
@@ -163,7 +168,8 @@ void LocalFiles::append_members(gid_t gid, std::vector<std::string>& members) {
   const auto lines = group_.find(ColonFile::kNumber, std::to_string(gid));
   if (!lines) return;  // find_group has reported it
   for (const ColonFile::Line line : *lines) {
-    for (std::string& member : split(colon_field(line, 3), ',')) {
+    // To libc, a further colon is part of a name.
+    for (std::string& member : split(from_field_on(line, 3), ',')) {
       member.erase(0, member.find_first_not_of(" \t"));
       if (!member.empty()) members.push_back(std::move(member));
     }
