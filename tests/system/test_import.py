@@ -66,6 +66,12 @@ def compare(logins, attempts, before):
     return without
 
 
+def test_a_quoted_name_with_no_space_after_it_becomes_a_role(imported):
+    result = imported('"alice"ALL=(ALL) /usr/bin/id\n')
+    assert " ALL=(ALL) /usr/bin/id" in result["sudoers"] and '"alice"' in result["policy"], result
+    assert not result["untranslated"]
+
+
 def test_with_the_roles_people_can_run_what_they_could_and_without_them_nothing(
     rbacd, files, ssh, imported
 ):

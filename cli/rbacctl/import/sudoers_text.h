@@ -19,7 +19,10 @@ struct Statement {
 
   bool is_rule() const { return users_end != 0; }
   std::string for_role(const std::string& role) const {
-    return "%:" + role + text.substr(users_end);
+    // After a name in quotes, sudo needs no space before the hosts.
+    const std::string rest = text.substr(users_end);
+    const bool needs_space = text[users_end - 1] == '"' && rest.find_first_of(" \t") != 0;
+    return "%:" + role + (needs_space ? " " : "") + rest;
   }
 };
 
