@@ -109,6 +109,12 @@ bool PamLine::enforces_denial() const {
   return denied == "die" || denied == "bad";
 }
 
+PamStack read_pam_service(const std::string& name) {
+  PamStack stack;
+  read_pam_file(name, {}, {}, stack);
+  return stack;
+}
+
 std::map<std::string, PamStack> read_pam_services() {
   std::map<std::string, PamStack> services;
   for (const char* folder : kPamFolders) {
@@ -117,7 +123,7 @@ std::map<std::string, PamStack> read_pam_services() {
       // Backups, such as sudo~, sudo.dpkg-old and common-session.pam-old, are not services.
       if (name.ends_with('~') || name.find('.') != std::string::npos || services.contains(name))
         continue;
-      read_pam_file(name, {}, {}, services[name]);
+      services[name] = read_pam_service(name);
     }
   }
   return services;

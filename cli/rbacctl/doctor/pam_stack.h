@@ -25,7 +25,8 @@ struct PamLine {
 
 using PamStack = std::vector<PamLine>;
 
-// By service, with includes in place.
+// With includes in place. The name can also be a full path.
+PamStack read_pam_service(const std::string& name);
 std::map<std::string, PamStack> read_pam_services();
 
 }  // namespace rbac::ctl
