@@ -31,8 +31,10 @@ void prepare_process() {
   umask(022);
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGCHLD, SIG_DFL);  // an inherited SIG_IGN would lose the workers' exit codes
-  mallopt(M_ARENA_MAX, 2);        // lookup threads are many and brief
-  rlimit files{};                 // each session holds a descriptor
+  // Or the loop would wait while a thread holds its arena, or merge all that a thread has freed.
+  mallopt(M_ARENA_MAX, 32);
+  mallopt(M_MXFAST, 0);
+  rlimit files{};  // each session holds a descriptor
   getrlimit(RLIMIT_NOFILE, &files);
   files.rlim_cur = files.rlim_max;
   setrlimit(RLIMIT_NOFILE, &files);

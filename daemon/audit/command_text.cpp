@@ -137,7 +137,9 @@ CommandText read_command(const Process& process, bool privileged) {
       process.arguments(privileged ? kKernelArgumentBytes : 2 * limits::kBriefCommandBytes);
   command.bytes_read = block.size();
   if (block.empty()) return command;
-  if (command.is_sudo) process.rejoin_arguments(block, ',');  // it splits --preserve-env in place
+  // sudo splits --preserve-env in place, and the option may be abbreviated.
+  if (command.is_sudo && block.find("--p") != std::string::npos)
+    process.rejoin_arguments(block, ',');
 
   std::vector<char*> words;
   for (size_t at = 0; at < block.size(); at += std::string_view(&block[at]).size() + 1)

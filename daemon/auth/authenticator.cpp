@@ -1,7 +1,6 @@
 #include "daemon/auth/authenticator.h"
 
 #include <fcntl.h>
-#include <spawn.h>
 #include <sys/epoll.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -22,40 +21,6 @@ namespace {
 constexpr std::chrono::seconds kQueueTimeout{3};
 constexpr const char* kTooManyActivations =
     "too many activations are under way; finish or cancel one, and try again";
-
-Result<pid_t> spawn_worker(std::array<std::string, 5> words, int client) {
-  std::array<char*, 6> arguments{};
-  std::ranges::transform(words, arguments.begin(), [](std::string& word) { return word.data(); });
-  std::string path = "PATH=/usr/sbin:/usr/bin:/sbin:/bin";
-  std::array<char*, 2> environment{path.data(), nullptr};
-
-  posix_spawn_file_actions_t files;
-  posix_spawn_file_actions_init(&files);
-  posix_spawn_file_actions_adddup2(&files, client, kClientDescriptor);
-  for (const int standard : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
-    posix_spawn_file_actions_addopen(&files, standard, "/dev/null", O_RDWR, 0);
-  }
-  posix_spawn_file_actions_addclosefrom_np(&files, kClientDescriptor + 1);
-  posix_spawn_file_actions_addchdir_np(&files, "/");
-
-  posix_spawnattr_t attributes;
-  posix_spawnattr_init(&attributes);
-  sigset_t signals;
-  sigemptyset(&signals);
-  posix_spawnattr_setsigmask(&attributes, &signals);
-  sigfillset(&signals);
-  posix_spawnattr_setsigdefault(&attributes, &signals);
-  posix_spawnattr_setflags(&attributes,
-                           POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
-
-  pid_t pid = 0;
-  const int failure =
-      posix_spawn(&pid, arguments[0], &files, &attributes, arguments.data(), environment.data());
-  posix_spawnattr_destroy(&attributes);
-  posix_spawn_file_actions_destroy(&files);
-  if (failure != 0) return os_error("cannot run " + words[0], failure);
-  return pid;
-}
 
 Result<> interpret(AuthResult result, const std::optional<Result<>>& checked) {
   if (checked && !*checked) return *checked;
@@ -134,9 +99,14 @@ Result<> Authenticator::run(const Session& session, Task task) {
   if (client < 0)
     return Error{"Activate must not be oneway, and no other call or reply may be pending"};
 
-  const std::string mode = std::string(task.authenticate ? "a" : "") + (task.may_prompt ? "p" : "");
-  const auto spawned =
-      spawn_worker({program_, session.user, session.tty, session.remote_host, mode}, client);
+  std::array<int, 2> ends{};
+  if (pipe2(ends.data(), O_CLOEXEC | O_NONBLOCK) != 0) return os_error("pipe");
+  Fd passed(ends[0]);
+  const Fd workers_end(ends[1]);
+  const std::string mode =
+      std::string(task.authenticate ? "a" : "") + (task.may_prompt ? "pt" : "t");
+  const auto spawned = spawner_.spawn(
+      {program_, session.user, session.tty, session.remote_host, mode}, client, workers_end.get());
   if (!spawned) return spawned.error();
   const pid_t pid = *spawned;
 
@@ -145,6 +115,9 @@ Result<> Authenticator::run(const Session& session, Task task) {
   worker.task = std::move(task);
   worker.pidfd = Fd(static_cast<int>(syscall(SYS_pidfd_open, pid, 0)));
   worker.on_exit = loop_.watch(worker.pidfd.get(), EPOLLIN, [this, pid](uint32_t) { finish(pid); });
+  worker.passed = std::move(passed);
+  worker.on_passed =
+      loop_.watch(worker.passed.get(), EPOLLIN, [&worker](uint32_t) { take_passed(worker); });
   // The pid cannot be reused until we reap it. A client that hangs up does not end the worker: see
   // forward_message() in worker.cpp.
   worker.on_timeout = loop_.timer([pid] { kill(pid, SIGKILL); });
@@ -158,8 +131,16 @@ Result<> Authenticator::run(const Session& session, Task task) {
 
 Result<> Authenticator::check(pid_t worker) {
   Worker& asking = workers_.at(worker);
+  if (!asking.task.check) return Error{"the activation is over"};
   asking.checked = asking.task.check();
   return *asking.checked;
+}
+
+void Authenticator::take_passed(Worker& worker) {
+  worker.on_passed = {};
+  char byte = 0;
+  if (read(worker.passed.get(), &byte, 1) != 1) return;
+  std::exchange(worker.task, {}).done(interpret(AuthResult::kPassed, worker.checked));
 }
 
 void Authenticator::finish(pid_t pid) {
@@ -169,6 +150,7 @@ void Authenticator::finish(pid_t pid) {
   const auto node = workers_.extract(pid);
   const Worker& worker = node.mapped();
   run_next(worker.uid);  // before a new request can take the free slot
+  if (!worker.task.done) return;
   if (result == AuthResult::kAbandoned) worker.task.client->close();
   worker.task.done(interpret(result, worker.checked));
   // A worker that died may have left a prompt open. The answer to it must not reach our memory.

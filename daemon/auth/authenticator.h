@@ -5,6 +5,7 @@
 #include <map>
 
 #include "daemon/auth/auth_result.h"
+#include "daemon/auth/worker_spawner.h"
 #include "daemon/io/connection.h"
 #include "daemon/sessions/session.h"
 
@@ -33,8 +34,10 @@ class Authenticator {
  private:
   struct Worker {
     uid_t uid = 0;
-    Task task;
+    Task task;  // empty once it is done
     std::optional<Result<>> checked;
+    Fd passed;
+    EventSource on_passed;
     Fd pidfd;
     EventSource on_exit;
     EventSource on_timeout;
@@ -48,10 +51,12 @@ class Authenticator {
 
   Result<> run(const Session& session, Task task);
   void run_next(uid_t uid);
+  static void take_passed(Worker& worker);
   void finish(pid_t pid);
 
   EventLoop& loop_;
   std::string program_;
+  WorkerSpawner spawner_;
   std::map<pid_t, Worker> workers_;
   std::list<Queued> queue_;
 };

@@ -134,6 +134,13 @@ AuthResult run_stack(pam_handle_t* pam, const char* user, bool authenticate,
   return account == PAM_SUCCESS ? AuthResult::kPassed : AuthResult::kAccountRefused;
 }
 
+// The client's socket is the daemon's again from here on.
+void tell_passed(Conversation& conversation) {
+  conversation.client = {Fd(), kMaxCallBytes};
+  conversation.abandoned = true;
+  std::ignore = write_all(kPassedDescriptor, "y");
+}
+
 AuthResult run_service(const char* user, const char* tty, const char* remote_host,
                        std::string_view mode) {
   Conversation conversation{.may_prompt = mode.find('p') != std::string::npos};
@@ -151,20 +158,25 @@ AuthResult run_service(const char* user, const char* tty, const char* remote_hos
   if (final_user == nullptr || std::strcmp(static_cast<const char*>(final_user), user) != 0) {
     result = AuthResult::kAccountRefused;
   }
+  const bool tells = result == AuthResult::kPassed && !conversation.abandoned &&
+                     mode.find('t') != std::string::npos;
+  if (tells) tell_passed(conversation);
   pam_end(pam, result == AuthResult::kPassed ? PAM_SUCCESS : PAM_AUTH_ERR);
-  return conversation.abandoned ? AuthResult::kAbandoned : result;
+  return conversation.abandoned && !tells ? AuthResult::kAbandoned : result;
 }
 
 }  // namespace
 }  // namespace rbac::daemon
 
-// Arguments: user, tty, remote host, and a mode of `a` (authenticate) and `p` (may prompt).
+// Arguments: user, tty, remote host, and a mode of `a` (authenticate), `p` (may prompt) and `t`
+// (tell on kPassedDescriptor, which an older daemon does not give).
 int main(int argc, char** argv) {
   using namespace rbac::daemon;
   if (argc != 5 || getuid() != 0 || fcntl(kClientDescriptor, F_SETFD, FD_CLOEXEC) != 0) {
     std::fputs("rbacd-auth is for rbacd to run; to activate a role, use rbac-activate\n", stderr);
     return 2;
   }
+  fcntl(kPassedDescriptor, F_SETFD, FD_CLOEXEC);
   prctl(PR_SET_DUMPABLE, 0);
   exit_with(run_service(argv[1], argv[2], argv[3], argv[4]));
 }

@@ -4,6 +4,7 @@
 #include <systemd/sd-event.h>
 
 #include <csignal>
+#include <ctime>
 #include <system_error>
 
 namespace rbac::daemon {
@@ -55,8 +56,14 @@ void EventSource::set_events(uint32_t events) {
 }
 
 void EventSource::fire_in(std::chrono::microseconds time) {
+  // Not sd-event's relative time, which counts from the start of this turn of the loop. A pause
+  // between two long steps would be over before it began.
+  timespec now{};
+  clock_gettime(CLOCK_BOOTTIME, &now);
   const auto delay = static_cast<uint64_t>(std::max<int64_t>(time.count(), 0));
-  sd_event_source_set_time_relative(source_.get(), delay);
+  delay == 0 ? sd_event_source_set_time_relative(source_.get(), 0)
+             : sd_event_source_set_time(source_.get(),
+                                        now.tv_sec * 1'000'000ULL + now.tv_nsec / 1000 + delay);
   sd_event_source_set_enabled(source_.get(), SD_EVENT_ONESHOT);
 }
 
@@ -122,6 +129,12 @@ EventSource EventLoop::on_exit(std::function<void()> callback) {
                      [&](sd_event_source** added, void* slot) {
                        return must(sd_event_add_exit(event_, added, on_exiting, slot));
                      });
+}
+
+void EventLoop::fire_after_calls(EventSource& timer) const {
+  constexpr int64_t kMicrosecondsForCalls = 3000;
+  timer.set_priority(current_turn_ + kMicrosecondsForCalls);
+  timer.fire_in({});
 }
 
 bool EventLoop::is_idle() const {

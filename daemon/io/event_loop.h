@@ -56,6 +56,12 @@ class EventLoop {
   EventSource on_signal(int number, std::function<void()> callback);
   EventSource on_exit(std::function<void()> callback);  // before run() returns
 
+  // The priority of the calls that are being served, in microseconds of work. Server advances it.
+  int64_t& current_turn() { return current_turn_; }
+  // For the next slice of a long task: it comes after the calls that are waiting, but a flood of
+  // them cannot hold it up for ever.
+  void fire_after_calls(EventSource& timer) const;
+
   // Whether nothing at all is waiting to be handled. It asks the kernel.
   bool is_idle() const;
 
@@ -70,6 +76,7 @@ class EventLoop {
   static EventSource make_source(EventSource::Callback callback, Add add);
 
   sd_event* event_ = nullptr;
+  int64_t current_turn_ = 1;
 };
 
 }  // namespace rbac::daemon

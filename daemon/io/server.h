@@ -58,7 +58,7 @@ class Server {
   Pool user_pool_;
   std::unordered_map<uid_t, UserShare> users_;  // by quota uid
   SubordinateIds subordinate_ids_;
-  int64_t current_turn_ = 1;
+  int64_t& current_turn_ = loop_.current_turn();
   uint64_t accepted_ = 0;
 };
 

@@ -95,8 +95,7 @@ void Rechecker::start(SavedSessions saved_sessions, const std::function<void()>&
         if (rename_to_canonical_names(saved_sessions, done->found))
           return start(std::move(saved_sessions), ready);
         const LoadedPolicy& loaded = *directory_.loaded();
-        confirmed_digests_ = read_saved_digests();
-        std::ranges::sort(confirmed_digests_);
+        confirmed_digests_ = std::make_shared<DigestSet>(DigestSet::read_saved());
         policy_changes_.restore(loaded.policy, std::move(saved_sessions),
                                 make_request_check(loaded, *done));
         confirm_members();
@@ -146,16 +145,15 @@ void Rechecker::look_up_live(const LoadedPolicyPtr& loaded, const Directory::Rou
 RequestCheck Rechecker::make_request_check(const LoadedPolicy& loaded, const RoleCheck& check) {
   return [this, &loaded, &check](const std::string& user, RoleId role) {
     RoleCheck::Outcome outcome =
-        check.judge_under_new_policy(loaded, confirmed_digests_, user, role);
+        check.judge_under_new_policy(loaded, *confirmed_digests_, user, role);
     if (!outcome.failure.empty()) note_failure(outcome.failure);
     return outcome.ending;
   };
 }
 
 void Rechecker::confirm_members() {
-  confirmed_digests_ = directory_.loaded()->role_digests;
-  std::ranges::sort(confirmed_digests_);
-  save_digests(confirmed_digests_);
+  confirmed_digests_ = directory_.loaded()->digest_set;
+  confirmed_digests_->save();
 }
 
 void Rechecker::announce_policy() {
@@ -228,7 +226,7 @@ void Rechecker::finish_recheck(const LoadedPolicyPtr& loaded, const RoleCheckPtr
     RoleCheck::Outcome outcome =
         !after_date || loaded->judge->constraints_on(role).empty()
             ? check->judge(*loaded->policy, session.user, session.uid, role)
-            : check->judge_under_new_policy(*loaded, confirmed_digests_, session.user, role);
+            : check->judge_under_new_policy(*loaded, *confirmed_digests_, session.user, role);
     if (outcome.ending) found->endings[{session.id, role}] = std::move(*outcome.ending);
     if (found->failure.empty()) found->failure = outcome.failure;
   };

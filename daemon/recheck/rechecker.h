@@ -64,9 +64,9 @@ class Rechecker {
   PolicyChanges& policy_changes_;
   Audit& audit_;
   std::string policy_path_;
-  std::deque<Reload> reloads_;             // the first is under way
-  std::set<SessionId> with_new_requests_;  // since its lookups began
-  RoleDigests confirmed_digests_;          // sorted; as all live roles were last judged
+  std::deque<Reload> reloads_;                          // the first is under way
+  std::set<SessionId> with_new_requests_;               // since its lookups began
+  std::shared_ptr<const DigestSet> confirmed_digests_;  // as all live roles were last judged
   bool rechecking_ = false;
   bool has_reload_failed_ = false;
   bool trim_due_ = false;

@@ -82,9 +82,8 @@ void Rechecker::catch_up_then_switch(const LoadedPolicyPtr& loaded, const RoleCh
   }
   if (is_prepared) return switch_to(loaded, so_far);
   tzset();
-  const auto check = [loaded, so_far,
-                      confirmed = std::make_shared<RoleDigests>(confirmed_digests_)](
-                         const std::string& user, RoleId role) {
+  const auto check = [loaded, so_far, confirmed = confirmed_digests_](const std::string& user,
+                                                                      RoleId role) {
     return so_far->judge_under_new_policy(*loaded, *confirmed, user, role).ending;
   };
   policy_changes_.prepare(loaded->policy, check,
@@ -98,11 +97,12 @@ void Rechecker::switch_to(const LoadedPolicyPtr& loaded, const RoleCheckPtr& che
   directory_.set_loaded(loaded);
   Activations old_activations =
       policy_changes_.change_policy(loaded->policy, make_request_check(*loaded, *check));
-  discard(background_, kTrimQueue, std::move(old_loaded), std::move(old_activations),
-          std::move(*check));
   confirm_members();
   announce_policy();
   finish_reload({});
+  // Last, since the thread that it wakes may take this core.
+  discard(background_, kTrimQueue, std::move(old_loaded), std::move(old_activations),
+          std::move(*check));
 }
 
 void Rechecker::finish_reload(const Result<>& result) {

@@ -1,7 +1,5 @@
 #include "daemon/recheck/role_check.h"
 
-#include <algorithm>
-
 namespace rbac::daemon {
 namespace {
 
@@ -57,11 +55,11 @@ RoleCheck::Outcome RoleCheck::judge(const Policy& policy, const std::string& use
 }
 
 RoleCheck::Outcome RoleCheck::judge_under_new_policy(const LoadedPolicy& loaded,
-                                                     const RoleDigests& confirmed,
+                                                     const DigestSet& confirmed,
                                                      const std::string& user, RoleId role) const {
   const auto uid = uids.find(user);
   Outcome outcome = judge(*loaded.policy, user, uid == uids.end() ? kUnset : uid->second, role);
-  if (outcome.failure.empty() || std::ranges::binary_search(confirmed, loaded.role_digests[role]) ||
+  if (outcome.failure.empty() || confirmed.contains(loaded.role_digests[role]) ||
       needs_no_lookup(loaded, user, role)) {
     return outcome;
   }

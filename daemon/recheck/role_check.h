@@ -22,8 +22,8 @@ struct RoleCheck {
   Outcome judge(const Policy& policy, const std::string& user, uid_t uid, RoleId role) const;
 
   // After a reload or a restart. If a lookup failed, the request stays only if the role's digest is
-  // among the `confirmed` ones, which are sorted, or the role needs no lookup.
-  Outcome judge_under_new_policy(const LoadedPolicy& loaded, const RoleDigests& confirmed,
+  // among the `confirmed` ones, or the role needs no lookup.
+  Outcome judge_under_new_policy(const LoadedPolicy& loaded, const DigestSet& confirmed,
                                  const std::string& user, RoleId role) const;
 };
 

@@ -4,10 +4,10 @@ namespace rbac::daemon {
 namespace {
 
 constexpr size_t kSessionsPerTurn = 128;
-constexpr std::chrono::microseconds kPauseBetweenTurns{200};
 
 // It owns itself until it has finished.
 struct SessionWalk {
+  EventLoop& loop;
   const Registry& sessions;
   std::function<void(std::span<const SessionId>)> visit;
   std::function<void()> done;
@@ -25,7 +25,7 @@ struct SessionWalk {
       return done();
     }
     next = ids.back() + 1;
-    timer.fire_in(kPauseBetweenTurns);
+    loop.fire_after_calls(timer);
   }
 };
 
@@ -35,7 +35,7 @@ void walk_sessions(EventLoop& loop, const Registry& sessions,
                    std::function<void(std::span<const SessionId>)> visit,
                    std::function<void()> done) {
   const auto walk =
-      std::make_shared<SessionWalk>(SessionWalk{sessions, std::move(visit), std::move(done)});
+      std::make_shared<SessionWalk>(SessionWalk{loop, sessions, std::move(visit), std::move(done)});
   walk->timer = loop.timer([walk] { walk->take_turn(); });
   walk->take_turn();
 }

@@ -13,8 +13,7 @@ constexpr const char* kDraftPath = "/run/rbacd/state.draft";
 constexpr size_t kLargestFile = size_t{1} << 30;
 constexpr size_t kSmallestRewrite = size_t{1} << 20;
 constexpr size_t kGrowthBeforeRewrite = 4;
-constexpr size_t kSessionsPerSlice = 64;
-constexpr std::chrono::milliseconds kPauseBetweenSlices{1};
+constexpr size_t kSessionsPerSlice = 32;
 constexpr std::chrono::seconds kRetry{1};
 
 std::string read_boot_id() {
@@ -25,10 +24,12 @@ std::string read_boot_id() {
 }  // namespace
 
 StateSaver::StateSaver(EventLoop& loop, LiveRoles& live_roles, Commands& commands)
-    : live_roles_(live_roles),
+    : loop_(loop),
+      live_roles_(live_roles),
       commands_(commands),
       boot_id_(read_boot_id()),
-      rewrite_soon_(loop.timer([this] { rewrite(); })) {
+      rewrite_soon_(loop.timer([this] { rewrite(); })),
+      next_slice_(loop.timer([this] { rewrite(); })) {
   live_roles.listen([this](const Event& event) { on_event(event); });
   commands.listen([this](CommandId id) {
     if (id != 0) on_command_changed(id);
@@ -117,12 +118,13 @@ void StateSaver::rewrite() {
   if (const auto added = add_lines(draft_, lines); !added) return on_write_error(added.error());
   if (next != sessions.end()) {
     next_to_copy_ = next->first;
-    return rewrite_soon_.fire_in(kPauseBetweenSlices);
+    return loop_.fire_after_calls(next_slice_);
   }
   if (std::rename(kDraftPath, kStatePath) != 0) return on_write_error(os_error(kStatePath));
   file_ = std::exchange(draft_, {});
   rewrite_at_ = std::max(kSmallestRewrite, kGrowthBeforeRewrite * file_.length);
   rewrite_soon_.disarm();
+  next_slice_.disarm();
   if (std::exchange(failing_, false))
     log(Priority::kNotice, "recovery", "the state is being saved again");
 }
@@ -134,6 +136,7 @@ void StateSaver::on_write_error(const Error& error) {
   unlink(kDraftPath);
   file_ = {};
   draft_ = {};
+  next_slice_.disarm();
   // The first try comes at once: the old file's space may be all that a new one needs.
   rewrite_soon_.fire_in(failing_ ? kRetry : std::chrono::seconds(0));
   if (std::exchange(failing_, true)) return;

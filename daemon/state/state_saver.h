@@ -27,6 +27,7 @@ class StateSaver {
   void rewrite();
   void on_write_error(const Error& error);
 
+  EventLoop& loop_;
   const LiveRoles& live_roles_;
   const Commands& commands_;
   std::string boot_id_;
@@ -36,6 +37,7 @@ class StateSaver {
   size_t rewrite_at_ = 0;
   bool failing_ = false;
   EventSource rewrite_soon_;
+  EventSource next_slice_;
 };
 
 }  // namespace rbac::daemon

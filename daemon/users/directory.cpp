@@ -5,11 +5,17 @@
 
 #include "common/data/base/duration.h"
 #include "common/data/base/sort_unique.h"
+#include "daemon/base/clock.h"
 
 namespace rbac::daemon {
 namespace {
 
 constexpr size_t kLookupsAtOnce = 16;
+// While answers come from memory, more threads would only take the cores from the loop.
+constexpr size_t kQuickLookupsAtOnce = 2;
+// Answers are taken before calls are, so a round must pause, or it would hold them all up.
+constexpr size_t kLookupsBetweenPauses = 32;
+constexpr Uptime kQuickBatch{10};                 // the time for that many
 constexpr std::chrono::seconds kRoundTimeout{5};  // without any answer
 constexpr std::chrono::seconds kRequestTimeout{20};
 
@@ -99,6 +105,7 @@ class Directory::AllLookups : public std::enable_shared_from_this<AllLookups> {
 
   void start() {
     deadline_ = directory_.loop_.timer([self = shared_from_this()] { self->on_deadline(); });
+    pause_ = directory_.loop_.timer([this] { proceed(); });
     proceed();
   }
 
@@ -110,16 +117,24 @@ class Directory::AllLookups : public std::enable_shared_from_this<AllLookups> {
       self->take(user, found);
     };
     if (directory_.run_step(loaded_, round_, user->first, so_far, user->second, take)) ++under_way_;
+    if (++started_ % kLookupsBetweenPauses != 0) return;
+    const Uptime now = uptime();
+    is_quick_ = now - std::exchange(batch_began_, now) < kQuickBatch;
+    directory_.loop_.fire_after_calls(pause_);
+  }
+
+  bool has_room() const {
+    return under_way_ < (is_quick_ ? kQuickLookupsAtOnce : kLookupsAtOnce) && !pause_.is_armed();
   }
 
   // All accounts are done before any group can hang.
   void proceed() {
-    while (under_way_ < kLookupsAtOnce && next_account_ != wanted_.end())
-      run(next_account_++, nullptr);
-    for (; under_way_ < kLookupsAtOnce && !awaiting_groups_.empty(); awaiting_groups_.pop_front())
+    while (has_room() && next_account_ != wanted_.end()) run(next_account_++, nullptr);
+    for (; has_room() && !awaiting_groups_.empty(); awaiting_groups_.pop_front())
       run(awaiting_groups_.front(), &*results_.at(awaiting_groups_.front()->first));
     answers_ = round_->lookup().answers();
-    deadline_.fire_in(under_way_ == 0 ? Seconds(0) : kRoundTimeout);
+    const Uptime patience = is_quick_ ? 2 * kQuickBatch : kRoundTimeout;
+    deadline_.fire_in(under_way_ == 0 && !pause_.is_armed() ? Uptime() : patience);
   }
 
   void take(User user, const Result<LookupResult>& found) {
@@ -133,7 +148,11 @@ class Directory::AllLookups : public std::enable_shared_from_this<AllLookups> {
 
   // Under an scd, one user's lookup asks about all the others, while the rest wait for it.
   void on_deadline() {
-    if (under_way_ != 0 && answers_ != round_->lookup().answers()) return proceed();
+    const bool was_quick = std::exchange(is_quick_, false);
+    if (pause_.is_armed() ||
+        (under_way_ != 0 && (was_quick || answers_ != round_->lookup().answers())))
+      return proceed();
+    pause_ = {};
     deadline_ = {};
     directory_.failed_lookups_ += wanted_.size() - succeeded_;
     std::exchange(done_, nullptr)(std::move(results_));
@@ -148,8 +167,12 @@ class Directory::AllLookups : public std::enable_shared_from_this<AllLookups> {
   std::function<void(LookupResults)> done_;
   LookupResults results_;
   size_t under_way_ = 0;
+  size_t started_ = 0;
+  Uptime batch_began_ = uptime();
+  bool is_quick_ = false;
   size_t succeeded_ = 0;
   uint64_t answers_ = 0;
+  EventSource pause_;
   EventSource deadline_;
 };
 

@@ -19,8 +19,10 @@ Result<LoadedPolicyPtr> load_for_daemon(const std::string& path) {
   LoadedPolicy loaded{*policy, std::make_shared<StaticJudge>(*policy)};
   loaded.read_at = loaded.policy->as_of();
   loaded.role_digests = digest_roles(*loaded.policy, *loaded.judge);
+  loaded.digest_set = std::make_shared<DigestSet>(loaded.role_digests);
   for (RoleId role = 0; role < loaded.policy->roles().size(); ++role) {
-    if (loaded.policy->role(role).at_login) loaded.at_login_roles.push_back(role);
+    if (loaded.policy->role(role).at_login && loaded.judge->depends_on_groups(role, {}))
+      loaded.at_login_by_groups.push_back(role);
   }
   constexpr std::string_view kPrefix = "polkit:";
   for (const std::string& permission : loaded.policy->permissions()) {
@@ -39,6 +41,7 @@ LoadedPolicyPtr loaded_at(const LoadedPolicy& loaded, WallTime time) {
   next->policy = policy_at(*loaded.policy, time);
   next->judge = std::make_shared<StaticJudge>(next->policy);
   next->role_digests = digest_roles(*next->policy, *next->judge);
+  next->digest_set = std::make_shared<DigestSet>(next->role_digests);
   return next;
 }
 

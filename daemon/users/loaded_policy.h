@@ -16,7 +16,8 @@ struct LoadedPolicy {
   std::shared_ptr<const Policy> policy;
   std::shared_ptr<StaticJudge> judge;
   RoleDigests role_digests;
-  std::vector<RoleId> at_login_roles;
+  std::shared_ptr<const DigestSet> digest_set;
+  std::vector<RoleId> at_login_by_groups;  // the at_login roles that can depend on a group
   std::vector<std::string> polkit_actions;
   std::optional<uid_t> polkit_uid;
   WallTime read_at;

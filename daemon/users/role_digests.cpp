@@ -4,6 +4,7 @@
 #include <fmt/ranges.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <charconv>
 
 #include "common/data/base/checksum.h"
@@ -66,7 +67,16 @@ RoleDigests digest_roles(const Policy& policy, const StaticJudge& judge) {
   return digests;
 }
 
-RoleDigests read_saved_digests() {
+DigestSet::DigestSet(RoleDigests digests)
+    : sorted_(std::move(digests)), text_(fmt::format("{:016x}\n", fmt::join(sorted_, "\n"))) {
+  std::ranges::sort(sorted_);
+}
+
+bool DigestSet::contains(uint64_t digest) const {
+  return std::ranges::binary_search(sorted_, digest);
+}
+
+DigestSet DigestSet::read_saved() {
   const auto text = read_file(kDigestsPath, size_t{64} << 20);
   RoleDigests digests;
   for (const std::string& line : split(text ? *text : "", '\n')) {
@@ -74,13 +84,12 @@ RoleDigests read_saved_digests() {
     if (std::from_chars(line.data(), line.data() + line.size(), digest, 16).ec == std::errc())
       digests.push_back(digest);
   }
-  return digests;
+  return DigestSet(std::move(digests));
 }
 
-void save_digests(const RoleDigests& digests) {
+void DigestSet::save() const {
   // Without the file, unconfirmed roles end. An outdated file would keep the wrong ones.
-  if (!replace_file(kDigestsPath, fmt::format("{:016x}\n", fmt::join(digests, "\n")), 0600))
-    unlink(kDigestsPath);
+  if (!replace_file(kDigestsPath, text_, 0600)) unlink(kDigestsPath);
 }
 
 }  // namespace rbac::daemon

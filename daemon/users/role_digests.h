@@ -12,8 +12,19 @@ using RoleDigests = std::vector<uint64_t>;
 // By role. Covers its name, its own and its seniors' members, and the static constraints on it.
 RoleDigests digest_roles(const Policy& policy, const StaticJudge& judge);
 
-// Those of the policy that the saved state was last judged by; none if that is not known.
-RoleDigests read_saved_digests();
-void save_digests(const RoleDigests& digests);
+// The digests of a policy that live roles were judged by.
+class DigestSet {
+ public:
+  explicit DigestSet(RoleDigests digests);
+  // Those for the saved state; none if they are not known.
+  static DigestSet read_saved();
+
+  bool contains(uint64_t digest) const;
+  void save() const;
+
+ private:
+  RoleDigests sorted_;
+  std::string text_;  // made early, since save() runs while calls wait
+};
 
 }  // namespace rbac::daemon

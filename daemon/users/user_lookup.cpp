@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "common/data/base/sort_unique.h"
+
 namespace rbac::daemon {
 namespace {
 
@@ -17,8 +19,15 @@ Result<bool> is_current(const NameService& names, User& user) {
   return true;
 }
 
-std::vector<RoleId> wanted_roles(const LoadedPolicy& loaded, const WantedRoles& wanted) {
-  std::vector<RoleId> roles = wanted.at_login ? loaded.at_login_roles : std::vector<RoleId>();
+std::vector<RoleId> wanted_roles(const LoadedPolicy& loaded, const WantedRoles& wanted,
+                                 const UserRoles& user) {
+  std::vector<RoleId> roles;
+  if (wanted.at_login) {
+    roles = loaded.at_login_by_groups;
+    std::ranges::copy_if(user.assigned, std::back_inserter(roles),
+                         [&](RoleId role) { return loaded.policy->role(role).at_login; });
+    sort_unique(roles);
+  }
   for (const auto& name : wanted.roles) {
     if (const auto role = loaded.policy->find_role(name)) roles.push_back(*role);
   }
@@ -41,7 +50,7 @@ Result<LookupResult> look_up_account(const LoadedPolicy& loaded, StaticJudge::Ro
   const UserRoles by_name = lookup.roles_by_name(**user);
   std::vector<RoleId> settled;
   std::vector<Doubt> doubts;
-  for (const RoleId role : wanted_roles(loaded, wanted)) {
+  for (const RoleId role : wanted_roles(loaded, wanted, by_name)) {
     if (loaded.judge->depends_on_groups(role, by_name.assigned)) {
       doubts.push_back({role, "the lookup of groups timed out: NSS or the solver did not answer"});
     } else {
@@ -66,8 +75,8 @@ LookupResult look_up_groups(const LoadedPolicy& loaded, StaticJudge::Round& roun
     }
     all_read = all_read && doubt.kind != GroupDoubt::Kind::kFailed;
   }
-  return {.member = {user.account,
-                     loaded.judge->eligibility_of(round, roles, wanted_roles(loaded, wanted))},
+  return {.member = {user.account, loaded.judge->eligibility_of(
+                                       round, roles, wanted_roles(loaded, wanted, roles))},
           .user = user,
           .with_groups = all_read ? std::optional(roles) : std::nullopt};
 }

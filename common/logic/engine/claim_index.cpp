@@ -107,7 +107,7 @@ const ClaimIndex::RoleEffect& ClaimIndex::effect_of(RoleId role, HostId host) {
     if (constraint.kind != Kind::kDcd || (scope_ != Scope::kWhole && scope_ != judged_in)) continue;
     const DcdStateId state_id = dcd_id(id, host);
     effect.contributions.emplace_back(
-        &dcds_.try_emplace(state_id, state_id, constraint).first->second, mask);
+        &dcds_.try_emplace(state_id, state_id, constraint, with_new_teams_).first->second, mask);
     effect.per_session |= constraint.per == Per::kSession;
     key.emplace_back(state_id, mask);
   }

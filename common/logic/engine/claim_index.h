@@ -7,6 +7,7 @@
 #include <memory>
 #include <set>
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
 #include "common/logic/engine/dcd_state.h"
@@ -15,7 +16,6 @@
 namespace rbac {
 
 using Age = uint64_t;  // the lower, the older
-using DcdStates = std::set<DcdState*, BySerial>;
 
 // The roles that a claim adds to one holder, under one dcd.
 struct HolderLink {
@@ -103,6 +103,7 @@ class ClaimIndex {
 
   // The dcds that gained or lost a claim since the last call.
   DcdStates take_touched();
+  DcdStates take_with_new_teams() { return std::exchange(with_new_teams_, {}); }
   // The claims that went from waiting to active, or back, since the last call.
   std::vector<Claim*> take_flipped();
 
@@ -136,6 +137,7 @@ class ClaimIndex {
   std::vector<std::pair<DcdState*, uint64_t>> stale_;
   std::vector<Claim*> recorded_;
   DcdStates touched_;
+  DcdStates with_new_teams_;
   uint64_t serial_ = 0;
 };
 

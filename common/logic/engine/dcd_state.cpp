@@ -291,6 +291,7 @@ void DcdState::form(Team team) {
     member->settled_claims = member->active_claims;
     regrouped_.insert(member);
   }
+  with_new_teams_.insert(this);
 }
 
 Holders DcdState::take_regrouped() {

@@ -33,6 +33,7 @@ using DcdStateId = std::pair<ConstraintId, HostId>;
 using Team = std::vector<Holder*>;  // in the order of its Shape
 
 using Holders = std::set<Holder*, BySerial>;
+using DcdStates = std::set<DcdState*, BySerial>;
 
 struct ClaimUser {
   std::string name;
@@ -100,8 +101,13 @@ class DcdState {
     const Holder* stuck = nullptr;    // restricted, and those whom it accepts lack the roles
   };
 
-  DcdState(DcdStateId id, const Constraint& constraint)
-      : serial(id), rule_(constraint), held_(constraint.held), per_(constraint.per) {}
+  // It adds itself to `with_new_teams` when it forms one.
+  DcdState(DcdStateId id, const Constraint& constraint, DcdStates& with_new_teams)
+      : serial(id),
+        rule_(constraint),
+        held_(constraint.held),
+        per_(constraint.per),
+        with_new_teams_(with_new_teams) {}
 
   ConstraintId id() const { return serial.first; }
   const ConstraintRule& rule() const { return rule_; }
@@ -180,6 +186,7 @@ class DcdState {
   ConstraintRule rule_;
   Held held_;
   Per per_;
+  DcdStates& with_new_teams_;
   uint64_t next_serial_ = 0;
   size_t requesting_ = 0;  // holders with a requested role
   std::unordered_map<uint64_t, Holder> holders_;

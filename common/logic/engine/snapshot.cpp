@@ -94,8 +94,8 @@ bool Engine::agrees_with(const Engine& other, SessionId session) const {
 
 std::vector<SessionId> Engine::take_regrouped() {
   std::vector<SessionId> sessions;
-  for (auto& [id, dcd] : impl_->claim_index.dcds()) {
-    for (const Holder* member : dcd.take_regrouped()) {
+  for (DcdState* dcd : impl_->claim_index.take_with_new_teams()) {
+    for (const Holder* member : dcd->take_regrouped()) {
       const auto claim = std::ranges::find_if(member->claims, &Claim::active);
       sessions.push_back((*claim)->requests.begin()->second.session);
     }

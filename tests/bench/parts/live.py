@@ -80,6 +80,7 @@ def report_activation(large, visitor):
 def report_sudo(large, visitor):
     """The baseline must not load the plugin, so the two take turns at /etc/sudoers.d."""
     Files().append("/etc/group", f"wheel:x:9999:{visitor.user}")
+    large.settle()  # it checks everyone's groups again
     rules = {
         "ours": f'Defaults group_plugin="rbac_group.so"\n%:{visitor.roles[0]}',
         "theirs": "%wheel",
