@@ -7,7 +7,7 @@ BUILD_PACKAGES=(
   libtomlplusplus-dev nlohmann-json3-dev libcli11-dev libfmt-dev libvterm-dev
 )
 TEST_PACKAGES=(
-  libgtest-dev python3-pytest coinor-cbc graphviz
+  libgtest-dev python3-pytest coinor-cbc graphviz spin
   python3-jsonschema python3-pexpect python3-pyte man-db zsh bash-completion
   golang-go golang-github-varlink-go-dev
 )

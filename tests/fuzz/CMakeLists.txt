@@ -1,11 +1,11 @@
 # Outside a fuzzing build, this is here for clang-tidy alone.
 add_executable(rbac_fuzz EXCLUDE_FROM_ALL
-  fake_files.cpp main.cpp output_fuzz.cpp policy_fuzz.cpp protocol_fuzz.cpp report_fuzz.cpp
-  script_fuzz.cpp settings_accounts.cpp settings_fuzz.cpp settings_policy.cpp settings_programs.cpp
-  state_fuzz.cpp support.cpp time_fuzz.cpp)
+  fake_files.cpp fleet_fuzz.cpp main.cpp output_fuzz.cpp policy_fuzz.cpp protocol_fuzz.cpp
+  report_fuzz.cpp script_fuzz.cpp settings_accounts.cpp settings_fuzz.cpp settings_policy.cpp
+  settings_programs.cpp state_fuzz.cpp support.cpp time_fuzz.cpp)
 target_compile_definitions(rbac_fuzz PRIVATE RBACD_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 target_link_libraries(rbac_fuzz PRIVATE
-  rbac_fmt rbac_loader rbac_model rbac_output_view rbac_protocol rbac_terms)
+  rbac_fleet rbac_fmt rbac_loader rbac_model rbac_output_view rbac_protocol rbac_terms)
 
 if(RBACD_FUZZ)
   # These few files spare us compiling the daemon and rbacctl again. The linker drops the

@@ -13,6 +13,7 @@ using Target = void (*)(std::string_view);
 Target chosen_target() {
   const char* variable = std::getenv("RBACD_FUZZ_TARGET");
   const std::string_view name = variable != nullptr ? variable : "";
+  if (name == "fleet") return rbac::fuzz::fuzz_fleet;
   if (name == "output") return rbac::fuzz::fuzz_output;
   if (name == "policy") return rbac::fuzz::fuzz_policy;
   if (name == "protocol") return rbac::fuzz::fuzz_protocol;

@@ -5,6 +5,7 @@
 namespace rbac::fuzz {
 
 // Each aborts if a promise is broken. Its file says how it reads the input.
+void fuzz_fleet(std::string_view input);
 void fuzz_output(std::string_view input);
 void fuzz_policy(std::string_view input);
 void fuzz_protocol(std::string_view input);

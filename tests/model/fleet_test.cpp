@@ -9,7 +9,9 @@
 
 #include "common/data/base/base64.h"
 #include "common/logic/fleet/fingerprint.h"
+#include "common/logic/fleet/stored_roster.h"
 #include "common/logic/fleet/update.h"
+#include "tests/model/fake_etcd.h"
 #include "tests/model/model.h"
 #include "tests/model/support.h"
 
@@ -70,6 +72,9 @@ class ModelFleet {
     for (SessionId id = 0; id < kFleetSessions; ++id) engine(id).open(id, user_of(id));
   }
 
+  // The next write changes the layout.
+  void set_layout(fleet::Layout layout) { layout_ = layout; }
+
   Engine& engine(SessionId session) { return engines_[host_of(session)]; }
 
   bool request(Request request, const Eligibility& eligibility, const Agreement& agreement) {
@@ -89,7 +94,8 @@ class ModelFleet {
  private:
   bool step(HostId host) {
     fleet::HostState host_state{std::to_string(host), {{"0", 1}, {"1", 1}, {"2", 1}}};
-    const fleet::View view(policy_, *fleet::parse_roster(text_));
+    stored_.read(etcd_.listing());
+    const fleet::View view(policy_, *stored_.roster());
     std::set<Request> fleet_allowed;
     for (const auto& [session, name, active, agreement, age] : engines_[host].snapshot().requests) {
       const Request request{session, *policy_->find_role(name)};
@@ -101,7 +107,8 @@ class ModelFleet {
     engines_[host].set_fleet_allowed(fleet_allowed);
     const auto update = fleet::update_roster(view, host_state);
     if (!update) return false;
-    text_ = fleet::format_roster(update->roster);
+    EXPECT_TRUE(etcd_.commit(
+        stored_.write(etcd_.listing(), update->roster, layout_, {host_state.host, 1})));
     for (const auto& [name, objection] : update->refused) {
       engines_[host].drop(std::array{Request{name.session, *policy_->find_role(name.role)}});
     }
@@ -110,7 +117,9 @@ class ModelFleet {
 
   std::shared_ptr<const Policy> policy_;
   std::vector<Engine> engines_;
-  std::string text_ = fleet::format_roster({});
+  FakeEtcd etcd_{{"0", "1", "2"}};
+  fleet::StoredRoster stored_{policy_};
+  fleet::Layout layout_ = fleet::Layout::kKeyPerRequest;
 };
 
 using Requested = std::map<Request, Agreement>;
@@ -185,6 +194,8 @@ void run_fleets(bool with_consent) {
     Requested requested;
     std::array<model::Holdings, 2> active;
     for (Version event = 1; event <= kFleetEvents; ++event) {
+      hosts.set_layout((seed + event / 6) % 3 == 0 ? fleet::Layout::kOneKey
+                                                   : fleet::Layout::kKeyPerRequest);
       Request one{rng.below(kFleetSessions), rng.below(kFleetRoles)};
       if (requested.size() == kMostFleetRequests)
         one = std::next(requested.begin(), rng.below(requested.size()))->first;
@@ -229,6 +240,131 @@ TEST(Fleet, HostsAndTheWholeEngineKeepThePromises) {
 
 TEST(Fleet, HostsAndTheWholeEngineKeepThePromisesWithConsent) {
   run_fleets(true);
+}
+
+// Hosts that write from old listings, and whose writes arrive late and in any order.
+class RacingHosts {
+ public:
+  explicit RacingHosts(uint32_t seed) : rng_(seed) {}
+
+  void step() {
+    const HostId host = rng_.below(kHosts);
+    if (rng_.one_in(2)) listings_[host] = etcd_.listing();
+    if (rng_.one_in(2)) change_mind(host);
+    if (rng_.one_in(15)) is_one_key_ = !is_one_key_;
+    if (auto transaction = plan(host, listings_[host]))
+      under_way_.push_back(std::move(*transaction));
+    while (!under_way_.empty() && !rng_.one_in(3)) {
+      const auto one = under_way_.begin() + rng_.below(under_way_.size());
+      const bool is_stale = one->since != etcd_.listing().revision;
+      const bool succeeded = etcd_.commit(*one);
+      under_way_.erase(one);
+      stale_successes += succeeded && is_stale ? 1 : 0;
+      failures += succeeded ? 0 : 1;
+      if (succeeded) expect_settled();
+    }
+  }
+
+  size_t stale_successes = 0;
+  size_t failures = 0;
+
+ private:
+  void change_mind(HostId host) {
+    const Request request{host + kHosts * rng_.below(kFleetSessions / kHosts),
+                          rng_.below(kFleetRoles)};
+    if (!policy_->shared_constraint_of(request.role)) return;
+    if (std::erase(wanted_[host], request) == 0) wanted_[host].push_back(request);
+  }
+
+  std::optional<fleet::Transaction> plan(HostId host, const fleet::KeyListing& listing) const {
+    fleet::HostState state{std::to_string(host), {{"0", 1}, {"1", 1}, {"2", 1}}};
+    for (const auto& [session, role] : wanted_[host])
+      state.wanted.push_back(
+          {{.name = {state.host, 1, session, user_of(session), policy_->role(role).name}}});
+    fleet::StoredRoster stored(policy_);
+    stored.read(listing);
+    const auto update = fleet::update_roster(fleet::View(policy_, *stored.roster()), state);
+    if (!update) return std::nullopt;
+    return stored.write(listing, update->roster,
+                        is_one_key_ ? fleet::Layout::kOneKey : fleet::Layout::kKeyPerRequest,
+                        {state.host, 1});
+  }
+
+  // The engine, given the roster, finds nothing to refuse, deactivate, activate or regroup.
+  void expect_settled() const {
+    fleet::StoredRoster stored(policy_);
+    stored.read(etcd_.listing());
+    const fleet::Roster roster = *stored.roster();
+    fleet::RosterEngine judged(policy_, roster);
+    for (const fleet::Entry& entry : roster.entries)
+      EXPECT_EQ(judged.engine().state(judged.request_of(entry.name).value()), entry.state());
+    EXPECT_EQ(judged.engine().snapshot().teams.size(), roster.teams.size());
+  }
+
+  Rng rng_;
+  std::shared_ptr<const Policy> policy_ = std::make_shared<const Policy>(random_fleet_policy(rng_));
+  FakeEtcd etcd_{{"0", "1", "2"}};
+  std::vector<fleet::KeyListing> listings_{kHosts, etcd_.listing()};
+  std::array<std::vector<Request>, kHosts> wanted_;
+  std::vector<fleet::Transaction> under_way_;
+  bool is_one_key_ = false;
+};
+
+TEST(Fleet, WritesThatRaceLeaveTheRosterSettled) {
+  size_t stale_successes = 0;
+  size_t failures = 0;
+  for (uint32_t seed = 0; seed < seeds(100) && !testing::Test::HasFailure(); ++seed) {
+    SCOPED_TRACE(seed);
+    RacingHosts hosts(seed);
+    for (int step = 0; step < 60; ++step) hosts.step();
+    stale_successes += hosts.stale_successes;
+    failures += hosts.failures;
+  }
+  EXPECT_GT(stale_successes, 20U);
+  EXPECT_GT(failures, 200U);
+}
+
+// Two hosts each add a request, and neither has seen the other's.
+bool do_collide(const std::string& first_role, const std::string& second_user,
+                const std::string& second_role) {
+  Definitions definitions = define(
+      9, {dcd({0, 1}, 2, Per::kUser, Held::kInTeams), dcd({2, 3}, 2, Per::kUser, Held::kInTeams),
+          dcd({3, 4}, 2, Per::kUser, Held::kJointly), dsd({5, 6}, Per::kUser)});
+  for (Constraint& constraint : definitions.constraints) constraint.across = Across::kFleet;
+  const auto policy = std::make_shared<const Policy>(definitions);
+  FakeEtcd etcd({"a", "b"});
+  fleet::StoredRoster stored(policy);
+  stored.read(etcd.listing());
+  EXPECT_TRUE(
+      etcd.commit(stored.write(etcd.listing(), {}, fleet::Layout::kKeyPerRequest, {"a", 1})));
+  const fleet::KeyListing listing = etcd.listing();
+  stored.read(listing);
+  const auto add = [&](const fleet::Name& name) {
+    const auto update = fleet::update_roster(fleet::View(policy, {}),
+                                             {name.host, {{name.host, 1}}, {{{.name = name}}}});
+    return etcd.commit(stored.write(listing, update.value().roster, fleet::Layout::kKeyPerRequest,
+                                    {name.host, 1}));
+  };
+  EXPECT_TRUE(add({"a", 1, 1, "alice", first_role}));
+  return !add({"b", 1, 1, second_user, second_role});
+}
+
+TEST(Fleet, OnlyRelatedChangesCollide) {
+  EXPECT_FALSE(do_collide("r0", "bob", "r2")) << "two dcds";
+  EXPECT_FALSE(do_collide("r5", "bob", "r6")) << "one dsd, and two users";
+  EXPECT_FALSE(do_collide("r5", "alice2", "r6")) << "a name that starts with another";
+  EXPECT_FALSE(do_collide("r0", "bob", "r5")) << "a dcd and a dsd";
+  EXPECT_TRUE(do_collide("r0", "bob", "r1")) << "one dcd";
+  EXPECT_TRUE(do_collide("r2", "bob", "r4")) << "two dcds that share a role";
+  EXPECT_TRUE(do_collide("r5", "alice", "r6")) << "one dsd, and one user";
+}
+
+TEST(Fleet, AnyNameFitsInAKey) {
+  const fleet::Record record{
+      {.name = {"db/1", 7, 2, "100%2F/", "operator"}}, 3, {{"four-eyes", 1}}};
+  const std::string key = fleet::key_of(record.entry.name);
+  EXPECT_EQ(key, "requests/100%252F%2F/db%2F1/7/2/operator");
+  EXPECT_EQ(*fleet::parse_record(key, fleet::format_record(record)), record);
 }
 
 // Hosts of different releases must go on agreeing.

@@ -1,11 +1,16 @@
 """One uid is one user, and an account that is gone has no roles."""
 
+import os
+import time
+from pathlib import Path
+
 import pytest
 from directory_support import (
     activate, assert_refused, check, constraint, crews, held, judge_anew, maker_checker, role, wait_for_log,
 )
 from harness.directory import FaultySource
 from harness.processes import run
+from harness.wait import wait_until
 
 FOUR_EYES = (
     constraint("four-eyes", "dcd", "operator witness", per="user", held="in-teams")
@@ -96,3 +101,19 @@ def test_a_password_that_must_be_changed_ends_no_role(rbacd, ssh):
     run("chage --lastday 0 --maxdays 1 --inactive 1 --expiredate 2999-01-01 bob").ok()
     judge_anew(rbacd, "reload")
     assert held(rbacd, "bob") == ["a"]
+
+
+def test_a_group_that_is_edited_in_place_is_read_again(rbacd, files, ssh):
+    files.append("/etc/group", "crew:x:4100:dave")
+    rbacd.start('[roles.crew]\nmembers = ["%crew"]\nauthenticate = false\n')
+    dave, erin, group = ssh("dave"), ssh("erin"), Path("/etc/group")
+    wait_until(lambda: time.time() > group.stat().st_ctime + 3, "the file to be old enough for rbacd to keep")
+    dave.run("rbac-activate crew").ok()
+    before = group.stat()
+    with group.open("r+") as file:
+        text = file.read()
+        file.seek(0)
+        file.write(text.replace("crew:x:4100:dave", "crew:x:4100:erin"))
+    os.utime(group, ns=(before.st_atime_ns, before.st_mtime_ns))
+    erin.run("rbac-activate crew").ok()
+    wait_until(lambda: dave.active() == [], "his role to end")

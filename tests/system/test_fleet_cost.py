@@ -103,9 +103,11 @@ def test_requests_for_fleet_roles_are_limited_for_each_user(fleet, at, files):
     pair_up(at(db, "alice"), at(db, "bob"))
 
 
-def test_what_a_user_stores_in_etcd_is_limited(fleet, at):
+def test_what_a_user_stores_in_etcd_is_limited(fleet, at, files):
     """An older host makes each change rewrite the roster, and its one request makes that large."""
-    db, _, _ = fleet.start(FLEET_EYES + many_fleet_roles(1, ["carol", "dave"]))
+    files.write("/etc/doas.conf", "permit nopass carol\n", 0o400)
+    files.prepend("/etc/pam.d/doas", "account requisite pam_rbac.so require=many0")
+    db, _, _ = fleet.start(with_terms(FLEET_EYES + many_fleet_roles(1, ["carol", "dave"]), "many0", 'on_loss = "terminate"'))
     key = fleet.etcd.get("/rbacd/hosts/db")
     del key["request_keys"]
     joined = fleet.etcd.put("/rbacd/hosts/old", json.dumps(key))
@@ -120,6 +122,8 @@ def test_what_a_user_stores_in_etcd_is_limited(fleet, at):
         wait_until(lambda: fleet.etcd.get("/rbacd/roster")["requests"][-1]["reason"] == str(number), "her new reason")
         db.await_step()
     assert "quota of changes in the fleet" in refusal.err
+    command = carol.run("doas true")
+    assert command.code == 1 and "quota of changes in the fleet" in command.out + command.err
     carol.run("rbac-activate --drop").ok()
     wait_until(lambda: len(fleet.etcd.get("/rbacd/roster")["requests"]) == 1, "her drop")
     at(db, "dave").run("rbac-activate many0").ok()

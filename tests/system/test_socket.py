@@ -98,3 +98,16 @@ def test_the_service_describes_itself(rbacd):
     assert "io.rbacd" in info["parameters"]["interfaces"]
     question = request("org.varlink.service.GetInterfaceDescription", interface="io.rbacd")
     assert "method Activate(" in connection.call(question)["parameters"]["description"]
+
+
+def test_a_logout_that_does_not_wait_is_served_before_the_next_login(rbacd):
+    rbacd.start("")
+    opening = request("OpenSession", user="alice", service="test")
+    for number in range(1, 21):
+        assert Connection().call(opening)["parameters"]["session"] == number
+        rbacd.pause()
+        closing, again = Connection(), Connection()
+        closing.send(request("CloseSession") | {"oneway": True})
+        again.send(request("Status"))
+        rbacd.resume()
+        assert again.receive()["parameters"]["sessions"] == []

@@ -43,7 +43,7 @@ TEST(StateVersion1, HasItsRequestsInOrderWithTheirTerms) {
   const auto& [snapshot, request_terms] = saved.activations;
   using Row = std::tuple<SessionId, std::string, bool>;
   std::vector<Row> rows;
-  for (const auto& [session, role, active, agreement] : snapshot.requests)
+  for (const auto& [session, role, active, agreement, age] : snapshot.requests)
     rows.emplace_back(session, role, active);
   const std::vector<Row> expected{
       {1, "a", true}, {2, "b", true}, {3, "a", false}, {6, "solo", true}};
