@@ -9,6 +9,7 @@ namespace {
 constexpr int kHostKeyVersion = 1;
 constexpr int kHeartbeatsPerLease = 6;
 constexpr Uptime kPauseAfterFailure{100};
+constexpr int kChecksBeforeListing = 3;
 // A restarted daemon has missed what other hosts did meanwhile, so it must reach etcd this soon.
 constexpr Uptime kValidAfterRestart{1000};
 
@@ -45,7 +46,8 @@ Membership::Membership(EventLoop& loop, Etcd& etcd, FleetConfig config,
       config_(std::move(config)),
       changed_(std::move(changed)),
       saved_(load_membership(config_)),
-      next_heartbeat_(loop.timer([this] { heartbeat(); })) {}
+      next_heartbeat_(loop.timer([this] { heartbeat(); })),
+      awaiting_watch_(loop.timer([this] { std::exchange(after_watch_, nullptr)(); })) {}
 
 void Membership::set_fingerprint(fleet::Fingerprint fingerprint) {
   if (!std::exchange(started_, true)) {
@@ -62,6 +64,7 @@ void Membership::rejoin() {
   saved_.valid_until = {};
   save_membership(config_, saved_);
   etcd_.stop_watching();
+  awaiting_watch_.disarm();
   watching_ = false;
   key_cache_ = {};
   hosts_.clear();
@@ -166,6 +169,7 @@ void Membership::set_following(bool follows) {
 }
 
 void Membership::list_soon() {
+  if (awaiting_watch_.is_armed()) awaiting_watch_.fire_in({});
   if (!std::exchange(must_list_, true) && can_read_ && next_heartbeat_.is_armed())
     next_heartbeat_.fire_in({});
 }
@@ -175,25 +179,33 @@ void Membership::list_soon() {
 // `valid_until`, this only updates the cache.
 void Membership::confirm(std::optional<Uptime> valid_until) {
   const bool may_be_current = watching_ && !watch_is_behind_ && !must_list_;
-  may_be_current ? check(fleet::kOrderKeys, valid_until) : list(valid_until);
+  may_be_current ? check(fleet::kOrderKeys, valid_until, kChecksBeforeListing) : list(valid_until);
 }
 
 // What it asks of the orders costs etcd the same in a fleet of any size. Only a host that follows
 // the roster asks about all keys too, and only if etcd is at a later revision than its cache.
-void Membership::check(const std::string& folder, std::optional<Uptime> valid_until) {
-  const Transaction conditions{.if_created = {{own_key(), joined()}},
-                               .if_not_newer = {folder},
-                               .since = key_cache_.revision()};
-  etcd_.count(
-      folder, conditions,
-      then<Commit>([this, folder, valid_until, since = conditions.since,
-                    known = listing().keys.size()](const Commit& found) {
-        if (!found.succeeded || found.revision < since || (folder.empty() && found.count != known))
-          return list(valid_until);
-        if (!folder.empty() && has_all_keys() && found.revision > key_cache_.revision())
-          return check("", valid_until);
-        end_heartbeat(valid_until);
-      }));
+void Membership::check(const std::string& folder, std::optional<Uptime> valid_until, int tries) {
+  const Revision since = key_cache_.revision();
+  const auto judge = [=, this, known = listing().keys.size()](const Commit& found) {
+    if (found.revision < since) return list(valid_until);
+    const bool is_unchanged = found.succeeded && (!folder.empty() || found.count == known);
+    const bool has_advanced = key_cache_.revision() > since;
+    if ((is_unchanged || has_advanced) && key_cache_.revision() >= found.revision)
+      return end_heartbeat(valid_until);
+    if (is_unchanged)
+      return folder.empty() || !has_all_keys() ? end_heartbeat(valid_until)
+                                               : check("", valid_until, tries);
+    // The change is most likely on its way. If every host listed the keys while etcd is busy, it
+    // would only get busier.
+    after_watch_ = [=, this] {
+      const bool is_alive = key_cache_.revision() > since && tries > 1 && !must_list_;
+      is_alive ? check(folder, valid_until, tries - 1) : list(valid_until);
+    };
+    awaiting_watch_.fire_in(has_advanced || must_list_ ? Uptime() : Uptime(config_.lease) / 10);
+  };
+  etcd_.count(folder,
+              {.if_created = {{own_key(), joined()}}, .if_not_newer = {folder}, .since = since},
+              then<Commit>(judge));
 }
 
 void Membership::list(std::optional<Uptime> valid_until) {
@@ -239,6 +251,7 @@ void Membership::watch() {
   watch_is_behind_ = false;
   const auto on_changes = [this](std::vector<KeyChange> changes) {
     watch_is_behind_ = false;
+    if (awaiting_watch_.is_armed()) awaiting_watch_.fire_in({});
     key_cache_.update(std::move(changes));
     on_keys_changed();
   };

@@ -59,7 +59,7 @@ class Membership {
   void claim_name(LeaseId lease, Uptime asked);
   void remove_earlier_key(LeaseId lease, Uptime asked);
   void confirm(std::optional<Uptime> valid_until);
-  void check(const std::string& folder, std::optional<Uptime> valid_until);
+  void check(const std::string& folder, std::optional<Uptime> valid_until, int tries);
   void list(std::optional<Uptime> valid_until);
   void end_heartbeat(std::optional<Uptime> valid_until);
   bool is_drop_overdue() const;
@@ -87,6 +87,8 @@ class Membership {
   bool watching_ = false;
   bool watch_is_behind_ = false;
   EventSource next_heartbeat_;
+  std::function<void()> after_watch_;  // the rest of a heartbeat that found the cache behind
+  EventSource awaiting_watch_;
 };
 
 }  // namespace rbac::daemon

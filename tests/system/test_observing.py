@@ -21,6 +21,7 @@ def watch(rbacd, files, ssh):
         alice, bob = ssh("alice", size=SIZE), ssh("bob", answers=True, size=SIZE)
         ask(alice)
         bob.start("rbac-activate witness --with alice --attend").expect(r"attending \|")
+        alice.wait_for_notice("operator is active")  # or it could land in her command's output
         return alice, bob
 
     return start

@@ -110,6 +110,8 @@ def test_only_roots_socket_may_take_scarce_descriptors(rbacd, ssh):
     assert all(connection.call(request("org.varlink.service.GetInfo")) for connection in held)
     # Making those may have been a flood in itself.
     wait_until(lambda: owners() == set(), "the sockets to close")
+    held += [Connection() for _ in range(4)]  # for the descriptors that those had
+    assert held[-1].call(request("org.varlink.service.GetInfo"))
     connect_many(rbacd)
     wait_until(lambda: rbacd.log(event="failure"), "the error in the log")
     assert owners() == {"root"}
