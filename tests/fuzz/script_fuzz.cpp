@@ -56,7 +56,7 @@ class ConsentTracker {
              const Snapshot& snapshot) {
     std::map<std::pair<SessionId, std::string>, Agreement> now;
     Version newest = newest_;
-    for (const auto& [session, role, active, agreement] : snapshot.requests) {
+    for (const auto& [session, role, active, agreement, age] : snapshot.requests) {
       if (!test_policy()->takes_partners(*test_policy()->find_role(role))) continue;
       now[{session, role}] = agreement;
       newest = std::max(newest, agreement.version);
