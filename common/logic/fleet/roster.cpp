@@ -154,7 +154,8 @@ Result<Record> parse_record(const std::string& key, std::string_view text) try {
   const auto in = json::parse(text);
   if (in.at("version") != kRecordVersion) return Error{kUnknownVersion};
   auto name = name_in(key);
-  if (!name) return Error{kDamaged};
+  // A name that is not UTF-8 could not be moved to the roster in one key.
+  if (!name || json::parse(dump(key)).get<std::string>() != key) return Error{kDamaged};
   return Record{get_entry(std::move(*name), in), in.at("order"),
                 in.value("teams", decltype(Record::teams)())};
 } catch (const json::exception&) {
