@@ -40,7 +40,7 @@ CommandHistory::Standing CommandHistory::standing_of(const Command& command) con
     standing.state = request.at("state");
     for (const json& partner : request.at("partners")) {
       const std::string user = sessions_.at(partner.at("session")).at("user");
-      if (user == own.at("user")) continue;
+      if (own.at("user") == user) continue;
       standing.partners.insert(user);
       standing.partner_sessions.insert(partner.at("session").get<uint64_t>());
     }
