@@ -183,7 +183,10 @@ void Audit::log_fleet_state() {
 
 void Audit::on_event(const Event& event) {
   if (event.new_obstacle) log_fleet_state();
-  for (const FleetChange& change : event.in_fleet) stream_fleet_change(change);
+  for (const FleetChange& change : event.in_fleet) {
+    // A later replay would take what waited already for news.
+    if (!event.is_first_roster || watchers_.any()) stream_fleet_change(change);
+  }
   counters_.count_waits(event);
   if (event.kind == Event::Kind::kRequest && !event.only_agrees)
     counters_.count(Counters::Question::kRequest, true);

@@ -38,7 +38,10 @@ Fleet::Fleet(EventLoop& loop, LiveRoles& live_roles, Deadlines& deadlines,
       timer_(loop.timer([this] { sync(); })) {
   live_roles.listen([this](const Event& event) { on_event(event); });
   deadlines.on_catch_up([this] {
-    if (stale_ || uptime() >= due_) sync();
+    if (!stale_ && uptime() < due_) return;
+    catch_up();
+    // Not now, since this may be the middle of a reload.
+    if (readers_.has_calls()) timer_.fire_in({});
   });
   policy_changes.keeps_fleet_roles = [this](const Policy& policy) {
     return uptime() < membership_.valid_until() &&
@@ -102,12 +105,17 @@ Uptime Fleet::take_request_quota(uid_t user) {
   return requests_made_.take(user, uptime()) ? Uptime() : limits::kFleetRequests.interval;
 }
 
-void Fleet::sync() {
+void Fleet::catch_up() {
   stale_ = true;
   if (syncing_ || !policy_) return;
   syncing_ = true;
   while (std::exchange(stale_, false)) sync_once();
   syncing_ = false;
+}
+
+void Fleet::sync() {
+  catch_up();
+  if (syncing_) return;
   readers_.release_calls((agreed_ && !own_turn_at_) || !live_roles_.fleet_status().obstacle.empty(),
                          uptime());
 }
@@ -236,11 +244,11 @@ fleet::Entry Fleet::named(fleet::Entry entry, Request request) const {
 }
 
 void Fleet::note_hosts_without_consent(Uptime now) {
-  hosts_without_consent_.clear();
+  const bool had_any = !std::exchange(hosts_without_consent_, {}).empty();
   for (const auto& [name, host] : membership_.hosts()) {
     if (!host.knows_consent && name != host_) hosts_without_consent_.push_back(printable(name));
   }
-  if (!hosts_without_consent_.empty()) lacks_named_until_ = now + kTimeToEnterNamed;
+  if (had_any || !hosts_without_consent_.empty()) lacks_named_until_ = now + kTimeToEnterNamed;
 }
 
 // An older host would ignore its names, so it waits outside the roster.

@@ -45,7 +45,8 @@ class Fleet {
   };
 
   void on_event(const Event& event);
-  void sync();
+  void catch_up();
+  void sync();  // and then lets the calls that wait for the roster go on
   void sync_once();
   void follow_if_needed(Uptime now);
   void read_roster();

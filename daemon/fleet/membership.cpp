@@ -182,19 +182,32 @@ void Membership::confirm(std::optional<Uptime> valid_until) {
   may_be_current ? check(fleet::kOrderKeys, valid_until, kChecksBeforeListing) : list(valid_until);
 }
 
-// What it asks of the orders costs etcd the same in a fleet of any size. Only a host that follows
-// the roster asks about all keys too, and only if etcd is at a later revision than its cache.
+// The more hosts there are, the more rarely an idle one asks about them, so that its share of
+// etcd's work stays the same.
+std::optional<std::string> Membership::further_keys_to_check() {
+  if (has_all_keys()) return "";
+  if (++checks_without_hosts_ < hosts_.size()) return std::nullopt;
+  checks_without_hosts_ = 0;
+  return fleet::kHostKeys;
+}
+
+// It starts with the orders, and goes further only if etcd is at a later revision than the cache.
 void Membership::check(const std::string& folder, std::optional<Uptime> valid_until, int tries) {
   const Revision since = key_cache_.revision();
-  const auto judge = [=, this, known = listing().keys.size()](const Commit& found) {
+  size_t known = 0;
+  listing().for_each(folder, [&](const std::string&, const StoredKey&) { ++known; });
+  const auto judge = [=, this](const Commit& found) {
     if (found.revision < since) return list(valid_until);
-    const bool is_unchanged = found.succeeded && (!folder.empty() || found.count == known);
+    // An order that has expired is of no interest.
+    const bool is_unchanged =
+        found.succeeded && (folder == fleet::kOrderKeys || found.count == known);
     const bool has_advanced = key_cache_.revision() > since;
     if ((is_unchanged || has_advanced) && key_cache_.revision() >= found.revision)
       return end_heartbeat(valid_until);
-    if (is_unchanged)
-      return folder.empty() || !has_all_keys() ? end_heartbeat(valid_until)
-                                               : check("", valid_until, tries);
+    if (is_unchanged) {
+      const auto next = folder == fleet::kOrderKeys ? further_keys_to_check() : std::nullopt;
+      return next ? check(*next, valid_until, tries) : end_heartbeat(valid_until);
+    }
     // The change is most likely on its way. If every host listed the keys while etcd is busy, it
     // would only get busier.
     after_watch_ = [=, this] {

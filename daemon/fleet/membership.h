@@ -59,6 +59,7 @@ class Membership {
   void claim_name(LeaseId lease, Uptime asked);
   void remove_earlier_key(LeaseId lease, Uptime asked);
   void confirm(std::optional<Uptime> valid_until);
+  std::optional<std::string> further_keys_to_check();
   void check(const std::string& folder, std::optional<Uptime> valid_until, int tries);
   void list(std::optional<Uptime> valid_until);
   void end_heartbeat(std::optional<Uptime> valid_until);
@@ -81,6 +82,7 @@ class Membership {
   bool has_older_host_ = false;
   KeyRange range_ = KeyRange::kAll;
   bool must_list_ = false;
+  size_t checks_without_hosts_ = 0;
   bool can_read_ = false;  // the last read worked
   std::optional<Uptime> drop_unsaved_since_;
   std::string unsaved_cause_;

@@ -1,15 +1,12 @@
 #include "daemon/fleet/roster_readers.h"
 
-#include <algorithm>
-
 #include "common/logic/terms/objections.h"
+#include "daemon/roles/fleet_roles.h"
 
 namespace rbac::daemon {
 namespace {
 
 constexpr Uptime kLongestWaitForRoster = Seconds(1);
-// With more, following the roster is cheaper than finding out whether anyone needs it.
-constexpr size_t kMostSessionsAsked = 256;
 
 bool has_break_glass_fleet_role(const Policy& policy) {
   for (RoleId role = 0; role < policy.roles().size(); ++role) {
@@ -20,23 +17,10 @@ bool has_break_glass_fleet_role(const Policy& policy) {
 
 }  // namespace
 
-bool RosterReaders::could_be_told(const std::string& user) const {
-  const Policy& policy = live_roles_.policy();
-  const auto is_fleet_role = [&](RoleId role) {
-    return policy.shared_constraint_of(role).has_value();
-  };
-  const auto eligibility = live_roles_.last_known(user);
-  return !eligibility || std::ranges::any_of(eligibility->assigned, [&](RoleId assigned) {
-    return std::ranges::any_of(policy.with_juniors(assigned), is_fleet_role);
-  });
-}
-
 bool RosterReaders::any() const {
-  const auto& sessions = live_roles_.sessions().all();
-  if (has_calls() || audit_.has_watchers() || sessions.size() > kMostSessionsAsked) return true;
-  return std::ranges::any_of(sessions,
-                             [&](const auto& one) { return could_be_told(one.second.user); }) ||
-         (!sessions.empty() && has_break_glass_fleet_role(live_roles_.policy()));
+  return has_calls() || audit_.has_watchers() || may_have_fleet_user(live_roles_) ||
+         (!live_roles_.sessions().all().empty() &&
+          has_break_glass_fleet_role(live_roles_.policy()));
 }
 
 void RosterReaders::add_call(std::function<void()> proceed, Uptime now) {

@@ -22,8 +22,6 @@ class RosterReaders {
   void release_calls(bool has_roster, Uptime now);
 
  private:
-  bool could_be_told(const std::string& user) const;
-
   const LiveRoles& live_roles_;
   const Audit& audit_;
   std::deque<std::pair<Uptime, std::function<void()>>> calls_;  // each with its deadline

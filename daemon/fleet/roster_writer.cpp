@@ -23,7 +23,7 @@ RosterWriter::RosterWriter(EventLoop& loop, Etcd& etcd, Membership& membership,
 
 void RosterWriter::note_keys() {
   // The next membership may be in another etcd, with lower revisions.
-  if (std::exchange(joined_, membership_.joined()) != joined_) awaited_ = 0;
+  if (std::exchange(joined_, membership_.joined()) != membership_.joined()) awaited_ = 0;
   if (unconfirmed_ == fleet::write_basis(membership_.listing(), membership_.writer())) return;
   unconfirmed_.reset();
   retracted_.clear();

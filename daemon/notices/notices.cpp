@@ -3,6 +3,7 @@
 #include "common/data/base/checksum.h"
 #include "common/logic/terms/hint_context.h"
 #include "daemon/base/clock.h"
+#include "daemon/roles/fleet_roles.h"
 #include "daemon/roles/wording.h"
 
 namespace rbac::daemon {
@@ -14,6 +15,9 @@ using namespace std::chrono_literals;
 constexpr auto kPartnerNoticeDelay = 200ms;
 // So that a notice comes after the reply to the call that caused it.
 constexpr auto kDeliveryDelay = 20ms;
+// A login may be what made this host read the roster, and sshd makes its terminal a little later.
+constexpr auto kWaitForTerminal = 10s;
+constexpr auto kPauseForTerminal = 500ms;
 constexpr size_t kLongestNotice = 4096;
 
 // By name, for a user on another host has no uid here.
@@ -32,7 +36,8 @@ Notices::Notices(EventLoop& loop, Background& background, LiveRoles& live_roles,
       audit_(audit),
       ask_soon_(loop.timer([this] { ask_for_partners(); })),
       catch_up_soon_(loop.timer([this] { tell_what_was_missed(); })),
-      deliver_soon_(loop.timer([this] { deliver(); })) {
+      deliver_soon_(loop.timer([this] { deliver(); })),
+      retry_soon_(loop.timer([this] { retry(); })) {
   live_roles.listen([this](const Event& event) { on_event(event); });
 }
 
@@ -192,7 +197,9 @@ void Notices::ask_for_partners_soon(const fleet::Name& waiting) {
 // One request at a time, so that calls are served in between.
 void Notices::ask_for_partners() {
   const auto [name, is_counted] = calls_due_.extract(calls_due_.begin()).mapped();
-  if (const auto wait = find_waiting(live_roles_, name)) {
+  // With no one here to call, another host's request must not use up its user's rate limit.
+  const bool is_of_interest = name.host == live_roles_.host() || may_have_fleet_user(live_roles_);
+  if (const auto wait = is_of_interest ? find_waiting(live_roles_, name) : std::nullopt) {
     // One notice over the rate limit is delayed rather than lost, as its request is still waiting.
     const auto delay = is_counted ? Uptime()
                                   : partner_calls_.take(sender_of(name), uptime(),
@@ -222,6 +229,8 @@ void Notices::ask_for_partners(const WaitingRequest& wait) {
     if (!call) continue;
     told.insert(candidate.uid);
     post(candidate.uid, call->message());
+    if (!is_local)
+      outbox_[candidate.uid].retry_until = std::chrono::steady_clock::now() + kWaitForTerminal;
     Json event = call->to_json();
     event.update({{"event", "partner-wanted"}, {"time", timestamp()}});
     audit_.tell(candidate.uid, event);
@@ -265,10 +274,23 @@ void Notices::deliver() {
         notice.consoles.emplace(tty);
     }
   }
-  (void)background_.run("terminals", [notices = std::exchange(outbox_, {})] {
-    write_to_terminals(notices);
-    return Background::Completion();
+  (void)background_.run("terminals", [this, notices = std::exchange(outbox_, {})]() mutable {
+    for (const uid_t user : write_to_terminals(notices)) notices.erase(user);
+    std::erase_if(notices, [](const auto& entry) {
+      return entry.second.retry_until < std::chrono::steady_clock::now();
+    });
+    return Background::Completion([this, notices]() mutable {
+      undelivered_.merge(notices);
+      if (!undelivered_.empty() && !retry_soon_.is_armed()) retry_soon_.fire_in(kPauseForTerminal);
+    });
   });
+}
+
+void Notices::retry() {
+  for (const auto& [user, notice] : std::exchange(undelivered_, {})) {
+    post(user, notice.text);
+    outbox_[user].retry_until = std::max(outbox_[user].retry_until, notice.retry_until);
+  }
 }
 
 }  // namespace rbac::daemon

@@ -40,6 +40,7 @@ class Notices {
   void tell_owner(const Session& session, const std::string& text);
   void post(uid_t user, const std::string& text);
   void deliver();
+  void retry();
 
   Background& background_;
   LiveRoles& live_roles_;
@@ -57,6 +58,8 @@ class Notices {
   EventSource catch_up_soon_;
   std::map<uid_t, PendingNotice> outbox_;
   EventSource deliver_soon_;
+  std::multimap<uid_t, PendingNotice> undelivered_;
+  EventSource retry_soon_;
 };
 
 }  // namespace rbac::daemon

@@ -12,7 +12,8 @@
 namespace rbac::daemon {
 namespace {
 
-void write_to(const std::string& path, const std::map<uid_t, PendingNotice>& notices) {
+void write_to(const std::string& path, const std::map<uid_t, PendingNotice>& notices,
+              std::set<uid_t>& reached) {
   struct stat status {};
   if (lstat(path.c_str(), &status) != 0 || !S_ISCHR(status.st_mode)) return;
   const auto notice = notices.find(status.st_uid);
@@ -27,20 +28,23 @@ void write_to(const std::string& path, const std::map<uid_t, PendingNotice>& not
   for (const auto& line : split(notice->second.text, '\n'))
     text += "rbacd: " + printable(line) + "\r\n";
   (void)write_all(terminal.get(), text);
+  reached.insert(notice->first);
 }
 
 }  // namespace
 
-void write_to_terminals(const std::map<uid_t, PendingNotice>& notices) {
+std::set<uid_t> write_to_terminals(const std::map<uid_t, PendingNotice>& notices) {
+  std::set<uid_t> reached;
   std::error_code error;
   for (std::filesystem::directory_iterator entry("/dev/pts", error), end; !error && entry != end;
        entry.increment(error)) {
-    if (entry->path().filename() != "ptmx") write_to(entry->path(), notices);
+    if (entry->path().filename() != "ptmx") write_to(entry->path(), notices, reached);
   }
   std::set<std::string> consoles;
   for (const auto& [user, notice] : notices)
     consoles.insert(notice.consoles.begin(), notice.consoles.end());
-  for (const std::string& console : consoles) write_to("/dev/" + console, notices);
+  for (const std::string& console : consoles) write_to("/dev/" + console, notices, reached);
+  return reached;
 }
 
 }  // namespace rbac::daemon

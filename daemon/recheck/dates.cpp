@@ -41,6 +41,10 @@ void Rechecker::follow_dates() {
   live_roles_.drop(lapsed, {Cause::kPolicy, "the assignment has lapsed"});
   Activations old_activations = policy_changes_.change_policy(
       loaded->policy, [](const std::string&, RoleId) { return std::optional<Ending>(); });
+  // At once, or a newcomer could rank ahead of those who hold a role already.
+  RoleCheck holders;
+  for (const auto& [id, session] : live_roles_.sessions().all())
+    ask_about(session, holders, loaded.get());
   look_up_live(loaded, nullptr, [this, loaded](const RoleCheckPtr& check) {
     finish_recheck(loaded, check, /*after_date=*/true, [this, loaded] {
       if (loaded == directory_.loaded()) confirm_members();

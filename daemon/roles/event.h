@@ -97,6 +97,7 @@ struct Event {
   bool new_obstacle = false;          // kFleet
   std::string reason;                 // kRequest: the one that this asker gave, if any
   bool only_agrees = false;           // kRequest: it gave names, and added no asker
+  bool is_first_roster = false;       // kFleet: `in_fleet` is what waited already
   bool new_roster = false;            // kFleet
   std::map<Request, Amendment> amendments;
   std::vector<fleet::Name> proposals;  // kFleet: new ones of other hosts

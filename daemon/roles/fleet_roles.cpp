@@ -1,5 +1,7 @@
 #include "daemon/roles/fleet_roles.h"
 
+#include <algorithm>
+
 #include "daemon/base/clock.h"
 
 namespace rbac::daemon {
@@ -112,6 +114,7 @@ void apply_fleet_status(LiveRoles& live_roles, FleetStatus status) {
   Event event{.kind = Event::Kind::kFleet,
               .new_obstacle = without_last_error(status.obstacle) !=
                               without_last_error(live_roles.fleet_status().obstacle),
+              .is_first_roster = !before,
               .new_roster = status.agreed && status.agreed != before};
   if (event.new_roster) event.in_fleet = changes_between(before.get(), *status.agreed);
   if (event.new_roster && before) add_new_terms(*before, *status.agreed, live_roles.host(), event);
@@ -137,6 +140,22 @@ fleet::Entry roster_entry(const LiveRoles& live_roles, Request request,
                          options.is_command && !options.attends};
   return entry_with(live_roles, request, terms,
                     live_roles.activations().consents_now(request, options.with));
+}
+
+bool may_have_fleet_user(const LiveRoles& live_roles) {
+  constexpr size_t kMostSessionsAsked = 256;
+  const Policy& policy = live_roles.policy();
+  const auto brings_fleet_role = [&](RoleId assigned) {
+    return std::ranges::any_of(policy.with_juniors(assigned), [&](RoleId role) {
+      return policy.shared_constraint_of(role).has_value();
+    });
+  };
+  const auto& sessions = live_roles.sessions().all();
+  return sessions.size() > kMostSessionsAsked ||
+         std::ranges::any_of(sessions, [&](const auto& one) {
+           const auto eligibility = live_roles.last_known(one.second.user);
+           return !eligibility || std::ranges::any_of(eligibility->assigned, brings_fleet_role);
+         });
 }
 
 std::vector<const fleet::Entry*> requests_elsewhere(const LiveRoles& live_roles) {

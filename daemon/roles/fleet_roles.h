@@ -14,6 +14,10 @@ fleet::Entry roster_entry(const LiveRoles& live_roles, Request request);
 fleet::Entry roster_entry(const LiveRoles& live_roles, Request request,
                           const ActivationOptions& options);
 
+// Whether someone is logged in who could have a fleet role, by the last lookups. With many sessions
+// it says yes without looking.
+bool may_have_fleet_user(const LiveRoles& live_roles);
+
 std::vector<const fleet::Entry*> requests_elsewhere(const LiveRoles& live_roles);
 Objection refusal_for(const Policy& policy, RoleId fleet_role, const std::string& obstacle);
 // The refusal that the cached roster would give. Only etcd's answer is final.

@@ -1,6 +1,10 @@
 """What hosts send to etcd, and what they are sent."""
 
 import json
+import os
+import pwd
+import select
+import time
 
 import pytest
 from fleet_support import await_roles, pair_up
@@ -8,7 +12,8 @@ from harness.etcd import decoded
 from harness.etcd_proxy import keys_put
 from harness.fleet import FLEET_EYES, many_fleet_roles
 from harness.policies import with_terms
-from harness.wait import wait_until
+from harness.varlink import Connection, request
+from harness.wait import TIMEOUT, wait_until
 
 MANY = FLEET_EYES + many_fleet_roles(150, ["carol", "dave"])
 
@@ -127,3 +132,22 @@ def test_what_a_user_stores_in_etcd_is_limited(fleet, at, files):
     carol.run("rbac-activate --drop").ok()
     wait_until(lambda: len(fleet.etcd.get("/rbacd/roster")["requests"]) == 1, "her drop")
     at(db, "dave").run("rbac-activate many0").ok()
+
+
+def test_a_partner_whose_terminal_comes_late_is_called_on_an_idle_host(fleet, at, proxy):
+    db, _, web = fleet.hosts
+    db.start()
+    at(web, "alice").activate("operator --no-wait")
+    proxy.await_following(False)
+    sshd = Connection(connect=False)
+    sshd.connect(db.socket_path)
+    assert "error" not in sshd.call(request("OpenSession", user="carol", service="early"))
+    proxy.await_following(True)
+    time.sleep(1)  # a slow link, during which the first try finds no terminal
+    ours, theirs = os.openpty()
+    os.fchown(theirs, pwd.getpwnam("carol").pw_uid, -1)
+    assert select.select([ours], [], [], TIMEOUT)[0] and os.read(ours, 1)
+    text = b""
+    while b"is waiting" not in text:
+        text += os.read(ours, 4096)
+    assert b"alice, on web" in text

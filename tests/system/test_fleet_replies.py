@@ -1,6 +1,7 @@
 """The fleet when requests reach etcd, but not all that should come of them does."""
 
 import base64
+import json
 
 from fleet_support import await_roles, pair_up
 from harness.etcd_proxy import keys_put
@@ -77,3 +78,16 @@ def test_a_silent_watch_hides_neither_a_logout_nor_an_order(fleet, at, proxy):
     await_roles(alice, waiting=["operator"])
     web.run("rbacctl revoke --user alice").ok()
     await_roles(alice)
+
+
+def test_an_idle_host_with_a_silent_watch_still_sees_a_host_join(fleet, proxy):
+    db, bastion, web = fleet.hosts
+    db.start()
+    for host in (bastion, web):
+        host.stop()
+    proxy.await_following(False)
+    proxy.events_flow = False
+    older = fleet.etcd.get("/rbacd/hosts/db")
+    del older["request_keys"]
+    fleet.etcd.put("/rbacd/hosts/older", json.dumps(older))
+    wait_until(lambda: fleet.etcd.get("/rbacd/roster")["version"] == 1, "db to move the roster into one key")
