@@ -3,6 +3,7 @@
 #include <poll.h>
 #include <systemd/sd-event.h>
 
+#include <algorithm>
 #include <csignal>
 #include <ctime>
 #include <system_error>
@@ -131,8 +132,13 @@ EventSource EventLoop::on_exit(std::function<void()> callback) {
                      });
 }
 
-void EventLoop::fire_after_calls(EventSource& timer) const {
+void EventLoop::fire_after_calls(EventSource& timer) {
   constexpr int64_t kMicrosecondsForCalls = 3000;
+  // The last slice has had its turn. If time stood still, a caller who is further ahead than that
+  // would wait for the whole task.
+  int64_t last_turn = 0;
+  sd_event_source_get_priority(timer.source_.get(), &last_turn);
+  current_turn_ = std::max(current_turn_, last_turn);
   timer.set_priority(current_turn_ + kMicrosecondsForCalls);
   timer.fire_in({});
 }

@@ -56,11 +56,11 @@ class EventLoop {
   EventSource on_signal(int number, std::function<void()> callback);
   EventSource on_exit(std::function<void()> callback);  // before run() returns
 
-  // The priority of the calls that are being served, in microseconds of work. Server advances it.
+  // The priority of the calls that are being served, in microseconds of work.
   int64_t& current_turn() { return current_turn_; }
   // For the next slice of a long task: it comes after the calls that are waiting, but a flood of
   // them cannot hold it up for ever.
-  void fire_after_calls(EventSource& timer) const;
+  void fire_after_calls(EventSource& timer);
 
   // Whether nothing at all is waiting to be handled. It asks the kernel.
   bool is_idle() const;
