@@ -10,7 +10,8 @@ from harness.files import Files
 from harness.services import start_polkit
 
 from . import testbed
-from .report import aim, compare, comparisons, duration, heading, median, megabytes, outrun, p99, row
+from .reloads import report_reloads, time_reloads
+from .report import aim, compare, comparisons, median, megabytes, outrun, p99, row
 from .workload import departments
 
 CHECKS_PER_LOGIN = 100
@@ -115,22 +116,6 @@ def report_large_memory(what, large):
     row(what, megabytes(size), "", "", "", aim("≤ 100 MB", size <= 100e6))
 
 
-def time_reloads(large, visitor):
-    reloads = []
-    for _ in range(3):
-        reloads.append(testbed.drive("during", "/usr/bin/rbacctl reload", logins=large.plan([visitor])))
-        large.settle()
-    return reloads
-
-
-def report_reloads(reloads):
-    heading("reloads", "checks answered in each", "median", "p99", "longest in each", "aim")
-    during = [taken for samples in reloads for taken in samples["during"]]
-    longest = sorted(max(samples["during"] + samples["after"]) for samples in reloads)
-    row(str(len(reloads)), str(len(during) // len(reloads)), duration(median(during)), duration(p99(during)),
-        f"{duration(longest[0])} to {duration(longest[-1])}", aim("≤ 10 ms", longest[-1] <= 10e6))
-
-
 def start_polkitd_for(user):
     Files().write("/etc/polkit-1/rules.d/10-bench.rules", f"""
         polkit.addRule(function (action, subject) {{
@@ -158,6 +143,6 @@ def live():
         report_sudo(large, visitor)
         report_rbacctl(large, visitor)
         report_denials(large, world)
-        reloads = time_reloads(large, visitor)
+        reloads = time_reloads(large, visitor, 3)
         report_large_memory("Memory, large, after all that and three reloads", large)
         report_reloads(reloads)
