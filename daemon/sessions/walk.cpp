@@ -3,7 +3,7 @@
 namespace rbac::daemon {
 namespace {
 
-constexpr size_t kSessionsPerTurn = 128;
+constexpr size_t kSessionsPerTurn = 32;
 
 // It owns itself until it has finished.
 struct SessionWalk {
