@@ -59,8 +59,10 @@ void EventSource::set_events(uint32_t events) {
 void EventSource::fire_in(std::chrono::microseconds time) {
   // Not sd-event's relative time, which counts from the start of this turn of the loop. A pause
   // between two long steps would be over before it began.
+  clockid_t clock{};
+  sd_event_source_get_time_clock(source_.get(), &clock);
   timespec now{};
-  clock_gettime(CLOCK_BOOTTIME, &now);
+  clock_gettime(clock, &now);
   const auto delay = static_cast<uint64_t>(std::max<int64_t>(time.count(), 0));
   delay == 0 ? sd_event_source_set_time_relative(source_.get(), 0)
              : sd_event_source_set_time(source_.get(),
