@@ -20,7 +20,7 @@ if(RBACD_FUZZ)
   list(TRANSFORM borrowed PREPEND ${PROJECT_SOURCE_DIR}/)
   target_sources(rbac_fuzz PRIVATE ${borrowed})
   # So the borrowed files read from fake_files.cpp, and nothing clashes with the libraries' own.
-  foreach(function read_file read_sources domain_denying_activation)
+  foreach(function read_file read_sources stamp_of domain_denying_activation)
     target_compile_definitions(rbac_fuzz PRIVATE ${function}=fuzzed_${function})
   endforeach()
   target_link_options(rbac_fuzz PRIVATE -fsanitize=fuzzer -Wl,-z,start-stop-gc)

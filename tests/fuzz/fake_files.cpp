@@ -3,6 +3,7 @@
 #include <cerrno>
 
 #include "common/io/loader/sources.h"
+#include "common/io/nss/file_stamp.h"
 #include "common/io/os/fd.h"
 
 namespace rbac {
@@ -13,10 +14,17 @@ std::map<std::string, std::string>& fake_files() {
   return files;
 }
 
+ino_t times_set = 0;
+
 }  // namespace
 
 void fuzz::set_files(std::map<std::string, std::string> text_by_path) {
   fake_files() = std::move(text_by_path);
+  ++times_set;
+}
+
+std::optional<FileStamp> stamp_of(const char* /*path*/) {
+  return FileStamp{0, times_set, 0, 0, 0};
 }
 
 Result<std::string> read_file(const std::string& path, size_t /*limit*/) {

@@ -1,16 +1,14 @@
 #include "common/io/nss/local_files.h"
 
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <bit>
 #include <cerrno>
 #include <charconv>
-#include <ctime>
-#include <tuple>
 
 #include "common/data/base/text.h"
+#include "common/io/nss/file_stamp.h"
 #include "common/io/os/fd.h"
 
 namespace rbac {
@@ -49,25 +47,12 @@ std::optional<Number> number_field(std::string_view line, int number) {
   return value;
 }
 
-using Stamp = std::tuple<dev_t, ino_t, off_t, time_t, long>;
-
-// Nothing if a further change might leave it the same, as some file systems count whole seconds.
-std::optional<Stamp> stamp_of(const char* path) {
-  constexpr time_t kSecondsToSettle = 2;
-  const time_t now = std::time(nullptr);
-  struct stat file {};
-  if (stat(path, &file) != 0 || !S_ISREG(file.st_mode) ||
-      file.st_ctim.tv_sec + kSecondsToSettle > now)
-    return std::nullopt;
-  return Stamp{file.st_dev, file.st_ino, file.st_size, file.st_ctim.tv_sec, file.st_ctim.tv_nsec};
-}
-
 }  // namespace
 
 std::shared_ptr<ColonFile> ColonFile::current(const char* path) {
   struct Known {
     std::mutex mutex;
-    std::map<std::string, std::pair<Stamp, std::shared_ptr<ColonFile>>> by_path;
+    std::map<std::string, std::pair<FileStamp, std::shared_ptr<ColonFile>>> by_path;
   };
   static auto* const known = new Known;  // a thread that hangs in NSS may outlive main()
   const auto stamp = stamp_of(path);
