@@ -135,8 +135,10 @@ bool apply_request(PossibleState& state, const json& event, uint64_t version) {
   std::optional<Seconds> duration;
   if (event.contains("duration")) duration = Seconds(event["duration"].get<int64_t>());
   for (const auto& name : names) {
+    // Partners are not shown the other roles, so their consent covers none of those.
+    const uint64_t own = takes_partners(*state.policy, name) ? version : ~version;
     ask(state, {session, name},
-        {event.value("reason", ""), version, limit_for(*state.policy, name, duration)}, with);
+        {event.value("reason", ""), own, limit_for(*state.policy, name, duration)}, with);
   }
   return true;
 }

@@ -154,6 +154,20 @@ def test_she_leaves_while_the_daemon_is_down(rbacd, pair, ssh):
     assert states(rbacd) == {"carol": "waiting"}
 
 
+@pytest.mark.parametrize("how", ["reload", "restart"])
+def test_a_new_policy_does_not_extend_his_consent_to_a_role_that_he_was_not_shown(rbacd, ssh, how):
+    policy = CONSENT + '[roles.deployer]\nmembers = ["alice"]\nauthenticate = false\n'
+    rbacd.start(policy)
+    alice, bob = ssh("alice"), ssh("bob")
+    ask(alice, "deployer")
+    assert "deployer" not in bob.run("rbac-activate witness --with alice").ok().err
+    rbacd.write_policy(policy.replace('roles = ["operator", "witness"]', 'roles = ["deployer", "witness"]', 1))
+    judge_anew(rbacd, how)
+    assert (alice.waiting(), bob.waiting()) == (["deployer"], ["witness"])
+    assert "alice: deployer" in bob.run("rbac-activate witness --with alice").ok().err
+    assert alice.active() == ["deployer", "operator"]
+
+
 def test_a_reload_that_requires_consent_ends_requests_without_it(rbacd, ssh):
     rbacd.start(TWO_OPERATORS)
     ask(ssh("alice"))

@@ -13,6 +13,12 @@ namespace rbac {
 // agreed to one has agreed to nothing that comes later. Roles requested together share one.
 using Version = uint64_t;
 
+// For a role that takes no partners. No one is shown it, so if a later policy gives it partners,
+// consent to the roles that were requested with it must not cover it.
+inline Version unseen_version(Version version) {
+  return version ^ (Version{1} << 39);
+}
+
 // One name after --with.
 struct Consent {
   std::string user;

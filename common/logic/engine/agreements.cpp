@@ -77,7 +77,7 @@ std::vector<Change> Engine::amend(Request request, Agreement agreement) {
   if (agreement.with.empty() || !policy().takes_partners(request.role))
     agreement.with = entry.agreement.with;
   if (entry.agreement == agreement) return {};
-  if (!user.is_named && agreement.with.empty()) {
+  if (!policy().takes_partners(request.role) || (!user.is_named && agreement.with.empty())) {
     if (entry.claim != nullptr) entry.claim->requests.at(entry.age).version = agreement.version;
     entry.agreement = std::move(agreement);
     return {};

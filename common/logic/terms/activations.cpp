@@ -191,6 +191,8 @@ Result<std::vector<Change>, Objection> Activations::request(SessionId session,
   for (const RoleId role : std::set(roles.begin(), roles.end())) {
     const Request request{session, role};
     if (adds_asker) add_asker(request, options, now);
+    if (adds_asker && !policy().takes_partners(role))
+      engine_.amend(request, {unseen_version(options.version)});
     if (options.with.empty()) continue;
     amend(request, {engine_.agreement(request).version, consents_now(request, options.with)},
           changes);
