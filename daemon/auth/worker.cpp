@@ -13,6 +13,7 @@
 #include <cstdlib>
 #include <cstring>
 #include <optional>
+#include <thread>
 
 #include "common/io/os/sssd_conf.h"
 #include "common/io/os/wipe.h"
@@ -139,6 +140,8 @@ void tell_passed(Conversation& conversation) {
   conversation.client = {Fd(), kMaxCallBytes};
   conversation.abandoned = true;
   std::ignore = write_all(kPassedDescriptor, "y");
+  // The daemon often wakes on this core, and would wait while the modules are unloaded.
+  std::this_thread::sleep_for(std::chrono::milliseconds(1));
 }
 
 AuthResult run_service(const char* user, const char* tty, const char* remote_host,
