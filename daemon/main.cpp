@@ -34,6 +34,10 @@ void prepare_process() {
   // Or the loop would wait while a thread holds its arena, or merge all that a thread has freed.
   mallopt(M_ARENA_MAX, 32);
   mallopt(M_MXFAST, 0);
+  // libc raises both as large blocks are freed. Each arena then keeps tens of megabytes at its top,
+  // which malloc_trim does not reach.
+  mallopt(M_TRIM_THRESHOLD, 1 << 20);
+  mallopt(M_MMAP_THRESHOLD, 1 << 20);
   rlimit files{};  // each session holds a descriptor
   getrlimit(RLIMIT_NOFILE, &files);
   files.rlim_cur = files.rlim_max;
