@@ -260,6 +260,7 @@ void time_denials(const Words& arguments) {
 }
 
 void time_checks_during(const Words& arguments) {
+  start_bare_server(serve_echoes);
   const Login login = read_plan(std::cin).at(0);
   const std::string call = access_call(login);
   const pid_t caller = start_child([&] {
@@ -269,9 +270,11 @@ void time_checks_during(const Words& arguments) {
     // The daemon tidies up after it has replied, so the checks go on for a while.
     int status = -1;
     for (int afterwards = 0; afterwards < 1000; afterwards += status == -1 ? 0 : 1) {
-      record(status == -1 ? "during" : "after",
-             nanoseconds_of([&] { require(is_granted(login.socket, call), "denied"); }));
-      usleep(kPauseBetweenChecks);
+      record("check", nanoseconds_of([&] { require(is_granted(login.socket, call), "denied"); }));
+      usleep(kPauseBetweenChecks / 2);
+      record("echo",
+             nanoseconds_of([&] { require(reply_has(kBareSocket, call, call), "no echo"); }));
+      usleep(kPauseBetweenChecks / 2);
       if (status == -1) waitpid(command, &status, WNOHANG);
     }
     require(status == 0, "the command failed");

@@ -21,13 +21,15 @@ def time_reloads(daemon, visitor, count):
 
 
 def report_reloads(reloads):
-    heading("reloads", "checks answered in each", "median", "p99", "longest in each", "its median", "aim")
-    during = [taken for samples in reloads for taken in samples["during"]]
-    longest = sorted(max(samples["during"] + samples["after"]) for samples in reloads)
-    over = sum(taken > 10e6 for taken in longest)
-    row(str(len(reloads)), str(len(during) // len(reloads)), duration(median(during)), duration(p99(during)),
-        f"{duration(longest[0])} to {duration(longest[-1])}", duration(median(longest)),
-        aim("≤ 10 ms", not over) + (f" in {over}" if over else ""))
+    """The echo takes turns with the checks, and so shows how long the machine alone makes a caller wait."""
+    heading("in each of the reloads", "calls", "median", "p99", "longest in each", "its median", "aim")
+    for what, series in (("Access check", "check"), ("Socket echo", "echo")):
+        each = [samples[series] for samples in reloads]
+        every, longest = [taken for one in each for taken in one], sorted(map(max, each))
+        over = sum(taken > 10e6 for taken in longest)
+        row(what, str(len(every) // len(each)), duration(median(every)), duration(p99(every)),
+            f"{duration(longest[0])} to {duration(longest[-1])}", duration(median(longest)),
+            aim("≤ 10 ms", not over) + (f" in {over} of {len(each)}" if over else ""))
 
 
 def reload():
