@@ -1,7 +1,7 @@
 add_library(rbac_model STATIC model.cpp)
 
 rbac_test(model_test
-  SOURCES examples_test.cpp fleet_test.cpp promises_test.cpp scale_test.cpp
+  SOURCES consent_test.cpp examples_test.cpp fleet_test.cpp promises_test.cpp scale_test.cpp
   LIBRARIES rbac_fleet rbac_model)
 
 rbac_test(static_test

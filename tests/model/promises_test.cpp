@@ -18,27 +18,6 @@ using States = std::map<Request, State>;
 
 constexpr SessionId kSessions = 8;
 
-Definitions random_policy(Rng& rng, uint32_t roles) {
-  std::vector<Constraint> constraints(1 + rng.below(3));
-  for (Constraint& constraint : constraints) {
-    std::set<RoleId> chosen;
-    const uint32_t size = 2 + rng.below(std::min(roles - 1, 4U));
-    while (chosen.size() < size) chosen.insert(rng.below(roles));
-    constraint = dcd({chosen.begin(), chosen.end()}, 2 + rng.below(size - 1),
-                     static_cast<Per>(rng.below(2)), static_cast<Held>(std::min(rng.below(4), 2U)));
-    constraint.hierarchy = !rng.one_in(3);
-    constraint.at_most = 1 + rng.below(size - 1);
-    if (rng.one_in(6)) constraint.kind = Kind::kDsd;
-  }
-  Definitions policy = define(roles, std::move(constraints));
-  for (RoleId senior = 0; senior < roles; ++senior) {
-    for (RoleId junior = 0; junior < senior; ++junior) {
-      if (rng.one_in(8)) policy.roles[senior].inherits.push_back(junior);
-    }
-  }
-  return policy;
-}
-
 class RandomScenario {
  public:
   RandomScenario(uint32_t seed, size_t most_requests, bool with_consent)
@@ -46,7 +25,7 @@ class RandomScenario {
         with_consent_(with_consent),
         most_requests_(most_requests),
         users_(2 + rng_.below(7)),
-        policy_(random_policy(rng_, 3 + rng_.below(4))),
+        policy_(random_dynamic_policy(rng_, 3 + rng_.below(4))),
         host_(policy_) {
     for (SessionId id = 0; id < kSessions; ++id) open(id);
   }
@@ -81,7 +60,8 @@ class RandomScenario {
 
   void begin_draft(const Snapshot& snapshot) {
     const bool same_policy = rng_.one_in(2);
-    const Definitions policy = same_policy ? policy_ : random_policy(rng_, 3 + rng_.below(4));
+    const Definitions policy =
+        same_policy ? policy_ : random_dynamic_policy(rng_, 3 + rng_.below(4));
     draft_.emplace(Draft{same_policy, policy, Host(policy), user_of_});
     draft_->host.engine.restore(snapshot);
   }
@@ -204,7 +184,7 @@ class RandomScenario {
       policy_ = draft->policy;
       host_ = std::move(draft->host);
     } else {
-      if (!same_policy) policy_ = random_policy(rng_, 3 + rng_.below(4));
+      if (!same_policy) policy_ = random_dynamic_policy(rng_, 3 + rng_.below(4));
       host_ = Host(policy_);
       dropped = host_.engine.restore(snapshot).size();
     }

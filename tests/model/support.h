@@ -2,10 +2,12 @@
 
 // Small policies and a short way to drive the engine through them.
 
+#include <algorithm>
 #include <cstdlib>
 #include <memory>
 #include <numeric>
 #include <random>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -50,6 +52,27 @@ inline Definitions define(uint32_t roles, std::vector<Constraint> constraints) {
     out.constraints[i].name = "c" + std::to_string(i);
   }
   return out;
+}
+
+inline Definitions random_dynamic_policy(Rng& rng, uint32_t roles) {
+  std::vector<Constraint> constraints(1 + rng.below(3));
+  for (Constraint& constraint : constraints) {
+    std::set<RoleId> chosen;
+    const uint32_t size = 2 + rng.below(std::min(roles - 1, 4U));
+    while (chosen.size() < size) chosen.insert(rng.below(roles));
+    constraint = dcd({chosen.begin(), chosen.end()}, 2 + rng.below(size - 1),
+                     static_cast<Per>(rng.below(2)), static_cast<Held>(std::min(rng.below(4), 2U)));
+    constraint.hierarchy = !rng.one_in(3);
+    constraint.at_most = 1 + rng.below(size - 1);
+    if (rng.one_in(6)) constraint.kind = Kind::kDsd;
+  }
+  Definitions policy = define(roles, std::move(constraints));
+  for (RoleId senior = 0; senior < roles; ++senior) {
+    for (RoleId junior = 0; junior < senior; ++junior) {
+      if (rng.one_in(8)) policy.roles[senior].inherits.push_back(junior);
+    }
+  }
+  return policy;
 }
 
 // An engine in which everyone is assigned every role.

@@ -192,12 +192,14 @@ Result<std::vector<Change>, Objection> Activations::request(SessionId session,
     const Request request{session, role};
     if (adds_asker) add_asker(request, options, now);
     if (adds_asker && !policy().takes_partners(role))
-      engine_.amend(request, {unseen_version(options.version)});
+      amend(request, {unseen_version(options.version)}, changes);
     if (options.with.empty()) continue;
     amend(request, {engine_.agreement(request).version, consents_now(request, options.with)},
           changes);
     agree_in_all_logins(request, changes);
   }
+  // Only now: a role may have been active between the steps above, which `changes` does not show.
+  for (const RoleId role : roles) update({session, role}, now);
   finish_step(changes, now);
   return changes;
 }
@@ -224,7 +226,6 @@ void Activations::add_asker(Request request, const ActivationOptions& options, M
   term.askers.add(std::move(asker), now.uptime);
   term.waiting_since.reset();  // the new asker gets a whole wait_timeout
   term.hours_end.reset();
-  update(request, now);
 }
 
 void Activations::finish_step(std::vector<Change>& changes, Moment now) {

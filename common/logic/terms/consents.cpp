@@ -167,7 +167,9 @@ std::optional<ShownTerms> Activations::proposed_terms(Request request, Moment no
 }
 
 void Activations::amend(Request request, Agreement agreement, std::vector<Change>& changes) {
-  if (!policy().takes_partners(request.role)) return;
+  // It still gets its new version, since a later policy may give it partners again.
+  if (!policy().takes_partners(request.role))
+    return void(engine_.amend(request, std::move(agreement)));
   if (!agreement.with.empty()) with_names_.insert(request);
   amendments_[request];
   merge_changes(changes, engine_.amend(request, std::move(agreement)));
