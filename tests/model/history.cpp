@@ -166,9 +166,10 @@ std::optional<PossibleState> after_step(const PossibleState& before, PossibleSta
   if (kind == "start" || kind == "reload") {
     state.running = true;
     // The state file keeps no version for a role that takes no partners, so no consent covers it.
+    uint64_t unused = number << 32;
     for (PossibleRequest& request : state.requests) {
       if (kind == "start" && !takes_partners(*state.policy, request.named.role))
-        request.wording.version = number;
+        request.wording.version = ++unused;
     }
     apply_policy(state, policy ? policy : state.policy);
   } else if (kind == "catch_up") {

@@ -88,7 +88,7 @@ void CommandHistory::act(const json& event) {
   if (action == "approve") {
     command.approved_by.insert(user);
   } else if (is_pending) {
-    command.may_not_start = true;
+    command.may_not_start |= result != "unknown";
   } else if (action == "end") {
     set(command.is_told_to_end, true);
   } else {

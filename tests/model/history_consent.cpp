@@ -1,5 +1,7 @@
 #include "tests/model/history_consent.h"
 
+#include <functional>
+
 #include "tests/model/history_members.h"
 #include "tests/model/violation.h"
 
@@ -121,10 +123,14 @@ void ask(PossibleState& state, const NamedRequest& named, const Wording& wording
     if (state.user_of(other) != state.user_of(*request)) continue;
     for (auto& [name, agreed] : other.with) {
       if (agreed.empty() || !names.contains(name)) continue;
-      for (const uint64_t version : versions_of(state, name, other)) {
+      const std::set<uint64_t> asked = versions_of(state, name, other);
+      for (const uint64_t version : asked) {
         if (request->with[name].contains(version) && agreed.insert(version).second)
           state.leave_active_open();
       }
+      // The rest is forgotten, even if a later policy could make it count again.
+      const auto is_asked = [&](uint64_t version) { return asked.contains(version); };
+      if (std::ranges::any_of(agreed, is_asked)) std::erase_if(agreed, std::not_fn(is_asked));
     }
   }
 }

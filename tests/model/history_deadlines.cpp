@@ -9,11 +9,21 @@ bool has_passed(Seconds since, std::optional<Seconds> length, Seconds now) {
   return length && since <= now - *length;
 }
 
-// Any request may have been active for a moment, and any may have waited.
+bool can_wait(const Definitions& policy, const std::string& role) {
+  const auto id = find_role(policy, role);
+  return std::ranges::any_of(policy.constraints, [&](const Constraint& constraint) {
+    return constraint.kind == Kind::kDcd && id && !counted(policy, constraint, Roles{*id}).empty();
+  });
+}
+
+// Any request may have been active for a moment, and any under a dcd may have waited. Each that may
+// have waited can double the states.
 void widen_clocks(PossibleState& state) {
   for (PossibleRequest& request : state.requests) {
     request.started.earliest = std::min(request.started.earliest, state.uptime);
-    request.waiting_since = {.earliest = std::min(request.waiting_since.earliest, state.uptime)};
+    const Seconds earliest = std::min(request.waiting_since.earliest, state.uptime);
+    request.waiting_since =
+        can_wait(*state.policy, request.named.role) ? TimeRange{earliest} : TimeRange();
   }
 }
 

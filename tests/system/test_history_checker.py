@@ -218,6 +218,7 @@ ALONE = [*RUNNING, drop(2), state("a?")]
     ([*PENDING, *RESTART, PAIRED, command("pending", False)], 1, "still pending"),
     ([*PENDING, drop(2), state("a?"), command("pending", False)], 1, "still pending"),
     ([*PENDING, act("deny"), command("running")], 1, "was denied"),
+    ([*PENDING, act("deny", result="unknown"), PAIRED, command("pending", False)], 0, "no violation"),
     ([*PENDING, act("approve", session=1)], 1, "may not"),
     ([*PENDING, act("approve", session=3)], 1, "may not"),
     ([*PENDING, act("approve", result="refused")], 1, "could not approve"),

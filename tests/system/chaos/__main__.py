@@ -25,7 +25,7 @@ start_sshd()
 files = Files()
 files.register_logins()
 
-recorder = Recorder(options.history)
+recorder = Recorder(options.history, shown=1000)
 chaos_run = ChaosRun(Daemon(), files, options.seed, recorder)
 began = time.monotonic()
 

@@ -14,11 +14,13 @@ class Violation(AssertionError):
 class Recorder:
     """Feeds the checker as the history grows, so that a run stops soon after a violation."""
 
-    def __init__(self, copy=None) -> None:
+    def __init__(self, copy=None, shown: int = 20) -> None:
+        """A violation is reported with the last `shown` lines."""
         self._checker = subprocess.Popen(
             [CHECKER], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
         )
         self._copy = copy
+        self._shown = shown
         self._recent = collections.deque(maxlen=5000)
         self._lines = 0
 
@@ -38,5 +40,5 @@ class Recorder:
         if self._checker.returncode != 0:
             last = int(verdict.split()[1].rstrip(":")) if verdict else self._lines
             lines = [f"{number} {line}" for number, line in self._recent if number <= last]
-            raise Violation(verdict + "".join(lines[-20:]))
+            raise Violation(verdict + "".join(lines[-self._shown:]))
         return verdict.strip()
