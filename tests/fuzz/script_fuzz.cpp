@@ -66,7 +66,12 @@ class ConsentTracker {
                                    event.session == session && !event.options.with.empty() &&
                                    std::ranges::count(event.roles, role) != 0;
       if (was_given_names) {
-        PROMISE(std::ranges::equal(agreement.with, event.options.with, {}, &Consent::user));
+        std::vector<std::string> names = event.options.with;
+        // One's own name among others may be skipped.
+        const std::string& own =
+            std::ranges::find(snapshot.sessions, event.session, &Snapshot::Session::id)->user;
+        if (names.size() > 1 && agreement.consent_to(own) == nullptr) std::erase(names, own);
+        PROMISE(std::ranges::equal(agreement.with, names, {}, &Consent::user));
       } else {
         check_no_new_consent(earlier == before_.end() ? Agreement() : earlier->second, agreement);
       }
