@@ -56,24 +56,35 @@ class ConsentTracker {
              const Snapshot& snapshot) {
     std::map<std::pair<SessionId, std::string>, Agreement> now;
     Version newest = newest_;
+    const auto user_of = [&](SessionId session) -> const std::string& {
+      return std::ranges::find(snapshot.sessions, session, &Snapshot::Session::id)->user;
+    };
+    const auto was_given_names = [&](SessionId session, const std::string& role) {
+      return event.verb == Verb::kActivate && report.result != "refused" &&
+             event.session == session && !event.options.with.empty() &&
+             std::ranges::count(event.roles, role) != 0;
+    };
+    std::vector<Consent> given;
+    for (const auto& [session, role, active, agreement, age] : snapshot.requests) {
+      if (was_given_names(session, role))
+        given.insert(given.end(), agreement.with.begin(), agreement.with.end());
+    }
     for (const auto& [session, role, active, agreement, age] : snapshot.requests) {
       if (!test_policy()->takes_partners(*test_policy()->find_role(role))) continue;
       now[{session, role}] = agreement;
       newest = std::max(newest, agreement.version);
       const auto earlier = before_.find({session, role});
       if (earlier == before_.end()) PROMISE(agreement.version > newest_);
-      const bool was_given_names = event.verb == Verb::kActivate && report.result != "refused" &&
-                                   event.session == session && !event.options.with.empty() &&
-                                   std::ranges::count(event.roles, role) != 0;
-      if (was_given_names) {
+      if (was_given_names(session, role)) {
         std::vector<std::string> names = event.options.with;
         // One's own name among others may be skipped.
-        const std::string& own =
-            std::ranges::find(snapshot.sessions, event.session, &Snapshot::Session::id)->user;
+        const std::string& own = user_of(session);
         if (names.size() > 1 && agreement.consent_to(own) == nullptr) std::erase(names, own);
         PROMISE(std::ranges::equal(agreement.with, names, {}, &Consent::user));
       } else {
-        check_no_new_consent(earlier == before_.end() ? Agreement() : earlier->second, agreement);
+        const bool is_same_user = !given.empty() && user_of(session) == user_of(event.session);
+        check_no_new_consent(earlier == before_.end() ? Agreement() : earlier->second, agreement,
+                             is_same_user ? given : std::vector<Consent>());
       }
     }
     before_ = std::move(now);
@@ -82,13 +93,25 @@ class ConsentTracker {
 
  private:
   // Names may be struck, though never all. A consent to a next request takes just that one.
-  void check_no_new_consent(const Agreement& before, const Agreement& after) const {
+  // What its user has just `given` for another request counts for this one too.
+  void check_no_new_consent(const Agreement& before, const Agreement& after,
+                            const std::vector<Consent>& given) const {
     PROMISE(before.with.empty() == after.with.empty());
     for (const Consent& consent : after.with) {
       const Consent* earlier = before.consent_to(consent.user);
       PROMISE(earlier != nullptr);
-      PROMISE(consent == *earlier || (earlier->agreed.empty() && consent.agreed.size() == 1 &&
-                                      consent.agreed[0] > newest_));
+      if (consent == *earlier) continue;
+      if (earlier->agreed.empty()) {
+        PROMISE(consent.agreed.size() == 1 && consent.agreed[0] > newest_);
+        continue;
+      }
+      PROMISE(!consent.agreed.empty() &&
+              std::ranges::count(given, consent.user, &Consent::user) != 0);
+      for (const Version version : consent.agreed) {
+        PROMISE(earlier->covers(version) || std::ranges::any_of(given, [&](const Consent& one) {
+                  return one.user == consent.user && one.covers(version);
+                }));
+      }
     }
   }
 
