@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <array>
 
+#include "common/data/base/whole_numbers.h"
+
 namespace rbac::daemon {
 namespace {
 
@@ -25,7 +27,8 @@ void Orders::send(Json order, Seconds lifetime, const Etcd::Done<>& done) {
 void Orders::apply_new() {
   for (const std::string& text : membership_.take_orders()) {
     const auto order = parse_object(text);
-    const Json version = order ? order->value("version", Json()) : Json();
+    if (!order || !has_only_whole_numbers(*order)) continue;
+    const Json version = order->value("version", Json());
     const bool is_known = std::ranges::any_of(std::array{kOrderVersion, kOrderVersionWithKind},
                                               [&](int known) { return version == known; });
     if (is_known && order->value("from", Json()) != membership_.writer().host) apply_(*order);

@@ -5,6 +5,8 @@
 
 #include <array>
 
+#include "common/data/base/whole_numbers.h"
+
 namespace rbac::daemon {
 namespace {
 
@@ -27,7 +29,7 @@ SavedMembership new_membership() {
 SavedMembership load_membership(const FleetConfig& config) try {
   const auto text = read_file(kMembershipPath, kLargestFile);
   const auto saved = text ? parse_object(*text) : text.error();
-  if (!saved ||
+  if (!saved || !has_only_whole_numbers(*saved) ||
       (saved->at("version") != kFormatVersion && saved->at("version") != kOlderFormatVersion) ||
       saved->at("host") != config.host || saved->at("prefix") != config.prefix) {
     return new_membership();

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/data/base/whole_numbers.h"
 #include "daemon/audit/shorten.h"
 
 namespace rbac::daemon {
@@ -25,7 +26,9 @@ std::optional<RemoteCommand> parse_command(const std::string& key, const std::st
   const std::vector<std::string> parts = split(key, '/');
   const auto host = parts.size() == 3 ? fleet::from_key_part(parts[1]) : std::nullopt;
   const auto value = parse_object(text);
-  if (!host || !value || value->at("version") != kCommandKeyVersion) return std::nullopt;
+  if (!host || !value || !has_only_whole_numbers(*value) ||
+      value->at("version") != kCommandKeyVersion)
+    return std::nullopt;
   Json one = value->at("command");
   RemoteCommand command{printable(*host), one.at("id"), one.at("user"), one.at("held_roles")};
   for (const Json& partner : one.at("partners")) {

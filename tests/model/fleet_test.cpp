@@ -367,6 +367,28 @@ TEST(Fleet, AnyNameFitsInAKey) {
   EXPECT_EQ(*fleet::parse_record(key, fleet::format_record(record)), record);
 }
 
+TEST(Fleet, ANumberThatIsNotWholeIsDamage) {
+  const auto record = [](const std::string& order) {
+    return fleet::parse_record("requests/alice/db/7/2/operator",
+                               R"({"version":1,"active":true,"order":)" + order + "}");
+  };
+  const auto roster = [](const std::string& session) {
+    return fleet::parse_roster(
+        R"({"version":1,"settled":true,"teams":[],"requests":[{"host":"db","joined":7,)"
+        R"("user":"alice","role":"operator","active":true,"session":)" +
+        session + "}]}");
+  };
+  EXPECT_EQ(record("3")->order, 3);
+  EXPECT_EQ(roster("3")->entries.at(0).name.session, 3);
+  const std::string deep = std::string(100'000, '[') + std::string(100'000, ']');
+  for (const std::string& bad :
+       std::vector<std::string>{"3.5", "1e74", "18446744073709551616", R"(3,"with":)" + deep}) {
+    ASSERT_FALSE(record(bad) || roster(bad)) << bad.substr(0, 20);
+    EXPECT_EQ(record(bad).error().message, "is damaged");
+    EXPECT_EQ(roster(bad).error().message, "is damaged");
+  }
+}
+
 // Hosts of different releases must go on agreeing.
 TEST(Fleet, AFingerprintNeverChanges) {
   Definitions definitions =

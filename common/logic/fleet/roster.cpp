@@ -4,6 +4,7 @@
 #include <nlohmann/json.hpp>
 
 #include "common/data/base/text.h"
+#include "common/data/base/whole_numbers.h"
 #include "common/logic/fleet/keys.h"
 
 namespace rbac::fleet {
@@ -105,6 +106,7 @@ Result<Roster> parse_roster(std::string_view text) try {
   const auto in = nlohmann::json::parse(text);
   if (in.at("version") != kRosterVersion && in.at("version") != kRosterVersionWithNames)
     return Error{kUnknownVersion};
+  if (!has_only_whole_numbers(in)) return Error{kDamaged};
   Roster roster{.settled = in.at("settled")};
   for (const auto& record : in.at("requests")) {
     roster.entries.push_back(get_entry({record.at("host"), record.at("joined"),
@@ -153,6 +155,7 @@ std::string format_record(const Record& record) {
 Result<Record> parse_record(const std::string& key, std::string_view text) try {
   const auto in = json::parse(text);
   if (in.at("version") != kRecordVersion) return Error{kUnknownVersion};
+  if (!has_only_whole_numbers(in)) return Error{kDamaged};
   auto name = name_in(key);
   // A name that is not UTF-8 could not be moved to the roster in one key.
   if (!name || json::parse(dump(key)).get<std::string>() != key) return Error{kDamaged};
